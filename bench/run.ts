@@ -1,0 +1,26 @@
+// Runs every `NAME.bench.ts`, or those named in the arguments, each in a process of its own.
+import { spawnSync } from 'node:child_process';
+import { readdirSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { processor } from './harness';
+
+const SUFFIX = '.bench.ts';
+const known = readdirSync(__dirname)
+  .filter((file) => file.endsWith(SUFFIX))
+  .map((file) => file.slice(0, -SUFFIX.length));
+const asked = process.argv.slice(2);
+const unknown = asked.filter((name) => !known.includes(name));
+if (unknown.length > 0) {
+  console.error(`no benchmark ${unknown.join(', ')}; there are ${known.join(', ')}`);
+  process.exit(2);
+}
+
+console.log(`${processor}, ${availableParallelism()} cores, Node ${process.versions.node}`);
+for (const name of asked.length > 0 ? asked : known) {
+  console.log(`\n# ${name}`);
+  const { status } = spawnSync(process.execPath, ['--import=tsx', join(__dirname, name + SUFFIX)], {
+    stdio: 'inherit',
+  });
+  if (status !== 0) process.exitCode = 1;
+}

@@ -1,0 +1,1 @@
+//! Devices as data, the dataflow graph, its checks, placement and routing.

@@ -1,0 +1,1 @@
+//! What JavaScript sees of `espalier-trace`.

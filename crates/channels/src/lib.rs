@@ -1,0 +1,1 @@
+//! Channel groups, and cutting channels out of a model.

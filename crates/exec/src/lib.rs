@@ -1,0 +1,1 @@
+//! Plans and runs a model on the SIMD kernels.

@@ -1,0 +1,1 @@
+//! ONNX models: files, shapes and the meaning of each operator.

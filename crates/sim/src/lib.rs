@@ -1,0 +1,1 @@
+//! The engine: cores, locks, DMA, streams, PLIO and GMIO on local clocks.

@@ -1,0 +1,1 @@
+//! Events of a simulation, and the files that hold them.

@@ -1,0 +1,26 @@
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { EspalierError } from './errors';
+
+export const packageRoot: string = join(__dirname, '..', '..');
+
+export const version: string = require('../../package.json').version;
+
+const platform = `${process.platform}-${process.arch}${process.platform === 'linux' ? '-gnu' : ''}`;
+
+export const addonFileName: string = `espalier.${platform}.node`;
+
+/** Finds a compiled file in this checkout's own build, or else in the platform package. */
+export function nativeFile(name: string): string {
+  const built = join(packageRoot, 'native', name);
+  if (existsSync(built)) return built;
+  const platformPackage = `espalier-aie-${platform}`;
+  try {
+    return join(dirname(require.resolve(`${platformPackage}/package.json`)), name);
+  } catch {
+    throw new EspalierError(
+      'MISSING_TOOL',
+      `${name} is missing: install the package ${platformPackage}, or run "npm run build" in ${packageRoot}`,
+    );
+  }
+}
