@@ -1,0 +1,140 @@
+//! The placed graph, as a trace carries it. Everything refers to everything else by index.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Design {
+    pub device: Device,
+    /// False in functional mode, where events have an order but no time.
+    pub timed: bool,
+    pub nodes: Vec<Node>,
+    pub ports: Vec<Port>,
+    pub nets: Vec<Net>,
+    pub buffers: Vec<Buffer>,
+    pub actors: Vec<Actor>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Device {
+    pub name: String,
+    pub columns: u32,
+    /// Rows of cores.
+    pub rows: u32,
+    pub memory_rows: u32,
+    pub clock_hz: f64,
+    /// Data memory of one core's tile.
+    pub memory_bytes: u64,
+    /// Cycles from one switch to the next.
+    pub hop_cycles: u32,
+}
+
+/// Cores count their rows from 0, as ADF does. Memory tiles are rows -1 and down, and the interface lies below them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Tile {
+    pub column: i32,
+    pub row: i32,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Node {
+    /// As the result's `kernels` and `ports` name it.
+    pub name: String,
+    pub kind: NodeKind,
+    /// A kernel's function, with any template arguments.
+    pub function: Option<String>,
+    /// A kernel's source, or a PLIO's data file.
+    pub file: Option<String>,
+    pub tile: Option<Tile>,
+    /// The core that runs a kernel, or the actor of a PLIO or GMIO.
+    pub actor: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum NodeKind {
+    #[default]
+    Kernel,
+    Plio,
+    Gmio,
+    /// A buffer in a memory tile or in external memory.
+    Memory,
+    PacketSplit,
+    PacketMerge,
+    /// The host's end of a run-time parameter.
+    Parameter,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Port {
+    pub node: u32,
+    /// Within its node, such as `in[0]`.
+    pub name: String,
+    /// Seen from its node: a PLIO that feeds the array has one port, an output.
+    pub output: bool,
+    pub kind: PortKind,
+    /// As ADF spells it: `cint16`, `float`, `acc48`. Data of an unknown type is shown as 32-bit words.
+    pub data_type: String,
+    /// The buffer behind the port, whose locks its core and its DMA take.
+    pub buffer: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PortKind {
+    Buffer,
+    #[default]
+    Stream,
+    Packet,
+    Cascade,
+    Parameter,
+}
+
+/// From one port to one port; a broadcast is several nets.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Net {
+    pub name: String,
+    pub from: u32,
+    pub to: u32,
+    /// The switches crossed, in order. Empty for shared memory and cascades.
+    pub route: Vec<Tile>,
+    /// Words that the net holds before it pushes back.
+    pub fifo_words: u32,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Buffer {
+    pub name: String,
+    pub tile: Tile,
+    /// Of one copy.
+    pub bytes: u64,
+    /// 2 for ping and pong.
+    pub copies: u32,
+}
+
+/// Whatever has a clock of its own.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Actor {
+    /// Such as `core(24,0)`, `s2mm0(24,0)`, or a PLIO's name.
+    pub name: String,
+    pub kind: ActorKind,
+    pub tile: Tile,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ActorKind {
+    #[default]
+    Core,
+    Dma,
+    Plio,
+    Gmio,
+    /// A packet split or merge.
+    Switch,
+}
