@@ -1,0 +1,6 @@
+// What the graph API, the intrinsics and the aie:: API all stand on: scalars, registers and rounding.
+#pragma once
+
+#include "core/native.hpp"
+#include "core/scalars.hpp"
+#include "core/srs.hpp"
