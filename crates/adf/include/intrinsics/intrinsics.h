@@ -1,0 +1,2 @@
+// The native intrinsics of the device that is being emulated.
+#pragma once
