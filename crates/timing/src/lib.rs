@@ -1,0 +1,7 @@
+//! How many cycles a core spends on a kernel.
+
+mod core;
+mod rules;
+
+pub use crate::core::{CoreTiming, Latencies, Slots};
+pub use rules::LoopMix;
