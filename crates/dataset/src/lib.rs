@@ -1,1 +1,142 @@
-//! Readers of data sets, and preprocessing.
+//! Reads data sets, and turns their samples into what a model's inputs take. It knows nothing of ONNX.
+
+mod bytes;
+mod column;
+mod feed;
+mod formats;
+mod options;
+mod pictures;
+mod roles;
+
+use std::path::PathBuf;
+
+use espalier_support::{Error, Result};
+
+pub use column::{Column, Element};
+pub use options::{Fit, InputSpec, Normalize, Options};
+pub use pictures::ImageLayout;
+
+use feed::Feed;
+
+/// Where samples come from.
+pub enum Source {
+    Path(PathBuf),
+    /// The content of a data file.
+    Bytes(Vec<u8>),
+    /// Named arrays, as an `.npz` file would hold them.
+    Columns(Vec<Column>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Values {
+    F32(Vec<f32>),
+    I64(Vec<i64>),
+}
+
+/// One model input for a batch. The first axis counts the samples.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Array {
+    pub shape: Vec<usize>,
+    pub values: Values,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Batch {
+    /// In the order of the [`InputSpec`]s.
+    pub inputs: Vec<Array>,
+    pub labels: Option<Vec<i64>>,
+}
+
+/// Samples in random access, read from mapped files when they are asked for.
+pub struct Dataset {
+    name: String,
+    len: usize,
+    feeds: Vec<Feed>,
+    labels: Option<Vec<i64>>,
+    warnings: Vec<String>,
+}
+
+impl Dataset {
+    pub fn open(source: Source, inputs: &[InputSpec], options: &Options) -> Result<Self> {
+        options.validate()?;
+        let name = match &source {
+            Source::Path(path) => path.display().to_string(),
+            _ => "the data".to_owned(),
+        };
+        let mut contents = formats::read(source, options)?;
+        let mut open = || {
+            let roles = roles::assign(&mut contents, inputs, options)?;
+            let len = roles.samples.min(options.limit.unwrap_or(usize::MAX));
+            let labels = roles.labels.map(|column| column.labels(len)).transpose()?;
+            let mut warnings = std::mem::take(&mut contents.warnings);
+            let feeds = (roles.inputs.into_iter().zip(inputs))
+                .map(|(column, input)| Feed::new(column, input, options, &mut warnings))
+                .collect::<Result<_>>()?;
+            let warnings = warnings.iter().map(|warning| format!("{name}: {warning}")).collect();
+            Ok(Self { name: name.clone(), len, feeds, labels, warnings })
+        };
+        open().map_err(|error: Error| error.at(&name))
+    }
+
+    /// The path, for messages.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Never true: a data set without samples does not open.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub fn labels(&self) -> Option<&[i64]> {
+        self.labels.as_deref()
+    }
+
+    /// What was skipped or assumed, for the user to see.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// How an input holds pictures, if it is fed with pictures: only those may be cropped and flipped.
+    pub fn image_layout(&self, input: usize) -> Option<ImageLayout> {
+        self.feeds.get(input)?.image_layout()
+    }
+
+    /// Reads and prepares the samples on the calling thread.
+    pub fn batch(&self, indices: &[usize]) -> Result<Batch> {
+        if let Some(index) = indices.iter().find(|&&index| index >= self.len) {
+            return Err(
+                Error::invalid_argument(format!("there is no sample {index} among {}", self.len)).at(&self.name)
+            );
+        }
+        let inputs = self.feeds.iter().map(|feed| feed.read(indices)).collect::<Result<_>>();
+        Ok(Batch {
+            inputs: inputs.map_err(|error| error.at(&self.name))?,
+            labels: self.labels.as_ref().map(|labels| indices.iter().map(|&index| labels[index]).collect()),
+        })
+    }
+
+    /// `count` samples drawn evenly at random, in ascending order; all of them if there are no more.
+    pub fn draw(&self, count: usize, seed: u64) -> Vec<usize> {
+        let mut keyed: Vec<_> = (0..self.len).map(|index| (mix(mix(seed) ^ index as u64), index)).collect();
+        if count < keyed.len() {
+            keyed.select_nth_unstable(count);
+            keyed.truncate(count);
+        }
+        let mut indices: Vec<_> = keyed.into_iter().map(|(_, index)| index).collect();
+        indices.sort_unstable();
+        indices
+    }
+}
+
+/// SplitMix64's output function: fixed for ever, so that a seed always draws the same samples.
+fn mix(value: u64) -> u64 {
+    let value = value.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let value = (value ^ (value >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let value = (value ^ (value >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    value ^ (value >> 31)
+}

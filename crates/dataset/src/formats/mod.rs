@@ -1,0 +1,74 @@
+//! One reader per kind of data set. A file's kind is told by its content, except for CIFAR's, which has no header.
+
+mod arrow;
+mod cifar;
+mod folder;
+mod idx;
+mod numpy;
+
+use std::path::Path;
+
+use arrow_buffer::Buffer;
+use espalier_support::{Error, Result};
+
+use crate::{Column, Options, Source, bytes};
+
+const KINDS: &str = "a folder of class folders, a CIFAR .bin, an IDX images file, .npz or Arrow IPC";
+
+#[derive(Default)]
+pub struct Contents {
+    pub columns: Vec<Column>,
+    pub warnings: Vec<String>,
+}
+
+impl From<Vec<Column>> for Contents {
+    fn from(columns: Vec<Column>) -> Self {
+        Self { columns, warnings: Vec::new() }
+    }
+}
+
+pub fn read(source: Source, options: &Options) -> Result<Contents> {
+    match source {
+        Source::Columns(columns) => Ok(columns.into()),
+        Source::Bytes(bytes) => read_file(Buffer::from_vec(bytes), None).map_err(|error| error.at("the data")),
+        Source::Path(path) if path.is_dir() => folder::read(&path, options),
+        Source::Path(path) => read_path(&path),
+    }
+}
+
+fn read_path(path: &Path) -> Result<Contents> {
+    read_file(bytes::map(path)?, Some(path)).map_err(|error| error.at(path.display()))
+}
+
+fn read_file(bytes: Buffer, path: Option<&Path>) -> Result<Contents> {
+    let named_bin = path.and_then(Path::extension).is_some_and(|extension| extension.eq_ignore_ascii_case("bin"));
+    // A CIFAR file starts with arbitrary bytes, which may be any format's signature.
+    if named_bin && cifar::fits(&bytes) {
+        return cifar::read(&bytes);
+    }
+    match &bytes[..] {
+        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => numpy::read_archive(&bytes),
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Ok(vec![numpy::read_array("x", bytes)?].into()),
+        [b'A', b'R', b'R', b'O', b'W', b'1', ..] | [0xff, 0xff, 0xff, 0xff, ..] => arrow::read(&bytes),
+        start if idx::fits(start) => idx::read(bytes, path),
+        start => match recognise_other(start).or(image::guess_format(start).ok().map(|_| "a single picture")) {
+            Some(kind) => Err(Error::invalid_input(format!("is {kind}; data is {KINDS}"))),
+            None if named_bin || (path.is_none() && cifar::fits(start)) => cifar::read(&bytes),
+            None => Err(Error::invalid_input(format!("is not {KINDS}"))),
+        },
+    }
+}
+
+/// What people pass by mistake.
+pub fn recognise_other(bytes: &[u8]) -> Option<&'static str> {
+    let text = bytes[..bytes.len().min(64)].trim_ascii_start().to_ascii_lowercase();
+    Some(match bytes {
+        [] => "an empty file",
+        _ if text.starts_with(b"version https://git-lfs") => "a Git LFS pointer (run \"git lfs pull\")",
+        _ if text.starts_with(b"<!doctype") || text.starts_with(b"<html") => "a web page",
+        [b'P', b'A', b'R', b'1', ..] => "a Parquet file (save it as Arrow IPC)",
+        [0x89, b'H', b'D', b'F', ..] => "an HDF5 file",
+        [0x80, 2..=5, ..] => "a Python pickle",
+        _ => return None,
+    })
+}
