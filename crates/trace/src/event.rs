@@ -3,7 +3,7 @@
 use espalier_support::Result;
 use serde::{Deserialize, Serialize};
 
-/// What happened. `subject` is a node for the two kernel kinds, and a port for all others.
+/// What happened. `subject` is a node for the two kernel kinds, a net for a hop, and a port for all others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[repr(u8)]
@@ -31,6 +31,52 @@ pub enum Kind {
     MemoryWrite,
     /// Derived from transfers and routes: words crossed one switch. Value: bytes.
     Hop,
+}
+
+impl Kind {
+    pub const ALL: [Self; 14] = [
+        Self::KernelStart,
+        Self::Kernel,
+        Self::LockStall,
+        Self::StreamStall,
+        Self::CascadeStall,
+        Self::MemoryStall,
+        Self::LockAcquire,
+        Self::LockRelease,
+        Self::Dma,
+        Self::Transfer,
+        Self::Data,
+        Self::MemoryRead,
+        Self::MemoryWrite,
+        Self::Hop,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::KernelStart => "kernel_start",
+            Self::Kernel => "kernel",
+            Self::LockStall => "lock_stall",
+            Self::StreamStall => "stream_stall",
+            Self::CascadeStall => "cascade_stall",
+            Self::MemoryStall => "memory_stall",
+            Self::LockAcquire => "lock_acquire",
+            Self::LockRelease => "lock_release",
+            Self::Dma => "dma",
+            Self::Transfer => "transfer",
+            Self::Data => "data",
+            Self::MemoryRead => "memory_read",
+            Self::MemoryWrite => "memory_write",
+            Self::Hop => "hop",
+        }
+    }
+
+    pub fn is_stall(self) -> bool {
+        matches!(self, Self::LockStall | Self::StreamStall | Self::CascadeStall | Self::MemoryStall)
+    }
+
+    pub fn is_instant(self) -> bool {
+        matches!(self, Self::KernelStart | Self::LockAcquire | Self::LockRelease | Self::Data)
+    }
 }
 
 /// The subject of an event that concerns no one port, such as a conflict over the stack's bank.

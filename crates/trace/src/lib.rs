@@ -1,9 +1,24 @@
 //! Events of a simulation, and the files that hold them.
+//!
+//! A run is recorded once, as an Arrow stream. Every other format is made from that stream afterwards, so each
+//! holds the same events and none is lost with the simulating process.
 
 #![forbid(unsafe_code)]
 
 mod design;
 mod event;
+#[cfg(feature = "files")]
+mod export;
+#[cfg(feature = "files")]
+mod record;
+#[cfg(feature = "files")]
+mod store;
 
 pub use design::{Actor, ActorKind, Buffer, Design, Device, Net, Node, NodeKind, Port, PortKind, Tile};
 pub use event::{Ending, Event, FunctionCycles, Kind, NO_SUBJECT, Observer};
+#[cfg(feature = "files")]
+pub use {
+    export::{Format, PageData, PageOptions, Target, export, page_data, sorted_arrow},
+    record::{RecorderOptions, rescue_recordings, start_recording},
+    store::{Description, describe, seal},
+};

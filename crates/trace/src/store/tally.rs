@@ -1,0 +1,190 @@
+//! Totals over a whole run. They are counted before any filter, so a limited trace still has the full profile.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Design, Ending, Event, FunctionCycles, Kind};
+
+/// The content of a trace's `end` row.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Summary {
+    pub status: String,
+    pub message: Option<String>,
+    pub cycles: u64,
+    /// The run left no ending, so these totals come from the events that reached the file.
+    pub recovered: bool,
+    pub actors: Vec<ActorTotals>,
+    pub nodes: Vec<NodeTotals>,
+    pub ports: Vec<PortTotals>,
+    pub functions: Vec<FunctionCycles>,
+}
+
+/// Running, the four stalls and idle add up to the run.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct ActorTotals {
+    pub running: u64,
+    pub lock_stall: u64,
+    pub stream_stall: u64,
+    pub cascade_stall: u64,
+    pub memory_stall: u64,
+    pub idle: u64,
+    /// The cycle of its last event.
+    pub last: u64,
+}
+
+/// A kernel's finished calls, without the waits for its buffers.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct NodeTotals {
+    pub calls: u64,
+    pub total: u64,
+    pub min: u64,
+    pub max: u64,
+    /// The part of `total` lost to stream, cascade and memory stalls.
+    pub stalled: u64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct PortTotals {
+    pub bytes: u64,
+    /// When its first transfer began and its last ended.
+    pub first: Option<u64>,
+    pub last: u64,
+    /// Cycles that its own node lost on it.
+    pub stalled: u64,
+    /// Since when its own node had been waiting on it as the run ended.
+    pub blocked_since: Option<u64>,
+}
+
+impl Summary {
+    pub fn fits(&self, design: &Design) -> bool {
+        self.actors.len() == design.actors.len()
+            && self.nodes.len() == design.nodes.len()
+            && self.ports.len() == design.ports.len()
+            && self.functions.iter().all(|function| (function.actor as usize) < design.actors.len())
+    }
+}
+
+pub struct Tally {
+    summary: Summary,
+    timed: bool,
+    calls: Vec<Option<Call>>,
+    /// By port: the actor of its node, as opposed to a DMA that serves it.
+    owners: Vec<Option<u32>>,
+    buffer_bytes: Vec<u64>,
+}
+
+#[derive(Clone, Copy)]
+struct Call {
+    start: Event,
+    lock_stall: u64,
+    other_stalls: u64,
+}
+
+impl Tally {
+    pub fn new(design: &Design) -> Self {
+        let summary = Summary {
+            actors: vec![ActorTotals::default(); design.actors.len()],
+            nodes: vec![NodeTotals::default(); design.nodes.len()],
+            ports: vec![PortTotals::default(); design.ports.len()],
+            ..Summary::default()
+        };
+        let bytes_of = |buffer: u32| design.buffers[buffer as usize].bytes;
+        Self {
+            summary,
+            timed: design.timed,
+            calls: vec![None; design.actors.len()],
+            owners: design.ports.iter().map(|port| design.nodes[port.node as usize].actor).collect(),
+            buffer_bytes: design.ports.iter().map(|port| port.buffer.map_or(0, bytes_of)).collect(),
+        }
+    }
+
+    /// A core's events must come in their own order, so that a stall is known to lie inside a call or outside.
+    #[inline]
+    pub fn count(&mut self, event: &Event) {
+        let (actor, subject) = (event.actor as usize, event.subject as usize);
+        // A hop is when a word would cross a switch, which may be after the run has ended.
+        if event.kind != Kind::Hop {
+            let last = &mut self.summary.actors[actor].last;
+            *last = event.end.max(*last);
+        }
+        match event.kind {
+            Kind::KernelStart => self.calls[actor] = Some(Call { start: *event, lock_stall: 0, other_stalls: 0 }),
+            Kind::Kernel => self.count_call(event),
+            Kind::LockStall | Kind::StreamStall | Kind::CascadeStall | Kind::MemoryStall => self.count_stall(event),
+            Kind::Transfer => self.count_bytes(event, event.value),
+            Kind::LockRelease if self.owners[subject] == Some(event.actor) => {
+                self.count_bytes(event, self.buffer_bytes[subject]);
+            }
+            Kind::Dma => {
+                self.summary.actors[actor].running += event.end - event.start;
+                if self.owners[subject].is_none() {
+                    self.count_bytes(event, event.value);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Ends the calls that were still running, and gives their events with the totals.
+    pub fn close(mut self, ending: &Ending) -> (Vec<Event>, Summary) {
+        let latest = self.summary.actors.iter().map(|actor| actor.last).max().unwrap_or(0);
+        let cycles = if ending.cycles > 0 && self.timed { ending.cycles } else { latest };
+        let unfinished = |Call { start, .. }: &Call| {
+            Event { kind: Kind::Kernel, end: cycles.max(start.start), ..*start }.unfinished()
+        };
+        let open_calls: Vec<_> = self.calls.iter().flatten().map(unfinished).collect();
+        open_calls.iter().for_each(|call| self.count(call));
+        for actor in &mut self.summary.actors {
+            let stalled = actor.lock_stall + actor.stream_stall + actor.cascade_stall + actor.memory_stall;
+            actor.idle = cycles.saturating_sub(actor.running + stalled);
+        }
+        let Ending { status, message, functions, .. } = ending.clone();
+        (open_calls, Summary { status, message, cycles, functions, ..self.summary })
+    }
+
+    fn count_call(&mut self, event: &Event) {
+        let call = self.calls[event.actor as usize].take();
+        let (lock_stall, other_stalls) = call.map_or((0, 0), |call| (call.lock_stall, call.other_stalls));
+        let cycles = if self.timed { (event.end - event.start).saturating_sub(lock_stall) } else { 0 };
+        self.summary.actors[event.actor as usize].running += cycles.saturating_sub(other_stalls);
+        if !event.unfinished {
+            let node = &mut self.summary.nodes[event.subject as usize];
+            node.min = if node.calls == 0 { cycles } else { node.min.min(cycles) };
+            node.max = node.max.max(cycles);
+            node.calls += 1;
+            node.total += cycles;
+            node.stalled += other_stalls;
+        }
+    }
+
+    fn count_stall(&mut self, event: &Event) {
+        let cycles = if self.timed { event.value.min(event.end - event.start) } else { 0 };
+        let actor = &mut self.summary.actors[event.actor as usize];
+        *match event.kind {
+            Kind::LockStall => &mut actor.lock_stall,
+            Kind::StreamStall => &mut actor.stream_stall,
+            Kind::CascadeStall => &mut actor.cascade_stall,
+            _ => &mut actor.memory_stall,
+        } += cycles;
+        if let Some(call) = &mut self.calls[event.actor as usize] {
+            *if event.kind == Kind::LockStall { &mut call.lock_stall } else { &mut call.other_stalls } += cycles;
+        }
+        if self.owners.get(event.subject as usize).is_some_and(|owner| owner.is_none_or(|it| it == event.actor)) {
+            let port = &mut self.summary.ports[event.subject as usize];
+            port.stalled += cycles;
+            if event.unfinished {
+                port.blocked_since = Some(event.start);
+            }
+        }
+    }
+
+    fn count_bytes(&mut self, event: &Event, bytes: u64) {
+        let port = &mut self.summary.ports[event.subject as usize];
+        port.bytes = port.bytes.saturating_add(bytes);
+        port.first = Some(port.first.map_or(event.start, |first| first.min(event.start)));
+        port.last = port.last.max(event.end);
+    }
+}
