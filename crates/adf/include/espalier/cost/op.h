@@ -43,17 +43,23 @@ constexpr unsigned long long shape() {
   else return sizeof(T) < 16 ? 0 : sizeof(T) / 8 & 0x1ff;
 }
 
-// The shapes of the first six operands, the first in the lowest bits.
+// The shapes of the first six operands that are passed by reference, the first in the lowest bits.
 template <class... Args>
 constexpr unsigned long long shapes() {
   unsigned long long packed = 0;
-  unsigned position = 0;
-  ((packed |= position < 6 ? shape<Args>() << 10 * position++ : 0), ...);
+  [[maybe_unused]] unsigned count = 0;
+  ((packed |= !std::is_scalar_v<Args> && count < 6 ? shape<Args>() << 10 * count++ : 0), ...);
   return packed;
 }
 
-template <Unit U, unsigned Issues, class Result>
-constexpr unsigned long long operation = static_cast<unsigned>(U) | shape<Result>() << 8 | (Issues + 0ull) << 18;
+// From the lowest bit: the unit (8), the result's shape (10), the issues (14), and which arguments are references.
+template <Unit U, unsigned Issues, class Result, class... Args>
+constexpr unsigned long long operation() {
+  unsigned long long packed = static_cast<unsigned>(U) | shape<Result>() << 8 | (Issues & 0x3fffull) << 18;
+  [[maybe_unused]] unsigned position = 32;
+  ((packed |= (std::is_scalar_v<Args> ? 0ull : 1ull) << position++), ...);
+  return packed;
+}
 
 template <class Body, class... Args>
 [[gnu::flatten]] inline auto run(Passed<Args>... args) {
@@ -74,13 +80,13 @@ template <unsigned long long Operation, unsigned long long Shapes, class Body, c
 
 // Returns `body(args...)`, timed as `Issues` instructions of `U`; 0 derives them from the widths.
 // The body captures nothing and changes nothing, though it may read memory and the tile's modes.
-// Whatever it calls is free, other hooks included. Vectors go among the first six arguments.
+// Whatever it calls is free, other hooks included.
 template <Unit U, unsigned Issues = 0, class Body, class... Args>
 ESPALIER_INLINE constexpr auto op(Body body, const Args&... args) {
   static_assert(std::is_empty_v<Body>, "an operation's inputs are its arguments: capture nothing");
 #if ESPALIER_COUNTED
   if (!__builtin_is_constant_evaluated()) {
-    constexpr auto operation = detail::operation<U, Issues, decltype(body(args...))>;
+    constexpr auto operation = detail::operation<U, Issues, decltype(body(args...)), Args...>();
     return detail::pure_hook<operation, detail::shapes<Args...>(), Body, Args...>(args...);
   }
 #endif
@@ -93,7 +99,7 @@ template <Unit U, unsigned Issues = 0, class Body, class... Args>
 ESPALIER_INLINE auto effect([[maybe_unused]] Body body, const Args&... args) {
   static_assert(std::is_empty_v<Body>, "an operation's inputs are its arguments: capture nothing");
 #if ESPALIER_COUNTED
-  constexpr auto operation = detail::operation<U, Issues, decltype(body(args...))>;
+  constexpr auto operation = detail::operation<U, Issues, decltype(body(args...)), Args...>();
   return detail::effect_hook<operation, detail::shapes<Args...>(), Body, Args...>(args...);
 #else
   return body(args...);
