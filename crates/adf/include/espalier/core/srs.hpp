@@ -3,6 +3,7 @@
 
 #include "modes.hpp"
 #include "native.hpp"
+#include "simd.hpp"
 
 namespace espalier {
 
@@ -30,15 +31,20 @@ ESPALIER_INLINE constexpr Out saturate(Wide value, unsigned saturation) {
   return Out(value);
 }
 
+/// The bits of a float, or of a SIMD register of floats, rounded to their upper half and shifted down.
+template <class Bits>
+ESPALIER_INLINE constexpr Bits round_to_upper_half(Bits pattern, unsigned rounding) {
+  const rounding_rule rule = rule_of(rounding);
+  // Floats are sign and magnitude, so a negative value moves up when its magnitude moves down.
+  const uint32 mirrored = !(rule.flip_if_negative | rule.flip_if_odd);
+  const Bits away = uint32(rule.up) ^ (pattern >> 31 & mirrored) ^ (pattern >> 16 & uint32(rule.flip_if_odd));
+  const Bits bias = (-away & (rule.nearest ? 1u : 0xffffu)) + (rule.nearest ? 0x7fffu : 0u);
+  return (pattern & 0x7fffffff) > 0x7f800000 ? pattern >> 16 | 0x40 : (pattern + bias) >> 16;
+}
+
 /// The accumulator's conversion, which follows the rounding mode.
 ESPALIER_INLINE constexpr bfloat16 to_bfloat16(float value, unsigned rounding) {
-  const uint32 pattern = __builtin_bit_cast(uint32, value);
-  const rounding_rule rule = rule_of(rounding);
-  // Floats are sign and magnitude, so the direction of a negative value's magnitude is the opposite of its own.
-  const uint32 negative = pattern >> 31;
-  const uint32 away = rule.up ^ (negative & !(rule.flip_if_negative | rule.flip_if_odd)) ^ (rule.flip_if_odd & (pattern >> 16));
-  const uint32 bias = rule.nearest ? 0x7fff + away : 0xffff * away;
-  return bfloat16::from_bits(value != value ? (pattern >> 16) | 0x40 : (pattern + bias) >> 16);
+  return bfloat16::from_bits(round_to_upper_half(__builtin_bit_cast(uint32, value), rounding));
 }
 
 /// One lane of `srs`.
@@ -50,36 +56,118 @@ ESPALIER_INLINE Out srs_lane(accum_lane_t<Tag> lane, int shift, core_modes modes
     } else if constexpr (Tag::is_floating) {
       return stored;
     } else {
-      using Wide = int_t<accum_bits<Tag> <= 48 ? 64 : 128>;
-      return saturate<part_t<Out>>(shift_round<Wide>(accum_value<Tag>(stored), shift, modes.rounding), modes.saturation);
+      const int128 rounded = shift_round<int128>(accum_value<Tag>(stored), shift, modes.rounding);
+      return saturate<part_t<Out>>(rounded, modes.saturation);
     }
   };
   if constexpr (Tag::is_complex) return {part(lane.real), part(lane.imag)};
   else return part(lane);
 }
 
-/// Shifts each lane down, rounds it and saturates it, by the tile's modes unless others are given.
+/// `srs` for any width and shift. Takes a copy, so that the caller's accumulator can stay in registers.
 template <class Out, class Tag, unsigned N>
-ESPALIER_INLINE native_vector<Out, N> srs(const native_accum<Tag, N>& acc, int shift, core_modes modes = tile_modes) {
+__attribute__((noinline, pure, no_profile_instrument_function)) native_vector<Out, N> srs_by_lane(
+    native_accum<Tag, N> acc, int shift, core_modes modes) {
   native_vector<Out, N> out{};
   for (unsigned i = 0; i < N; ++i) out.put(i, srs_lane<Out, Tag>(acc.lane[i], shift, modes));
   return out;
 }
 
-/// Widens each lane and shifts it up.
-template <AccumTag Tag, class T, unsigned N>
-ESPALIER_INLINE native_accum<native_tag_t<Tag>, N> ups(const native_vector<T, N>& vector, int shift) {
+/// `shift_round` and `saturate` over a SIMD register, for shifts from 0 to one less than the lanes' width.
+template <class Out, class Part, unsigned W>
+ESPALIER_INLINE simd<Part, W> round_and_clamp(simd<Part, W> value, int shift, core_modes modes) {
+  using Unsigned = uint_t<bits_of<Part>>;
+  using Bits = simd<Unsigned, W>;
+  simd<Part, W> result = value >> shift;
+  if (modes.rounding != rnd_floor && shift > 0) {
+    const rounding_rule rule = rule_of(modes.rounding);
+    const Unsigned all_ones = (Unsigned(1) << shift) - 1;
+    const Bits negative = Bits(value) >> (bits_of<Part> - 1);
+    const Bits up = Unsigned(rule.up) ^ (negative & Unsigned(rule.flip_if_negative)) ^ (Bits(result) & Unsigned(rule.flip_if_odd));
+    const Bits bias = (-up & Unsigned(rule.nearest ? 1 : all_ones)) + Unsigned(rule.nearest ? all_ones >> 1 : 0);
+    result += simd<Part, W>(((Bits(value) & all_ones) + bias) >> shift);
+  }
+  if (modes.saturation & core_modes::saturate) {
+    const auto least = splat<Part, W>(lowest<Out> + (is_signed<Out> && (modes.saturation & core_modes::symmetric)));
+    const auto greatest = splat<Part, W>(highest<Out> < highest<Part> ? highest<Out> : highest<Part>);
+    result = result < least ? least : result;
+    result = result > greatest ? greatest : result;
+  }
+  return result;
+}
+
+/// Shifts each lane down, rounds it and saturates it, by the tile's modes unless others are given.
+template <class Out, class Tag, unsigned N>
+ESPALIER_INLINE native_vector<Out, N> srs(const native_accum<Tag, N>& acc, int shift, core_modes modes = tile_modes) {
   using Part = accum_part_t<Tag>;
-  const auto part = [&](part_t<T> value) {
-    if constexpr (Tag::is_floating) return float(value);
-    else return shift < 0 ? Part(value) >> -shift : Part(uint_t<bits_of<Part>>(Part(value)) << shift);
+  using OutPart = part_t<Out>;
+  constexpr unsigned count = N * parts_of<Out>;
+  if constexpr (bits_of<Part> > 64 || is_nibble<Out> || bits_of<OutPart> > bits_of<Part>) {
+    return srs_by_lane<Out>(acc, shift, modes);
+  } else {
+    if (!Tag::is_floating && unsigned(shift) >= bits_of<Part>) return srs_by_lane<Out>(acc, shift, modes);
+    constexpr unsigned W = simd_width<Part>(count);
+    native_vector<Out, N> out;
+    ESPALIER_UNROLL
+    for (unsigned i = 0; i < count; i += W) {
+      const auto stored = load<uint_t<bits_of<Part>>, W>(parts(acc.lane) + i);
+      if constexpr (std::is_same_v<OutPart, bfloat16>) {
+        store(parts(out.lane) + i, narrow<uint16>(round_to_upper_half(stored, modes.rounding)));
+      } else if constexpr (Tag::is_floating) {
+        store(parts(out.lane) + i, stored);
+      } else {
+        constexpr unsigned spare = bits_of<Part> - accum_bits<Tag>;
+        const auto value = simd<Part, W>(stored << spare) >> spare;
+        store(parts(out.lane) + i, narrow<OutPart>(round_and_clamp<OutPart, Part, W>(value, shift, modes)));
+      }
+    }
+    return out;
+  }
+}
+
+/// `ups` for any width and shift. AIE-ML clamps what overflows if saturation is on.
+template <class Tag, class T, unsigned N>
+__attribute__((noinline, pure, no_profile_instrument_function)) native_accum<Tag, N> ups_by_lane(
+    native_vector<T, N> vector, int shift) {
+  using Part = accum_part_t<Tag>;
+  const auto part = [&](part_t<T> value) -> Part {
+    if constexpr (Tag::is_floating) {
+      return value;
+    } else {
+      const int128 shifted = shift_round<int128>(value, -shift, rnd_floor);
+      if constexpr (is_aie_ml) return saturate<Part>(shifted, tile_modes.saturation);
+      else return shifted;
+    }
   };
-  native_accum<native_tag_t<Tag>, N> out;
+  native_accum<Tag, N> out;
   for (unsigned i = 0; i < N; ++i) {
     if constexpr (Tag::is_complex) out.lane[i] = {part(real_part(vector.at(i))), part(imag_part(vector.at(i)))};
     else out.lane[i] = part(vector.at(i));
   }
   return out;
+}
+
+/// Widens each lane and shifts it up. Floats are not shifted.
+template <AccumTag Tag, class T, unsigned N>
+ESPALIER_INLINE native_accum<native_tag_t<Tag>, N> ups(const native_vector<T, N>& vector, int shift) {
+  using Native = native_tag_t<Tag>;
+  using Part = accum_part_t<Tag>;
+  constexpr unsigned count = N * parts_of<T>;
+  if constexpr (bits_of<Part> > 64 || is_nibble<T> || is_complex<T> != Tag::is_complex || part_bits<T> > bits_of<Part>) {
+    return ups_by_lane<Native>(vector, shift);
+  } else {
+    constexpr int headroom = int(bits_of<Part>) - int(part_bits<T>) - !is_signed<T>;
+    if (!Tag::is_floating && shift != 0 && (shift < 0 || shift > headroom)) return ups_by_lane<Native>(vector, shift);
+    constexpr unsigned W = simd_width<Part>(count);
+    native_accum<Native, N> out;
+    ESPALIER_UNROLL
+    for (unsigned i = 0; i < count; i += W) {
+      const auto value = load_as<Part, W>(parts(vector.lane) + i);
+      if constexpr (Tag::is_floating) store(parts(out.lane) + i, value);
+      else store(parts(out.lane) + i, value << shift);
+    }
+    return out;
+  }
 }
 
 }  // namespace espalier
