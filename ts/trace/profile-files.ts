@@ -1,0 +1,133 @@
+// The profile as the vendor's simulator lays it out: a text and an XML file for each core, and a run summary.
+import { readdir, rm } from 'node:fs/promises';
+import { dirname, join, relative, resolve } from 'node:path';
+import { EspalierError } from '../support/errors';
+import { readText, writeAtomically } from '../support/files';
+import { at, type Description, sameTile, stalledCycles, type Tile } from './description';
+import { type ProfileRow, profileRows } from './profile';
+
+export const RUN_SUMMARY_NAME = 'default.aierun_summary';
+/** Where a run keeps the trace that its summary points to, unless the user names one. */
+export const KEPT_TRACE_NAME = 'default.arrow';
+
+const SUMMARY_FORMAT = 'espalier-run-summary';
+const SUMMARY_VERSION = 1;
+const PROFILE_FILE = /^profile_funct_\d+_\d+\.(txt|xml)$/;
+const HEADINGS = ['Calls', 'Cycles tot', '% of run', 'Cycles min', 'Cycles avg', 'Cycles max', 'Stalled'];
+const COLUMN_WIDTH = 12;
+
+export async function writeProfileFiles(description: Description, folder: string, cores?: Tile[]): Promise<void> {
+  const rows = profileRows(description);
+  const written = new Set<string>();
+  for (const [actor, { kind, tile }] of description.design.actors.entries()) {
+    if (kind !== 'core' || cores?.some((core) => sameTile(core, tile)) === false) continue;
+    const own = rows.filter((row) => row.actor === actor);
+    for (const [extension, render] of [
+      ['txt', asText],
+      ['xml', asXml],
+    ] as const) {
+      const name = `profile_funct_${tile.column}_${tile.row}.${extension}`;
+      await writeAtomically(join(folder, name), render(description, actor, own));
+      written.add(name);
+    }
+  }
+  // An earlier run's file for another core would pass for part of this profile.
+  const stale = (await readdir(folder).catch(() => [])).filter((name) => PROFILE_FILE.test(name) && !written.has(name));
+  for (const name of stale) await rm(join(folder, name), { force: true });
+}
+
+/** Inside a file, as in the vendor's, rows count from the interface. */
+function corePath({ design }: Description, actor: number): string {
+  const { column, row } = at(design.actors, actor).tile;
+  return `tl.me.array.tile_${column}_${row + design.device.memoryRows + 1}.core`;
+}
+
+function percentOfRun({ summary }: Description, row: ProfileRow): string {
+  return ((100 * row.total) / Math.max(summary.cycles, 1)).toFixed(2);
+}
+
+function asText(description: Description, actor: number, rows: ProfileRow[]): string {
+  const totals = at(description.summary.actors, actor);
+  const line = (cells: unknown[], name: string): string =>
+    `${cells.map((cell) => ` ${String(cell).padStart(COLUMN_WIDTH)}`).join('')}  ${name.replace(/\p{Cc}/gu, ' ')}`;
+  const figures = (row: ProfileRow): unknown[] => {
+    const { calls, total, min, average, max, stalled } = row;
+    return [calls, total, `${percentOfRun(description, row)}%`, min, Math.round(average), max, stalled ?? 0];
+  };
+  return [
+    `Function profiling report information for ${corePath(description, actor)}`,
+    '',
+    description.design.timed
+      ? `Run: ${description.summary.cycles} cycles (running ${totals.running}, stalled ${stalledCycles(totals)}, idle ${totals.idle})`
+      : 'Functional mode counts calls, not cycles.',
+    'Cycles include callees, and leave out the waits for buffers.',
+    '',
+    line(HEADINGS, 'Function'),
+    line(
+      HEADINGS.map(() => '-'.repeat(COLUMN_WIDTH)),
+      '-'.repeat(COLUMN_WIDTH),
+    ),
+    ...rows.map((row) => line(figures(row), row.function)),
+    '',
+  ].join('\n');
+}
+
+function asXml(description: Description, actor: number, rows: ProfileRow[]): string {
+  const attributes = (fields: object): string =>
+    Object.entries(fields)
+      .filter(([, value]) => value !== null)
+      .map(([key, value]) => ` ${key}="${escapeXml(String(value))}"`)
+      .join('');
+  const functions = rows.map((row) => {
+    const { calls, total, min, max, stalled } = row;
+    const kernel = row.node === null ? null : at(description.design.nodes, row.node).name;
+    const [percent, average] = [percentOfRun(description, row), row.average.toFixed(2)];
+    return `  <function${attributes({ name: row.function, kernel, calls, total, percent, min, average, max, stalled })}/>`;
+  });
+  const { last: _, ...totals } = at(description.summary.actors, actor);
+  const core = { version: 1, core: corePath(description, actor), cycles: description.summary.cycles, ...totals };
+  return ['<?xml version="1.0" encoding="UTF-8"?>', `<profile${attributes(core)}>`, ...functions, '</profile>\n'].join(
+    '\n',
+  );
+}
+
+function escapeXml(text: string): string {
+  return text.replace(/\p{Cc}/gu, ' ').replace(/[&<>"]/g, (special) => `&#${special.charCodeAt(0)};`);
+}
+
+export async function writeRunSummary(description: Description, folder: string, trace: string): Promise<void> {
+  const { run, design, summary } = description;
+  const content = {
+    format: SUMMARY_FORMAT,
+    version: SUMMARY_VERSION,
+    trace: relative(folder, trace),
+    run,
+    device: design.device.name,
+    status: summary.status,
+    cycles: design.timed ? summary.cycles : null,
+    profile: profileRows(description).map(({ actor: _, node, ...row }) => ({
+      ...row,
+      kernel: node === null ? null : at(design.nodes, node).name,
+    })),
+  };
+  await writeAtomically(join(folder, RUN_SUMMARY_NAME), `${JSON.stringify(content, null, 2)}\n`);
+}
+
+/** Gives the trace of the run that a summary describes, and that run's id. */
+export async function readRunSummary(path: string): Promise<{ trace: string; id: unknown }> {
+  const text = await readText(path);
+  let content: { format?: unknown; version?: unknown; trace?: unknown; run?: { id?: unknown } } | null;
+  try {
+    content = JSON.parse(text);
+  } catch {
+    throw new EspalierError('INVALID_INPUT', `${path}: the run summary is ${text.trim() ? 'damaged' : 'empty'}`);
+  }
+  if (content?.format === SUMMARY_FORMAT && Number(content.version) > SUMMARY_VERSION) {
+    const versions = `version ${content.version}, and this Espalier reads up to ${SUMMARY_VERSION}`;
+    throw new EspalierError('NEWER_FORMAT', `${path}: this run summary has ${versions}; upgrade it`);
+  }
+  if (content?.format !== SUMMARY_FORMAT || typeof content.trace !== 'string') {
+    throw new EspalierError('INVALID_INPUT', `${path}: this run summary was not written by Espalier`);
+  }
+  return { trace: resolve(dirname(path), content.trace), id: content.run?.id };
+}

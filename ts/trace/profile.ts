@@ -1,0 +1,39 @@
+import { at, type Description, stalledCycles, type Tile } from './description';
+
+/** One function on one core. Its cycles are whole calls with their callees, without the waits for buffers. */
+export interface ProfileRow {
+  actor: number;
+  tile: Tile;
+  function: string;
+  /** The kernel's index among the nodes, or null for `main` and for what kernels call. */
+  node: number | null;
+  calls: number;
+  total: number;
+  min: number;
+  average: number;
+  max: number;
+  /** The part of `total` lost to stream, cascade and memory stalls, where it is known. */
+  stalled: number | null;
+}
+
+/** Each core's kernels, what they call, and `main`, which calls them all. */
+export function profileRows({ design, summary }: Pick<Description, 'design' | 'summary'>): ProfileRow[] {
+  const rows: Omit<ProfileRow, 'tile' | 'average'>[] = [];
+  design.nodes.forEach(({ kind, actor, name, function: called }, node) => {
+    if (kind === 'kernel' && actor !== null) {
+      rows.push({ actor, function: called ?? name, node, ...at(summary.nodes, node) });
+    }
+  });
+  for (const { actor, name, calls, total, min, max } of summary.functions) {
+    rows.push({ actor, function: name, node: null, calls, total, min, max, stalled: null });
+  }
+  summary.actors.forEach((totals, actor) => {
+    if (at(design.actors, actor).kind !== 'core') return;
+    const stalled = stalledCycles(totals) - totals.lockStall;
+    const total = totals.running + stalled;
+    rows.push({ actor, function: 'main', node: null, calls: 1, total, min: total, max: total, stalled });
+  });
+  return rows
+    .map((row) => ({ ...row, tile: at(design.actors, row.actor).tile, average: row.total / Math.max(row.calls, 1) }))
+    .sort((a, b) => a.actor - b.actor || b.total - a.total);
+}
