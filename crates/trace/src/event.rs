@@ -3,7 +3,7 @@
 use espalier_support::Result;
 use serde::{Deserialize, Serialize};
 
-/// What happened. `subject` is a node for the two kernel kinds, a net for a hop, and a port for all others.
+/// What happened. `subject` is a node for the first three kinds, a net for a hop, and a port for all others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[repr(u8)]
@@ -12,6 +12,8 @@ pub enum Kind {
     KernelStart,
     /// One call, from its `KernelStart` to its return, with any stalls inside. Value: the call's number, from 0.
     Kernel,
+    /// The core works between calls: it takes locks, copies margins and calls. Value: cycles.
+    Main,
     /// A wait for a buffer or a run-time parameter. The value of every stall is the cycles lost.
     LockStall,
     StreamStall,
@@ -34,9 +36,10 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub const ALL: [Self; 14] = [
+    pub const ALL: [Self; 15] = [
         Self::KernelStart,
         Self::Kernel,
+        Self::Main,
         Self::LockStall,
         Self::StreamStall,
         Self::CascadeStall,
@@ -55,6 +58,7 @@ impl Kind {
         match self {
             Self::KernelStart => "kernel_start",
             Self::Kernel => "kernel",
+            Self::Main => "main",
             Self::LockStall => "lock_stall",
             Self::StreamStall => "stream_stall",
             Self::CascadeStall => "cascade_stall",

@@ -18,6 +18,7 @@ pub fn event_name(design: &Design, event: &Event) -> &'static str {
     match (event.kind, actor) {
         (Kind::KernelStart, _) => "KERNEL_START",
         (Kind::Kernel, _) => "KERNEL_RUN",
+        (Kind::Main, _) => "CORE_MAIN",
         (Kind::LockStall, _) => "LOCK_STALL",
         (Kind::StreamStall, _) => "STREAM_STALL",
         (Kind::CascadeStall, _) => "CASCADE_STALL",
@@ -45,6 +46,7 @@ pub fn event_name(design: &Design, event: &Event) -> &'static str {
 pub fn value_name(kind: Kind) -> &'static str {
     match kind {
         Kind::KernelStart | Kind::Kernel => "call",
+        Kind::Main => "worked",
         Kind::LockStall | Kind::StreamStall | Kind::CascadeStall | Kind::MemoryStall => "stalled",
         Kind::LockAcquire | Kind::LockRelease => "copy",
         Kind::Dma | Kind::Transfer | Kind::MemoryRead | Kind::MemoryWrite | Kind::Hop => "bytes",

@@ -48,7 +48,7 @@ pub enum Group {
 impl Group {
     pub fn of(kind: Kind) -> Self {
         match kind {
-            Kind::KernelStart | Kind::Kernel => Self::Kernel,
+            Kind::KernelStart | Kind::Kernel | Kind::Main => Self::Kernel,
             Kind::LockStall | Kind::StreamStall | Kind::CascadeStall | Kind::MemoryStall => Self::Stall,
             Kind::LockAcquire | Kind::LockRelease => Self::Lock,
             Kind::Dma => Self::Dma,
@@ -129,7 +129,7 @@ impl Design {
     /// Whether an event that was read from a file can belong to this design.
     pub(crate) fn allows(&self, event: &Event) -> bool {
         let subjects = match event.kind {
-            Kind::KernelStart | Kind::Kernel => self.nodes.len(),
+            Kind::KernelStart | Kind::Kernel | Kind::Main => self.nodes.len(),
             Kind::Hop => self.nets.len(),
             _ => self.ports.len(),
         };

@@ -28,7 +28,7 @@ impl Names {
     /// Where the subjects of this kind begin in [`Names::subjects`].
     pub fn first_subject(&self, kind: Kind) -> u32 {
         match kind {
-            Kind::KernelStart | Kind::Kernel => 0,
+            Kind::KernelStart | Kind::Kernel | Kind::Main => 0,
             Kind::Hop => self.first_net,
             _ => self.first_port,
         }

@@ -113,13 +113,14 @@ impl Tally {
         match event.kind {
             Kind::KernelStart => self.calls[actor] = Some(Call { start: *event, lock_stall: 0, other_stalls: 0 }),
             Kind::Kernel => self.count_call(event),
+            Kind::Main if self.timed => self.summary.actors[actor].running += event.end - event.start,
             Kind::LockStall | Kind::StreamStall | Kind::CascadeStall | Kind::MemoryStall => self.count_stall(event),
             Kind::Transfer => self.count_bytes(event, event.value),
             Kind::LockRelease if self.owners[subject] == Some(event.actor) => {
                 self.count_bytes(event, self.buffer_bytes[subject]);
             }
             Kind::Dma => {
-                self.summary.actors[actor].running += event.end - event.start;
+                self.summary.actors[actor].running += if self.timed { event.end - event.start } else { 0 };
                 if self.owners[subject].is_none() {
                     self.count_bytes(event, event.value);
                 }
