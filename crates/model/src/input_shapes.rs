@@ -1,0 +1,81 @@
+use espalier_support::{Error, Result, did_you_mean};
+
+use crate::file::checked_len;
+use crate::proto::{Dimension, ValueInfoProto};
+
+/// Sizes for the dimensions that a model leaves free. A free first dimension is 1 unless it is given here.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct InputShapes(Vec<(Option<String>, Vec<usize>)>);
+
+impl InputShapes {
+    /// Reads entries such as `1x3x224x224` or `pixels=1x3x224x224`.
+    pub fn parse(entries: &[impl AsRef<str>]) -> Result<Self> {
+        let parse = |entry: &str| {
+            let (name, sizes) = entry.rsplit_once('=').map_or((None, entry), |(name, sizes)| (Some(name), sizes));
+            let sizes = sizes.trim().trim_matches(['[', ']', '(', ')']).split(['x', 'X', '×', ',']);
+            let shape: Option<Vec<usize>> = sizes.map(|size| size.trim().parse().ok().filter(|&n| n > 0)).collect();
+            let fault =
+                || Error::invalid_argument(format!("the input shape \"{entry}\" is not like [NAME=]1x3x224x224"));
+            Ok((name.map(|name| name.trim().to_owned()), shape.ok_or_else(fault)?))
+        };
+        entries.iter().map(|entry| parse(entry.as_ref())).collect::<Result<_>>().map(Self)
+    }
+
+    pub fn named(shapes: impl IntoIterator<Item = (String, Vec<usize>)>) -> Self {
+        Self(shapes.into_iter().map(|(name, shape)| (Some(name), shape)).collect())
+    }
+
+    /// The shape of each of `inputs`.
+    pub(crate) fn resolve(&self, inputs: &[&ValueInfoProto]) -> Result<Vec<Vec<usize>>> {
+        let names = || inputs.iter().map(|input| input.name());
+        if let Some(name) = self.0.iter().filter_map(|entry| entry.0.as_deref()).find(|&n| !names().any(|x| x == n)) {
+            let (known, hint) = (names().collect::<Vec<_>>().join(", "), did_you_mean(name, names()));
+            return Err(Error::invalid_argument(format!("there is no input \"{name}\" (it has: {known}){hint}")));
+        }
+        let given: Vec<_> = inputs.iter().map(|input| self.given_for(input, inputs.len())).collect();
+        if let Some((_, unused)) = self.0.iter().find(|(name, shape)| name.is_none() && !given.contains(&Some(shape))) {
+            return Err(Error::invalid_argument(format!("the shape {unused:?} fits no input; write it as NAME=SHAPE")));
+        }
+        // A size given for one input holds wherever its dimension's name comes up.
+        let known: Vec<(&str, usize)> = (inputs.iter().zip(&given))
+            .flat_map(|(input, shape)| input.dimensions().unwrap_or_default().iter().zip(shape.unwrap_or_default()))
+            .filter_map(|(dimension, &size)| Some((dimension.dim_param.as_deref()?, size)))
+            .collect();
+        inputs.iter().zip(given).map(|(input, given)| shape_of(input, given, &known)).collect()
+    }
+
+    fn given_for(&self, input: &ValueInfoProto, inputs: usize) -> Option<&[usize]> {
+        let named = self.0.iter().rfind(|entry| entry.0.as_deref() == Some(input.name()));
+        let unnamed = || self.0.iter().find(|(name, shape)| name.is_none() && (inputs == 1 || fits(input, shape)));
+        named.or_else(unnamed).map(|entry| entry.1.as_slice())
+    }
+}
+
+fn fits(input: &ValueInfoProto, shape: &[usize]) -> bool {
+    input.dimensions().is_none_or(|declared| {
+        declared.len() == shape.len() && declared.iter().zip(shape).all(|(d, &size)| d.size().is_none_or(|n| n == size))
+    })
+}
+
+fn shape_of(input: &ValueInfoProto, given: Option<&[usize]>, known: &[(&str, usize)]) -> Result<Vec<usize>> {
+    let name = input.name();
+    let fault = |cause: String| Error::invalid_argument(format!("input \"{name}\" is {}{cause}", describe(input)));
+    let size_of = |(axis, dimension): (usize, &Dimension)| {
+        let by_name = known.iter().find(|entry| Some(entry.0) == dimension.dim_param.as_deref());
+        dimension.size().or(by_name.map(|entry| entry.1)).or((axis == 0).then_some(1))
+    };
+    let shape = match given {
+        Some(shape) if fits(input, shape) => shape.to_vec(),
+        Some(shape) => return Err(fault(format!(", which {shape:?} does not fit"))),
+        None => (input.dimensions().and_then(|declared| declared.iter().enumerate().map(size_of).collect()))
+            .ok_or_else(|| fault(format!("; give its sizes with --input-shape {name}=SHAPE, such as 1x3x224x224")))?,
+    };
+    checked_len(&shape).map_err(|error| error.at(format!("input \"{name}\"")))?;
+    Ok(shape)
+}
+
+fn describe(input: &ValueInfoProto) -> String {
+    let size = |d: &Dimension| d.size().map_or_else(|| d.dim_param.clone().unwrap_or("?".into()), |n| n.to_string());
+    let declared = input.dimensions().map(|declared| declared.iter().map(size).collect::<Vec<_>>().join(", "));
+    declared.map_or("of unknown shape".into(), |sizes| format!("[{sizes}]"))
+}
