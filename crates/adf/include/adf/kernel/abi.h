@@ -22,6 +22,8 @@ uint32_t espalier_core_tile() noexcept;
 /// The port behind a core's numbered stream or its cascade. Ends the run where the kernel has no such port.
 uint32_t espalier_numbered_port(bool cascade, bool output, uint32_t number) noexcept;
 uint32_t espalier_packet_id(uint32_t port, uint32_t branch) noexcept;
+/// A header that names the running tile as its source.
+uint32_t espalier_packet_header(uint32_t type, uint32_t id) noexcept;
 const char *espalier_kernel_name() noexcept;
 /// Ends the run as `crashed`, with the name of the running kernel in front of `message`.
 [[noreturn]] void espalier_fail(const char *message) noexcept;

@@ -1,0 +1,19 @@
+// The graph API. Kernel sources go without it unless they need it, which keeps its short names out of their way.
+#pragma once
+
+#include <adf/graph/graph.h>
+#include <adf/graph/io.h>
+#include <adf/graph/location.h>
+#include <adf/graph/routing.h>
+
+// Graph files rely on adf.h for these.
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <fstream>
+#include <iostream>
+#include <map>
+#include <memory>
+#include <sstream>
+#include <tuple>
+#include <unistd.h>

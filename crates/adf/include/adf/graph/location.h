@@ -1,0 +1,123 @@
+// Location constraints.
+#pragma once
+
+#include <adf/graph/graph.h>
+#include <adf/graph/io.h>
+
+namespace adf {
+
+struct buffer {};
+struct stack {};
+struct fifo {};
+
+enum tile_type { aie_tile, shim_tile, memory_tile };
+
+/// A place on the array, or the place of something else. Assigning to one ties the two together.
+class location_constraint {
+public:
+  uint32_t espalier_id;
+
+  explicit location_constraint(uint32_t id) : espalier_id(id) {}
+  location_constraint(const location_constraint &) = default;
+
+  /// A place for each copy of a buffer, or several regions for a graph.
+  location_constraint(std::initializer_list<location_constraint> places) {
+    std::vector<uint32_t> ids;
+    for (const location_constraint &place : places) ids.push_back(place.espalier_id);
+    espalier_id = espalier::graph::declare("places", {{"places", ids}});
+  }
+
+  const location_constraint &operator=(const location_constraint &place) const {
+    espalier::graph::declare("locate", {{"subject", espalier_id}, {"place", place.espalier_id}});
+    return *this;
+  }
+};
+
+} // namespace adf
+
+namespace espalier::graph {
+
+inline adf::location_constraint place(const char *statement, std::initializer_list<field> fields) {
+  return adf::location_constraint(declare(statement, fields));
+}
+
+template <typename Kind> inline constexpr const char *located_part = "itself";
+template <> inline constexpr const char *located_part<adf::buffer> = "buffer";
+template <> inline constexpr const char *located_part<adf::stack> = "stack";
+template <> inline constexpr const char *located_part<adf::fifo> = "fifo";
+
+} // namespace espalier::graph
+
+namespace adf {
+
+template <typename Kind, typename Object> location_constraint location(const Object &of) {
+  return espalier::graph::place("location", {{"object", of.espalier_id}, {"part", espalier::graph::located_part<Kind>}});
+}
+
+inline location_constraint tile(int column, int row) {
+  return espalier::graph::place("tile", {{"column", column}, {"row", row}});
+}
+
+inline location_constraint tile(tile_type, int column, int row) { return tile(column, row); }
+
+inline location_constraint bank(int column, int row, int number) {
+  return espalier::graph::place("memory", {{"column", column}, {"row", row}, {"bank", number}});
+}
+
+inline location_constraint bank(tile_type, int column, int row, int number) { return bank(column, row, number); }
+inline location_constraint bank(int number) { return espalier::graph::place("memory", {{"bank", number}}); }
+
+inline location_constraint address(int column, int row, int offset) {
+  return espalier::graph::place("memory", {{"column", column}, {"row", row}, {"offset", offset}});
+}
+
+inline location_constraint address(tile_type, int column, int row, int offset) { return address(column, row, offset); }
+inline location_constraint offset(int bytes) { return espalier::graph::place("memory", {{"offset", bytes}}); }
+
+inline location_constraint shim(int column, int /* channel */ = 0) {
+  return espalier::graph::place("shim", {{"column", column}});
+}
+
+inline location_constraint bounding_box(int left, int bottom, int right, int top) {
+  return espalier::graph::place("region", {{"left", left}, {"bottom", bottom}, {"right", right}, {"top", top}});
+}
+
+inline location_constraint dma_fifo(tile_type, int column, int row, int /* offset */, int /* words */) {
+  return tile(column, row);
+}
+
+inline location_constraint ss_fifo(tile_type, int column, int row, int /* channel */) { return tile(column, row); }
+
+struct tile_range {
+  tile_type type;
+  int column_min, row_min, column_max, row_max;
+};
+
+/// Only the ranges of compute tiles bind the placer.
+inline location_constraint area_group(const std::vector<tile_range> &ranges, bool /* contain_routing */ = false,
+                                      bool /* exclusive_routing */ = false, bool /* exclusive_placement */ = false) {
+  std::vector<uint32_t> ids;
+  for (const tile_range &range : ranges) {
+    if (range.type != aie_tile) continue;
+    ids.push_back(bounding_box(range.column_min, range.row_min, range.column_max, range.row_max).espalier_id);
+  }
+  return espalier::graph::place("places", {{"places", ids}});
+}
+
+struct relative_coordinate {
+  int col_offset = 0;
+  int row_offset = 0;
+};
+
+inline relative_coordinate relative_offset(relative_coordinate shift) { return shift; }
+
+inline location_constraint operator+(const location_constraint &origin, relative_coordinate shift) {
+  return espalier::graph::place(
+      "shifted", {{"origin", origin.espalier_id}, {"columns", shift.col_offset}, {"rows", shift.row_offset}});
+}
+
+inline void not_equal(const location_constraint &first, const location_constraint &second) {
+  espalier::graph::declare("apart", {{"first", first.espalier_id}, {"second", second.espalier_id}});
+}
+
+} // namespace adf
