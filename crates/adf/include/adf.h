@@ -16,6 +16,7 @@
 #include <espalier/cost/chess.h>
 #include <intrinsics/intrinsics.h>
 
+#define restrict __restrict
 #define X86SIM_KERNEL_NAME espalier_kernel_name()
 
 #if ESPALIER_KERNEL

@@ -71,6 +71,7 @@ private:
     return espalier_attribute(espalier_id, "graph_type", [](uint32_t id, const char *key, const void *self) {
       const std::type_info &type = typeid(*static_cast<const graph *>(self));
       espalier::graph::declare(key, {{"object", id},
+                                     {"address", reinterpret_cast<size_t>(self)},
                                      {"name", espalier::graph::spelling(type)},
                                      {"levels", espalier::graph::levels_between(type, typeid(graph))}});
     });

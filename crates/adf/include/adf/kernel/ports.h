@@ -46,15 +46,22 @@ inline uint32_t input_cascade_port() { return espalier_numbered_port(true, false
 inline uint32_t output_cascade_port() { return espalier_numbered_port(true, true, 0); }
 
 ESPALIER_PORT_INLINE void *buffer_acquire(uint32_t port) {
-  return espalier_buffer_acquire(port, cost::before_port(cost::port_op::acquire, port, 1));
+  const auto acquire = [](uint32_t port) {
+    return espalier_buffer_acquire(port, cost::before_port(cost::port_op::acquire, port, 1));
+  };
+  return cost::effect<cost::Unit::Lock>(acquire, port);
 }
 
 ESPALIER_PORT_INLINE void buffer_release(uint32_t port) {
-  espalier_buffer_release(port, cost::before_port(cost::port_op::release, port, 1));
+  const auto release = [](uint32_t port) {
+    espalier_buffer_release(port, cost::before_port(cost::port_op::release, port, 1));
+  };
+  cost::effect<cost::Unit::Lock>(release, port);
 }
 
 ESPALIER_PORT_INLINE uint64_t core_cycles() {
-  return espalier_core_cycles(cost::before_port(cost::port_op::clock, 0, 0));
+  return cost::effect<cost::Unit::Scalar>(
+      [] { return espalier_core_cycles(cost::before_port(cost::port_op::clock, 0, 0)); });
 }
 
 inline uint32_t core_column() { return espalier_core_tile() >> 16; }

@@ -7,26 +7,31 @@
 namespace espalier {
 
 /// A scalar narrower than the stream takes a whole word, as it does on the device.
-template <typename T> ESPALIER_PORT_INLINE T read_value(uint32_t port, bool &last) {
-  if constexpr (sizeof(T) < 4) {
-    uint32_t word;
-    last = stream_read(port, &word, 1);
-    return __builtin_bit_cast(T, uint_t<8 * sizeof(T)>(word));
-  } else {
+template <typename T> inline constexpr uint32_t stream_words = (sizeof(T) + 3) / 4;
+
+template <typename T> ESPALIER_PORT_INLINE T read_value(uint32_t port, bool *last = nullptr) {
+  const auto read = [](uint32_t port, bool *last) {
+    uint32_t words[stream_words<T>];
+    const bool ended = stream_read(port, words, stream_words<T>);
+    if (last) *last = ended;
     T value;
-    last = stream_read(port, &value, sizeof(T) / 4);
+    __builtin_memcpy(&value, words, sizeof value);
     return value;
-  }
+  };
+  return cost::effect<cost::Unit::StreamRead, stream_words<T>>(read, port, last);
 }
 
 template <typename T> ESPALIER_PORT_INLINE void write_value(uint32_t port, const T &value, bool last) {
-  if constexpr (sizeof(T) >= 4) {
-    stream_write(port, &value, sizeof(T) / 4, last);
-  } else if constexpr (std::is_integral_v<T>) {
-    write_value(port, int32_t(value), last);
-  } else {
-    write_value(port, uint32_t(__builtin_bit_cast(uint_t<8 * sizeof(T)>, value)), last);
-  }
+  const auto write = [](uint32_t port, const T &value, bool last) {
+    if constexpr (sizeof(T) >= 4) {
+      stream_write(port, &value, stream_words<T>, last);
+    } else {
+      using Bits = std::conditional_t<std::is_integral_v<T>, T, uint_t<8 * sizeof(T)>>;
+      const uint32_t word = __builtin_bit_cast(Bits, value);
+      stream_write(port, &word, 1, last);
+    }
+  };
+  cost::effect<cost::Unit::StreamWrite, stream_words<T>>(write, port, value, last);
 }
 
 /// What `N` lanes of a port of `T` are held in.
@@ -44,17 +49,23 @@ template <typename T, unsigned N>
 inline constexpr uint32_t cascade_beats<native_vector<T, N>> = (N * bits_of<T> - 1) / (is_aie1 ? 256 : 512) + 1;
 
 template <typename Register> ESPALIER_PORT_INLINE Register read_cascade(uint32_t port) {
-  Register value;
-  cascade_read(port, &value, sizeof value, cascade_beats<Register>);
-  return value;
+  const auto read = [](uint32_t port) {
+    Register value;
+    cascade_read(port, &value, sizeof value, cascade_beats<Register>);
+    return value;
+  };
+  return cost::effect<cost::Unit::CascadeRead, cascade_beats<Register>>(read, port);
 }
 
 template <typename Register> ESPALIER_PORT_INLINE void write_cascade(uint32_t port, const Register &value) {
-  cascade_write(port, &value, sizeof value, cascade_beats<Register>);
+  const auto write = [](uint32_t port, const Register &value) {
+    cascade_write(port, &value, sizeof value, cascade_beats<Register>);
+  };
+  cost::effect<cost::Unit::CascadeWrite, cascade_beats<Register>>(write, port, value);
 }
 
-template <unsigned N, typename T> ESPALIER_PORT_INLINE auto read_lanes(input_stream<T> *stream, bool &last) {
-  if constexpr (AccumTag<T>) return last = false, read_cascade<port_register_t<T, N>>(stream->port);
+template <unsigned N, typename T> ESPALIER_PORT_INLINE auto read_lanes(input_stream<T> *stream, bool *last) {
+  if constexpr (AccumTag<T>) return read_cascade<port_register_t<T, N>>(stream->port);
   else return read_value<native_vector<T, N>>(stream->port, last);
 }
 
@@ -68,13 +79,12 @@ ESPALIER_PORT_INLINE void write_lanes(output_stream<T> *stream, const Register &
 
 template <aie_stream_resource_in = aie_stream_resource_in::none, typename T>
 ESPALIER_PORT_INLINE T readincr(input_stream<T> *stream, bool &last) {
-  return espalier::read_value<T>(stream->port, last);
+  return espalier::read_value<T>(stream->port, &last);
 }
 
 template <aie_stream_resource_in = aie_stream_resource_in::none, typename T>
 ESPALIER_PORT_INLINE T readincr(input_stream<T> *stream) {
-  bool last;
-  return espalier::read_value<T>(stream->port, last);
+  return espalier::read_value<T>(stream->port);
 }
 
 template <aie_stream_resource_out = aie_stream_resource_out::none, typename T>
@@ -104,12 +114,11 @@ ESPALIER_PORT_INLINE void writeincr(output_stream<T> *stream, std::type_identity
 #define ESPALIER_NUMBERED_STREAM_CALLS(lanes)                                        \
   template <aie_stream_resource_in = aie_stream_resource_in::none, typename T>       \
   ESPALIER_PORT_INLINE auto readincr_v##lanes(input_stream<T> *stream, bool &last) { \
-    return espalier::read_lanes<lanes>(stream, last);                                \
+    return espalier::read_lanes<lanes>(stream, &last);                               \
   }                                                                                  \
   template <aie_stream_resource_in = aie_stream_resource_in::none, typename T>       \
   ESPALIER_PORT_INLINE auto readincr_v##lanes(input_stream<T> *stream) {             \
-    bool last;                                                                       \
-    return espalier::read_lanes<lanes>(stream, last);                                \
+    return espalier::read_lanes<lanes>(stream, nullptr);                             \
   }                                                                                  \
   template <typename T>                                                              \
   ESPALIER_PORT_INLINE auto readincr_v##lanes(input_cascade<T> *cascade) {           \
@@ -129,13 +138,12 @@ ESPALIER_NUMBERED_STREAM_CALLS(64)
 
 template <aie_stream_resource_in = aie_stream_resource_in::none>
 ESPALIER_PORT_INLINE int32 readincr(input_pktstream *stream, bool &last) {
-  return espalier::read_value<int32>(stream->port, last);
+  return espalier::read_value<int32>(stream->port, &last);
 }
 
 template <aie_stream_resource_in = aie_stream_resource_in::none>
 ESPALIER_PORT_INLINE int32 readincr(input_pktstream *stream) {
-  bool last;
-  return readincr(stream, last);
+  return espalier::read_value<int32>(stream->port);
 }
 
 template <aie_stream_resource_out = aie_stream_resource_out::none>

@@ -10,17 +10,27 @@ template <typename T> T window_element(const input_window<T> *);
 template <typename T> T window_element(const output_window<T> *);
 template <typename Window> using window_element_t = decltype(window_element(static_cast<Window *>(nullptr)));
 
+ESPALIER_PORT_INLINE void window_step(window_cursor *window, int64_t bytes) {
+  cost::effect<cost::Unit::Address>([](window_cursor *window, int64_t bytes) { window_move(window, bytes); }, window,
+                                    bytes);
+}
+
 /// Reads at the cursor, then moves it `Step` values of that size.
 template <typename Value, int Step> ESPALIER_PORT_INLINE Value window_take(window_cursor *window) {
-  Value value;
-  window_load(window, &value, sizeof value);
-  if constexpr (Step != 0) window_move(window, Step * int64_t(sizeof value));
+  const auto load = [](const window_cursor *window) {
+    Value value;
+    window_load(window, &value, sizeof value);
+    return value;
+  };
+  const Value value = cost::op<cost::Unit::Load>(load, window);
+  if constexpr (Step != 0) window_step(window, Step * int64_t(sizeof value));
   return value;
 }
 
 template <int Step, typename Value> ESPALIER_PORT_INLINE void window_put(window_cursor *window, const Value &value) {
-  window_store(window, &value, sizeof value);
-  if constexpr (Step != 0) window_move(window, Step * int64_t(sizeof value));
+  const auto store = [](window_cursor *window, const Value &value) { window_store(window, &value, sizeof value); };
+  cost::effect<cost::Unit::Store>(store, window, value);
+  if constexpr (Step != 0) window_step(window, Step * int64_t(sizeof value));
 }
 
 inline void window_start(window_cursor *window, void *start) {
@@ -47,10 +57,10 @@ template <typename Window, typename T = espalier::window_element_t<Window>> unsi
 
 #define ESPALIER_WINDOW_CALLS(suffix, ...)                                                                     \
   ESPALIER_WINDOW_CALL(void, window_incr##suffix, int count) {                                                 \
-    espalier::window_move(window, count * int64_t(sizeof(__VA_ARGS__)));                                       \
+    espalier::window_step(window, count * int64_t(sizeof(__VA_ARGS__)));                                       \
   }                                                                                                            \
   ESPALIER_WINDOW_CALL(void, window_decr##suffix, int count) {                                                 \
-    espalier::window_move(window, -count * int64_t(sizeof(__VA_ARGS__)));                                      \
+    espalier::window_step(window, -count * int64_t(sizeof(__VA_ARGS__)));                                      \
   }                                                                                                            \
   ESPALIER_WINDOW_CALL(auto, window_read##suffix) { return espalier::window_take<__VA_ARGS__, 0>(window); }     \
   ESPALIER_WINDOW_CALL(auto, window_readincr##suffix) { return espalier::window_take<__VA_ARGS__, 1>(window); } \
