@@ -1,0 +1,112 @@
+//! Merges a step into the one before it, where that one can do the work while its results are in registers.
+
+use espalier_tensor::{Binary, Bounds, Unary};
+
+use super::{Affine, Op, Plan, Purpose, Step, View};
+
+pub(super) fn fuse(mut plan: Plan, purpose: Purpose) -> Plan {
+    let mut readers = vec![0; plan.slots.len()];
+    for slot in plan.steps.iter().flat_map(Step::reads).chain(plan.outputs.iter().map(|port| port.slot)) {
+        readers[slot] += 1;
+    }
+    let mut producers = vec![None; plan.slots.len()];
+    let mut fused: Vec<Option<Step>> = Vec::new();
+    for mut step in std::mem::take(&mut plan.steps) {
+        // The later producer is tried first, so that the merged step's input is the one still in cache.
+        let mut candidates: Vec<(usize, usize)> = (step.inputs.iter().enumerate())
+            .filter(|(_, input)| readers[input.slot] == 1 && is_aligned(&plan, input, &step))
+            .filter_map(|(index, input)| Some((producers[input.slot]?, index)))
+            .collect();
+        candidates.sort_unstable_by(|a, b| b.cmp(a));
+        for (producer, input) in candidates {
+            let earlier = fused[producer].as_ref().expect("a step with one reader is merged once");
+            if let Some(mut merged) = merge(&plan, earlier, &step, input, purpose) {
+                merged.output.slot = step.output.slot;
+                (fused[producer], step) = (None, merged);
+                break;
+            }
+        }
+        producers[step.output.slot] = Some(fused.len());
+        fused.push(Some(step));
+    }
+    plan.steps = fused.into_iter().flatten().collect();
+    plan
+}
+
+/// Whether `input` is a whole slot whose elements lie as those of the step's output do.
+fn is_aligned(plan: &Plan, input: &View, step: &Step) -> bool {
+    let slot = &plan.slots[input.slot];
+    slot.constant.is_none() && slot.len == input.elements() && input.has_layout_of(&step.output)
+}
+
+/// One step that does both, where `earlier` gives the input of this index to `later`.
+fn merge(plan: &Plan, earlier: &Step, later: &Step, input: usize, purpose: Purpose) -> Option<Step> {
+    let other = later.inputs.get(input ^ 1).filter(|other| is_aligned(plan, other, later));
+    if let (Op::Unary(Unary::Sigmoid), Op::Binary(Binary::Mul)) = (&earlier.op, &later.op) {
+        return (other?.slot == earlier.inputs[0].slot).then(|| Step { op: Op::Unary(Unary::Silu), ..earlier.clone() });
+    }
+    let channels = match &earlier.op {
+        _ if earlier.bounds != Bounds::NONE => return None,
+        Op::Conv { shape, transposed, .. } => {
+            if *transposed {
+                shape.inputs
+            } else {
+                shape.outputs
+            }
+        }
+        Op::Affine(affine) => affine.scale.len(),
+        Op::BatchNorm { .. } => earlier.inputs[1].elements(),
+        Op::Watch { channels, .. } => *channels,
+        _ => return None,
+    };
+    match (&later.op, other) {
+        (Op::Unary(Unary::Clamp(bounds)), _) => Some(Step { bounds: *bounds, ..earlier.clone() }),
+        _ if earlier.addend.is_some() => None,
+        (Op::Binary(Binary::Add), Some(other)) => Some(Step { addend: Some(other.slot), ..earlier.clone() }),
+        _ if purpose == Purpose::Training => None,
+        _ => {
+            let next = as_affine(plan, later, input, channels)?;
+            let op = match earlier.op.clone() {
+                Op::Conv { shape, transposed, then } => {
+                    Op::Conv { shape, transposed, then: Some(then.unwrap_or(Affine::identity(channels)).then(&next)) }
+                }
+                Op::Affine(affine) => Op::Affine(affine.then(&next)),
+                _ => return None,
+            };
+            Some(Step { op, ..earlier.clone() })
+        }
+    }
+}
+
+/// The step as a scale and a shift of its input's innermost axis, which has `channels` elements.
+fn as_affine(plan: &Plan, step: &Step, input: usize, channels: usize) -> Option<Affine> {
+    let operation = match &step.op {
+        Op::Affine(affine) => return (affine.scale.len() == channels).then(|| affine.clone()),
+        Op::Binary(operation) => *operation,
+        _ => return None,
+    };
+    let operand = &step.inputs[1 - input];
+    let tensor = &plan.slots[operand.slot].constant.as_ref()?.tensor;
+    let varying: Vec<_> =
+        (0..operand.rank()).filter(|&axis| operand.shape[axis] > 1 && operand.strides[axis] > 0).collect();
+    let stride = match varying[..] {
+        [] => 0,
+        [axis] if operand.shape[axis] == channels && step.output.strides[axis] == 1 => operand.strides[axis],
+        _ => return None,
+    };
+    let data = tensor.f32s();
+    let pair = |channel: usize| {
+        let value = data[operand.offset + channel * stride];
+        let (scale, shift) = match (operation, input) {
+            (Binary::Add, _) => (1.0, value),
+            (Binary::Mul, _) => (value, 0.0),
+            (Binary::Sub, 0) => (1.0, -value),
+            (Binary::Sub, _) => (-1.0, value),
+            (Binary::Div, 0) => (1.0 / value, 0.0),
+            _ => return None,
+        };
+        (scale.is_finite() && shift.is_finite()).then_some((scale, shift))
+    };
+    let (scale, shift) = (0..channels).map(pair).collect::<Option<_>>()?;
+    Some(Affine { scale, shift })
+}
