@@ -59,6 +59,18 @@ ESPALIER_INLINE void add_terms(Part* sums, Simd terms) {
   }
 }
 
+/// Adds a register of 32-bit terms to accumulator parts of 32 or 64 bits.
+template <class Part, class Simd>
+ESPALIER_INLINE void add_widened(Part* sums, Simd terms) {
+  constexpr unsigned W = simd_lanes<Simd>;
+  if constexpr (W * sizeof(Part) <= simd_bytes) {
+    add_terms<false, false>(sums, widen<Part>(terms));
+  } else {
+    add_widened(sums, shuffle<strided_order<1>, W / 2>(terms, terms));
+    add_widened(sums + W / 2, shuffle<strided_order<1, W / 2>, W / 2>(terms, terms));
+  }
+}
+
 template <class Factor>
 using factor_lane_t = std::remove_cv_t<std::remove_pointer_t<Factor>>;
 template <class T>

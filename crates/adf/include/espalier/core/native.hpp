@@ -40,7 +40,6 @@ template <class Tag, unsigned N>
 struct alignas(access_alignment(N * sizeof(accum_lane_t<Tag>))) native_accum {
   using value_type = Tag;
   static constexpr unsigned lanes = N;
-  static constexpr unsigned accumulator_bits = N * accum_bits<Tag> * (Tag::is_complex ? 2 : 1);
 
   accum_lane_t<Tag> lane[N];
 };

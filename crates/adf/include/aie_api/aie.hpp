@@ -1,0 +1,23 @@
+// Espalier's implementation of the aie:: kernel API, for the host. See docs/kernel-api.md.
+#pragma once
+
+#include "accum.hpp"
+#include "arithmetic.hpp"
+#include "compare.hpp"
+#include "convert.hpp"
+#include "elementary.hpp"
+#include "expr.hpp"
+#include "fft.hpp"
+#include "iterator.hpp"
+#include "loops.hpp"
+#include "lut.hpp"
+#include "mask.hpp"
+#include "memory.hpp"
+#include "mmul.hpp"
+#include "multiply.hpp"
+#include "reshape.hpp"
+#include "sliding_mul.hpp"
+#include "sparse_vector.hpp"
+#include "tensor_streams.hpp"
+#include "tile.hpp"
+#include "vector.hpp"

@@ -1,0 +1,119 @@
+// Comparisons, and choices between lanes.
+#pragma once
+
+#include "detail/lanewise.hpp"
+
+namespace espalier::api {
+
+struct lane_excess {
+  template <class T>
+  ESPALIER_INLINE T operator()(T a, T b) const { return a > b ? lane_difference{}(a, b) : T(0); }
+  template <class T>
+  ESPALIER_INLINE T operator()(T a, T b, bool sign) const { return with_sign(a, sign) > with_sign(b, sign) ? T(a - b) : T(0); }
+};
+
+}  // namespace espalier::api
+
+namespace aie {
+
+#define ESPALIER_COMPARISON(name, symbol)                                                         \
+  template <class A, class B>                                                                     \
+    requires detail::Lanewise<A, B>                                                               \
+  ESPALIER_INLINE auto name(const A& a, const B& b) {                                             \
+    return detail::compare_lanes([](auto x, auto y) { return x symbol y; }, a, b);                \
+  }                                                                                               \
+  template <ElemBaseType T>                                                                       \
+    requires detail::is_floating<T>                                                               \
+  ESPALIER_INLINE bool name(T a, T b) {                                                           \
+    return detail::op<detail::Unit::FloatVector>([](T x, T y) { return x symbol y; }, a, b);      \
+  }
+ESPALIER_COMPARISON(lt, <)
+ESPALIER_COMPARISON(le, <=)
+ESPALIER_COMPARISON(gt, >)
+ESPALIER_COMPARISON(ge, >=)
+ESPALIER_COMPARISON(eq, ==)
+ESPALIER_COMPARISON(neq, !=)
+#undef ESPALIER_COMPARISON
+
+template <class A, class B>
+  requires detail::Lanewise<A, B>
+ESPALIER_INLINE bool equal(const A& a, const B& b) {
+  return eq(a, b).full();
+}
+
+template <class A, class B>
+  requires detail::Lanewise<A, B>
+ESPALIER_INLINE bool not_equal(const A& a, const B& b) {
+  return !equal(a, b);
+}
+
+// With `sign`, the lanes are read as signed or unsigned whatever their type.
+#define ESPALIER_CHOICE(name, lane)                              \
+  template <class A, class B>                                    \
+    requires detail::Lanewise<A, B>                              \
+  ESPALIER_INLINE auto name(const A& a, const B& b) {            \
+    return detail::zip_lanes(detail::lane{}, a, b);              \
+  }                                                              \
+  template <class A, class B>                                    \
+    requires detail::Lanewise<A, B>                              \
+  ESPALIER_INLINE auto name(const A& a, const B& b, bool sign) { \
+    return detail::zip_lanes(detail::lane{}, a, b, sign);        \
+  }
+ESPALIER_CHOICE(max, lane_max)
+ESPALIER_CHOICE(min, lane_min)
+ESPALIER_CHOICE(maxdiff, lane_excess)
+#undef ESPALIER_CHOICE
+
+// Argument-dependent lookup also finds std::max and std::min in kernels that use that namespace; these beat them.
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N> max(const vector<T, N>& a, const vector<T, N>& b) {
+  return detail::zip_lanes(detail::lane_max{}, a, b);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N> min(const vector<T, N>& a, const vector<T, N>& b) {
+  return detail::zip_lanes(detail::lane_min{}, a, b);
+}
+
+template <ElemBaseType T>
+  requires detail::is_floating<T>
+ESPALIER_INLINE T max(T a, T b) {
+  return detail::op<detail::Unit::FloatVector>(detail::lane_max{}, a, b);
+}
+
+template <ElemBaseType T>
+  requires detail::is_floating<T>
+ESPALIER_INLINE T min(T a, T b) {
+  return detail::op<detail::Unit::FloatVector>(detail::lane_min{}, a, b);
+}
+
+template <class T, unsigned N, class Low, class High>
+ESPALIER_INLINE vector<T, N> clamp(const vector<T, N>& v, const Low& low, const High& high) {
+  return aie::min(aie::max(v, low), high);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE T reduce_max(const vector<T, N>& v) {
+  return detail::reduce_lanes(detail::lane_max{}, v);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE T reduce_min(const vector<T, N>& v) {
+  return detail::reduce_lanes(detail::lane_min{}, v);
+}
+
+/// Takes a lane from `b` where the mask is set, and from `a` elsewhere.
+template <class A, class B, unsigned N>
+  requires(detail::Lanewise<A, B> || (Elem<A> && Elem<B>))
+ESPALIER_INLINE auto select(const A& a, const B& b, const mask<N>& take_b) {
+  using V = vector<detail::lane_t<std::conditional_t<Vector<B>, B, A>>, N>;
+  constexpr auto body = [](const V& a, const V& b, const mask<N>& take_b) {
+    return detail::generate<V>([&](unsigned i) {
+      const auto from_a = a.at(i), from_b = b.at(i);
+      return take_b.test(i) ? from_b : from_a;
+    });
+  };
+  return detail::op<detail::Unit::Vector>(body, detail::as_vector<V>(a), detail::as_vector<V>(b), take_b);
+}
+
+}  // namespace aie

@@ -1,0 +1,199 @@
+// Moving lanes within and between vectors.
+#pragma once
+
+#include "detail/lanewise.hpp"
+
+namespace espalier::api {
+
+/// The N lanes from `first` on, of `low` followed by `high`.
+template <class T, unsigned N>
+ESPALIER_INLINE aie::vector<T, N> slide(const aie::vector<T, N>& low, const aie::vector<T, N>& high, unsigned first) {
+  using V = aie::vector<T, N>;
+  constexpr auto body = [](const V& low, const V& high, unsigned first) {
+    const auto both = joined<aie::vector<T, 2 * N>>(low, high);
+    first = first <= N ? first : first % N;
+    if constexpr (is_nibble<T>) return generate<V>([&](unsigned i) { return both.at(first + i); });
+    else return from_bytes<V>(both.lane + first);
+  };
+  return op<Unit::Shuffle>(body, low, high, first);
+}
+
+/// Lane i of the result is lane `Source{}(i, parameters...)` of the input.
+template <unsigned Elems, class Source, class T, unsigned N, class... Parameters>
+ESPALIER_INLINE aie::vector<T, Elems> permute(Source, const aie::vector<T, N>& v, Parameters... parameters) {
+  constexpr auto body = [](const aie::vector<T, N>& v, Parameters... parameters) {
+    return generate<aie::vector<T, Elems>>([&](unsigned i) { return v.at(Source{}(i, parameters...) % N); });
+  };
+  return op<Unit::Shuffle>(body, v, parameters...);
+}
+
+/// Every other chunk, from chunk `odd` on. Chunk sizes are powers of two.
+struct alternate_chunks {
+  ESPALIER_INLINE unsigned operator()(unsigned lane, unsigned chunk, bool odd) const {
+    return lane + (lane & -chunk) + odd * chunk;
+  }
+};
+
+/// One half of the chunks of two vectors of N lanes, taken in turn.
+template <unsigned N>
+struct zipped_chunks {
+  ESPALIER_INLINE unsigned operator()(unsigned lane, unsigned chunk, bool upper) const {
+    lane += upper * N;
+    return (lane & chunk ? N : 0) + (lane / 2 & -chunk) + (lane & (chunk - 1));
+  }
+};
+
+template <class Source, class T, unsigned N>
+ESPALIER_INLINE auto both_halves(Source source, const aie::vector<T, N>& a, const aie::vector<T, N>& b, unsigned chunk) {
+  const auto both = joined<aie::vector<T, 2 * N>>(a, b);
+  return std::pair(permute<N>(source, both, chunk, false), permute<N>(source, both, chunk, true));
+}
+
+struct chunk_size {
+  unsigned chunk;
+
+  constexpr explicit chunk_size(unsigned lanes) : chunk(lanes) {}
+  constexpr operator unsigned() const { return chunk; }
+};
+
+}  // namespace espalier::api
+
+namespace aie {
+
+template <class T, unsigned N, Vector... Rest>
+ESPALIER_INLINE auto concat(const vector<T, N>& first, const Rest&... rest) {
+  static_assert((std::is_base_of_v<vector<T, N>, Rest> && ...), "concat needs vectors of one type and size");
+  return detail::joined<vector<T, N * (1 + sizeof...(Rest))>>(first, static_cast<const vector<T, N>&>(rest)...);
+}
+
+template <class Tag, unsigned N, Accum... Rest>
+ESPALIER_INLINE auto concat(const accum<Tag, N>& first, const Rest&... rest) {
+  return detail::joined<accum<Tag, N * (1 + sizeof...(Rest))>>(first, accum<Tag, N>(rest)...);
+}
+
+template <class Tuple>
+  requires(std::tuple_size<Tuple>::value > 1)
+ESPALIER_INLINE auto concat(const Tuple& parts) {
+  return [&]<size_t... Index>(std::index_sequence<Index...>) __aie_inline {
+    return aie::concat(std::get<Index>(parts)...);
+  }(std::make_index_sequence<std::tuple_size_v<Tuple>>{});
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N> shuffle_down_fill(const vector<T, N>& v, const vector<T, N>& fill, unsigned n) {
+  return detail::slide(v, fill, n);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N> shuffle_up_fill(const vector<T, N>& v, const vector<T, N>& fill, unsigned n) {
+  return detail::slide(fill, v, N - n);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N> shuffle_down_rotate(const vector<T, N>& v, unsigned n) {
+  return shuffle_down_fill(v, v, n);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N> shuffle_up_rotate(const vector<T, N>& v, unsigned n) {
+  return shuffle_up_fill(v, v, n);
+}
+
+// The API leaves the new lanes of these two undefined.
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N> shuffle_down(const vector<T, N>& v, unsigned n) {
+  return shuffle_down_rotate(v, n);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N> shuffle_up(const vector<T, N>& v, unsigned n) {
+  return shuffle_up_rotate(v, n);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N> shuffle_down_replicate(const vector<T, N>& v, unsigned n) {
+  return detail::permute<N>([](unsigned lane, unsigned n) { return lane + n < N ? lane + n : N - 1; }, v, n);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N> shuffle_up_replicate(const vector<T, N>& v, unsigned n) {
+  return detail::permute<N>([](unsigned lane, unsigned n) { return lane < n ? 0 : lane - n; }, v, n);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N> reverse(const vector<T, N>& v) {
+  return detail::permute<N>([](unsigned lane) { return N - 1 - lane; }, v);
+}
+
+/// Reads `v` as a matrix in row-major order.
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N> transpose(const vector<T, N>& v, unsigned rows, unsigned columns) {
+  constexpr auto source = [](unsigned lane, unsigned rows, unsigned columns) { return lane % rows * columns + lane / rows; };
+  return detail::permute<N>(source, v, rows, columns);
+}
+
+template <class T, unsigned N>
+struct interleave_zip_mode : detail::chunk_size {
+  using chunk_size::chunk_size;
+};
+
+template <class T, unsigned N>
+struct interleave_unzip_mode : detail::chunk_size {
+  using chunk_size::chunk_size;
+};
+
+template <class T, unsigned N>
+ESPALIER_INLINE auto interleave_zip(const vector<T, N>& a, const vector<T, N>& b, unsigned chunk) {
+  return detail::both_halves(detail::zipped_chunks<N>{}, a, b, chunk);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE auto interleave_unzip(const vector<T, N>& a, const vector<T, N>& b, unsigned chunk) {
+  return detail::both_halves(detail::alternate_chunks{}, a, b, chunk);
+}
+
+template <class T, unsigned N>
+struct filter_mode {
+  unsigned chunk;
+  bool from_odd;
+
+  static constexpr filter_mode even(unsigned chunk) { return {chunk, false}; }
+  static constexpr filter_mode odd(unsigned chunk) { return {chunk, true}; }
+};
+
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N / 2> filter(const vector<T, N>& v, filter_mode<T, N> mode) {
+  return detail::permute<N / 2>(detail::alternate_chunks{}, v, mode.chunk, mode.from_odd);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N / 2> filter_even(const vector<T, N>& v, unsigned chunk = 1) {
+  return detail::permute<N / 2>(detail::alternate_chunks{}, v, chunk, false);
+}
+
+template <class T, unsigned N>
+ESPALIER_INLINE vector<T, N / 2> filter_odd(const vector<T, N>& v, unsigned chunk = 1) {
+  return detail::permute<N / 2>(detail::alternate_chunks{}, v, chunk, true);
+}
+
+template <ComplexVector V>
+ESPALIER_INLINE auto real(const V& v) {
+  return filter_even(v.template cast_to<detail::part_t<detail::lane_t<V>>>());
+}
+
+template <ComplexVector V>
+ESPALIER_INLINE auto imag(const V& v) {
+  return filter_odd(v.template cast_to<detail::part_t<detail::lane_t<V>>>());
+}
+
+template <ComplexElem E>
+ESPALIER_INLINE auto real(const E& element) {
+  return detail::scalar_of(element).real;
+}
+
+template <ComplexElem E>
+ESPALIER_INLINE auto imag(const E& element) {
+  return detail::scalar_of(element).imag;
+}
+
+}  // namespace aie
