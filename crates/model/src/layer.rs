@@ -147,7 +147,7 @@ fn find(graph: &Graph, id: NodeId, node: &Node) -> Option<Layer> {
         groups: if kind == LayerKind::Dense { 1 } else { node.int("group", 1) as usize },
         taps: stored.shape()[2..].iter().product(),
         bias: None,
-        macs: graph.node_macs(id, &|value| graph.shape(value).to_vec()),
+        macs: graph.node_macs(id),
         inputs_first,
     };
     match node.input(2) {

@@ -95,6 +95,7 @@ impl GraphBuilder<'_> {
 
     fn add_node(&mut self, proto: &NodeProto) -> Result<()> {
         let mut node = self.connect(proto)?;
+        self.correct_guess(&node);
         let inputs = || node.inputs.iter().flatten().map(|&id| &self.graph.values[id]);
         let certainty = inputs().map(|input| input.certainty).max().unwrap_or(Certainty::Exact);
         let inferred = match (self.graph.call(&node), &node.unsupported) {
@@ -113,6 +114,20 @@ impl GraphBuilder<'_> {
         }
         self.graph.nodes.push(node);
         Ok(())
+    }
+
+    /// A convolution's weights tell the channels of an input whose shape was only guessed.
+    fn correct_guess(&mut self, node: &Node) {
+        let (Some(input), Some(weights)) = (node.input(0), node.input(1)) else { return };
+        let channels = match (node.op.as_str(), self.graph.shape(weights)) {
+            ("Conv", [_, width, ..]) => width.saturating_mul(node.int("group", 1).clamp(1, 1 << 20) as usize),
+            ("ConvTranspose", [channels, ..]) => *channels,
+            _ => return,
+        };
+        let value = &mut self.graph.values[input];
+        if let (Certainty::Guessed, Some([_, guess, ..])) = (value.certainty, value.shape.as_deref_mut()) {
+            *guess = channels;
+        }
     }
 
     /// Names the node and links it to its values. Its outputs have no types yet.

@@ -128,17 +128,17 @@ impl Graph {
 
     /// Multiply-accumulates of convolutions and matrix products, for one sample.
     pub fn macs(&self) -> u64 {
-        self.steps().map(|(id, _)| self.node_macs(id, &|value| self.shape(value).to_vec())).sum()
+        self.steps().map(|(id, _)| self.node_macs(id)).fold(0, u64::saturating_add)
     }
 
-    /// A node's multiply-accumulates for one sample, were its values to have the given shapes.
-    pub fn node_macs(&self, node: NodeId, shape_of: &dyn Fn(ValueId) -> Vec<usize>) -> u64 {
+    /// A node's multiply-accumulates for one sample.
+    pub fn node_macs(&self, node: NodeId) -> u64 {
         let node = &self.nodes[node];
         let Some(count) = node.operator.and_then(|operator| operator.macs) else { return 0 };
-        let known = |value: Option<ValueId>| value.filter(|&id| self.values[id].shape.is_some()).map(shape_of);
+        let known = |value: Option<ValueId>| self.values[value?].shape.as_deref();
         match (known(node.input(0)), known(node.input(1)), known(Some(node.output()))) {
             (Some(first), Some(second), Some(output)) if node.unsupported.is_none() => {
-                count(node, &first, &second, &output) / self.batch() as u64
+                count(node, first, second, output) / self.batch() as u64
             }
             _ => 0,
         }

@@ -107,12 +107,18 @@ fn regroup(input: &[usize], output: &[usize], flow: &mut dyn Flow) -> Outcome<Ve
         let Some(lane) = flow.take(0, axis) else { continue };
         let inner: usize = input[axis + 1..from.end].iter().product();
         let channel_at = |element: usize| lane[element / inner % lane.len()];
+        let stride = |carrier: usize| output[carrier + 1..to.end].iter().product::<usize>();
+        // Each element's channel, and that of the first element with the same index along the carrier.
+        let pairs = |carrier: usize| {
+            let (size, stride) = (output[carrier], stride(carrier));
+            (0..total).map(move |element| (channel_at(element), channel_at(element / stride % size * stride)))
+        };
+        // First an axis that needs no ties, then the longest.
         let mut candidates: Vec<_> = to.clone().filter(|&axis| output[axis] > 1).collect();
-        candidates.sort_by_key(|&axis| std::cmp::Reverse(output[axis]));
+        candidates.sort_by_cached_key(|&axis| (pairs(axis).any(|(a, b)| a != b), std::cmp::Reverse(output[axis])));
         let carrier = candidates[flow.choose(candidates.len(), &lane)];
-        let (size, stride) = (output[carrier], output[carrier + 1..to.end].iter().product::<usize>());
-        let carried: Lane = (0..size).map(|index| channel_at(index * stride)).collect();
-        (0..total).for_each(|element| flow.tie(channel_at(element), carried[element / stride % size]));
+        pairs(carrier).for_each(|(first, second)| flow.tie(first, second));
+        let carried: Lane = (0..output[carrier]).map(|index| channel_at(index * stride(carrier))).collect();
         flow.put(0, carrier, carried.clone());
         lanes[carrier] = Some(carried);
     }

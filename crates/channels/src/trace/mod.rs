@@ -1,0 +1,91 @@
+//! Follows every layer's output channels through the graph.
+
+mod tracer;
+
+use std::collections::HashMap;
+
+use espalier_model::flow::{Channel, Holder, Lane, Size, Sparse};
+use espalier_model::{Graph, NodeId, ValueId};
+
+use crate::identities::Identities;
+use crate::widths::Widths;
+use tracer::Tracer;
+
+/// All that the operators said about channels.
+pub struct Trace {
+    pub identities: Identities,
+    /// By value and axis.
+    pub lanes: Vec<Vec<Option<Lane>>>,
+    /// As in `Graph::layers`.
+    pub layers: Vec<LayerLanes>,
+    pub follows: Vec<Follow>,
+    pub resizes: Vec<Resize>,
+    pub balances: Vec<Balance>,
+}
+
+#[derive(Clone, Default)]
+pub struct LayerLanes {
+    pub input: Option<Lane>,
+    /// New channels, or for a depthwise layer those of its input.
+    pub output: Option<Lane>,
+}
+
+/// A constant input that is cut along an axis as a lane is.
+pub struct Follow {
+    pub node: NodeId,
+    pub slot: usize,
+    pub axis: usize,
+    pub lane: Lane,
+    pub sparse: Sparse,
+}
+
+/// A list of sizes that pruning rewrites.
+pub struct Resize {
+    pub node: NodeId,
+    pub holder: Holder,
+    pub sizes: Vec<Size>,
+    pub replaces: Option<&'static str>,
+}
+
+/// A lane whose equal parts must stay equal, as on either side of a grouped convolution.
+#[derive(Clone)]
+pub struct Balance {
+    pub node: NodeId,
+    pub lane: Lane,
+    pub groups: usize,
+}
+
+impl Balance {
+    pub fn parts(&self) -> impl Iterator<Item = &[Channel]> {
+        self.lane.chunks(self.lane.len() / self.groups)
+    }
+}
+
+/// A node, and the count of the choices that its rule made before this one.
+type ChoiceKey = (NodeId, usize);
+
+impl Trace {
+    /// Traces again while a reshape whose channels all froze has another way to carry them. A count past the options
+    /// means that all were tried, and stands for the first.
+    pub fn new(graph: &Graph, widths: &Widths, excluded: &[NodeId]) -> Self {
+        let mut picks: HashMap<ChoiceKey, usize> = HashMap::new();
+        loop {
+            let (mut trace, choices) = Tracer::run(graph, widths, excluded, &picks);
+            let mut settled = true;
+            for choice in choices {
+                let pick = picks.entry(choice.key).or_default();
+                if *pick < choice.options && choice.lane.iter().all(|&channel| trace.identities.is_frozen(channel)) {
+                    *pick += 1;
+                    settled = false;
+                }
+            }
+            if settled {
+                return trace;
+            }
+        }
+    }
+
+    pub fn lane(&self, value: ValueId, axis: usize) -> Option<&Lane> {
+        self.lanes[value].get(axis)?.as_ref()
+    }
+}
