@@ -8,12 +8,21 @@ use serde::{Deserialize, Serialize};
 pub struct CoreTiming {
     pub slots: Slots,
     pub latency: Latencies,
+    pub registers: Registers,
+    pub routines: Routines,
     /// Multiplications of 8 by 8 bits in one cycle.
     pub int8_products: u32,
+    /// The width of one float operation.
+    pub float_bits: u32,
     /// Calling a function and returning from it.
     pub call_cycles: u32,
     /// Setting up a hardware loop.
     pub loop_setup_cycles: u32,
+    /// Going round a loop that is not pipelined.
+    pub loop_back_cycles: u32,
+    pub branch_delay_slots: u32,
+    /// The compiler unrolls a loop of known length unasked if that gives at most this many operations.
+    pub unrolled_operations: u32,
 }
 
 /// How many operations of each kind fit one instruction.
@@ -32,27 +41,107 @@ pub struct Slots {
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Latencies {
     pub load: u32,
+    /// To a load that may read what was stored.
+    pub store: u32,
+    pub scalar: u32,
+    pub scalar_multiply: u32,
     pub multiply: u32,
+    /// To the next multiplication into the same accumulator.
+    pub accumulate: u32,
+    pub float_multiply: u32,
+    pub float_accumulate: u32,
+    pub vector: u32,
+    pub shuffle: u32,
     pub srs: u32,
+    pub ups: u32,
+    /// Between a vector's lane and a scalar register.
+    pub lane: u32,
+    pub elementary: u32,
+    pub stream_read: u32,
+    pub lock: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Registers {
+    pub vector_bits: u32,
+    pub accumulator_bits: u32,
+}
+
+/// The cycles of what the core does in software, with the call.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Routines {
+    pub divide: u32,
+    /// A scalar float sum or product.
+    pub float_arithmetic: u32,
+    pub float_compare: u32,
+    pub float_divide: u32,
+    /// A function of `<math.h>`.
+    pub math: u32,
+    /// `memcpy` and its kin, where the length is not a constant.
+    pub copy: u32,
 }
 
 impl CoreTiming {
     pub fn aie1() -> Self {
         Self {
             slots: Slots { loads: 2, stores: 1, vector: 1, scalar: 1, moves: 2 },
-            latency: Latencies { load: 8, multiply: 6, srs: 3 },
+            latency: Latencies {
+                load: 8,
+                store: 1,
+                scalar: 1,
+                scalar_multiply: 3,
+                multiply: 6,
+                accumulate: 1,
+                float_multiply: 6,
+                float_accumulate: 2,
+                vector: 2,
+                shuffle: 2,
+                srs: 3,
+                ups: 3,
+                lane: 2,
+                elementary: 4,
+                stream_read: 1,
+                lock: 5,
+            },
+            registers: Registers { vector_bits: 2048, accumulator_bits: 3072 },
+            routines: Routines {
+                divide: 40,
+                float_arithmetic: 40,
+                float_compare: 25,
+                float_divide: 160,
+                math: 800,
+                copy: 30,
+            },
             int8_products: 128,
+            float_bits: 256,
             call_cycles: 8,
             loop_setup_cycles: 4,
+            loop_back_cycles: 2,
+            branch_delay_slots: 5,
+            unrolled_operations: 0,
         }
     }
 
     pub fn aie_ml() -> Self {
+        let aie1 = Self::aie1();
         Self {
-            slots: Slots { loads: 2, stores: 1, vector: 1, scalar: 1, moves: 1 },
-            latency: Latencies { load: 7, multiply: 5, srs: 4 },
+            slots: Slots { moves: 1, ..aie1.slots },
+            latency: Latencies {
+                load: 7,
+                scalar_multiply: 2,
+                multiply: 5,
+                float_accumulate: 4,
+                srs: 4,
+                stream_read: 7,
+                lock: 4,
+                ..aie1.latency
+            },
+            registers: Registers { vector_bits: 6144, accumulator_bits: 9216 },
             int8_products: 256,
-            ..Self::aie1()
+            float_bits: 512,
+            ..aie1
         }
     }
 }

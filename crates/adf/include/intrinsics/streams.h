@@ -1,7 +1,7 @@
 // Streams by their number, and the cascade.
 #pragma once
 
-#include <adf/kernel/ports.h>
+#include <adf/kernel/streams.h>
 
 #include "operands.h"
 #include "register_names.h"
@@ -13,41 +13,19 @@ __attribute__((visibility("hidden"))) inline bool last_word_read[2];
 
 template <class T>
 ESPALIER_INLINE T stream_get(int number) {
-  const auto body = [](int number) {
-    T value;
-    last_word_read[number & 1] = stream_read(input_stream_port(number), &value, sizeof(T) / 4);
-    return value;
-  };
-  return cost::effect<Unit::StreamRead, sizeof(T) / 4>(body, number);
+  const auto body = [](int number) { return read_value<T>(input_stream_port(number), &last_word_read[number & 1]); };
+  return cost::effect<Unit::StreamRead, stream_words<T>>(body, number);
 }
 
 template <class T>
 ESPALIER_INLINE void stream_put(int number, const T& value, bool last) {
-  const auto body = [](int number, const T& value, bool last) {
-    stream_write(output_stream_port(number), &value, sizeof(T) / 4, last);
-  };
-  cost::effect<Unit::StreamWrite, sizeof(T) / 4>(body, number, value, last);
+  const auto body = [](int number, const T& value, bool last) { write_value(output_stream_port(number), value, last); };
+  cost::effect<Unit::StreamWrite, stream_words<T>>(body, number, value, last);
 }
-
-/// A beat carries one accumulator register, which takes 64 bytes here on both generations.
-template <class T>
-inline constexpr unsigned cascade_beats = Accumulator<T> || is_aie_ml ? (sizeof(T) + 63) / 64 : (sizeof(T) + 31) / 32;
 
 template <class T>
 ESPALIER_INLINE T cascade_get() {
-  const auto body = [] {
-    T value;
-    cascade_read(input_cascade_port(), &value, sizeof(T), cascade_beats<T>);
-    return value;
-  };
-  return cost::effect<Unit::CascadeRead, cascade_beats<T>>(body);
-}
-
-/// A 32-bit word from any scalar: narrower integers are extended, other types keep their bits.
-template <class T>
-ESPALIER_INLINE uint32 word_of(T value) {
-  if constexpr (std::is_integral_v<T> || std::is_enum_v<T>) return uint32(value);
-  else return __builtin_bit_cast(uint32, value);
+  return cost::effect<Unit::CascadeRead, cascade_beats<T>>([] { return read_cascade<T>(input_cascade_port()); });
 }
 
 }  // namespace espalier::intrinsics
@@ -55,10 +33,8 @@ ESPALIER_INLINE uint32 word_of(T value) {
 template <espalier::intrinsics::Register R>
 ESPALIER_INLINE void put_mcd(const R& value) {
   using namespace espalier::intrinsics;
-  const auto body = [](const operand_t<R>& value) {
-    espalier::cascade_write(espalier::output_cascade_port(), &value, sizeof(value), cascade_beats<R>);
-  };
-  espalier::cost::effect<Unit::CascadeWrite, cascade_beats<R>>(body, operand(value));
+  const auto body = [](const operand_t<R>& value) { espalier::write_cascade(espalier::output_cascade_port(), value); };
+  espalier::cost::effect<Unit::CascadeWrite, espalier::cascade_beats<operand_t<R>>>(body, operand(value));
 }
 
 #define ESPALIER_CASCADE_GET(type) \
@@ -85,7 +61,8 @@ ESPALIER_INLINE int get_ss1_tlast() { return get_ss_tlast(1); }
 
 template <class T>
 ESPALIER_INLINE void put_ms(int number, T value, int last = 0) {
-  espalier::intrinsics::stream_put(number, espalier::intrinsics::word_of(value), last);
+  static_assert(sizeof value <= 4, "put_ms writes 32 bits");
+  espalier::intrinsics::stream_put(number, value, last);
 }
 
 template <class T, unsigned N>
@@ -123,9 +100,7 @@ ESPALIER_EACH_VECTOR(ESPALIER_STREAM_GET)
 
 template <class T>
 ESPALIER_INLINE void put_ms(const T& value, int last = 0) {
-  using namespace espalier::intrinsics;
-  if constexpr (sizeof(T) > 4) stream_put(0, value, last);
-  else stream_put(0, word_of(value), last);
+  espalier::intrinsics::stream_put(0, value, last);
 }
 
 ESPALIER_INLINE v16acc32 get_scd() { return get_scd_v16acc32(); }

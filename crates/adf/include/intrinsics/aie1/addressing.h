@@ -4,18 +4,11 @@
 // constants, as they nearly always are, the compiler folds them into one permutation.
 #pragma once
 
-#include <utility>
+#include <espalier/core/simd.hpp>
 
 #include "../operands.h"
 
 namespace espalier::intrinsics {
-
-template <class T, unsigned N>
-struct simd_of {
-  typedef T type __attribute__((vector_size(N * sizeof(T))));
-};
-template <class T, unsigned N>
-using simd = typename simd_of<T, N>::type;
 
 template <class T, unsigned... Lane>
 ESPALIER_INLINE auto counting(std::integer_sequence<unsigned, Lane...>) {

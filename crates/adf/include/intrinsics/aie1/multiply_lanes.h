@@ -35,13 +35,7 @@ struct complex_lanes {
 
 template <class Wide, unsigned Lanes, class T, unsigned N>
 ESPALIER_INLINE complex_lanes<Wide, Lanes> fetch(const native_vector<T, N>& buffer, simd<uint32, Lanes> indices) {
-  const auto widened = [&](simd<uint32, Lanes> parts) {
-    // Compilers widen well only by one doubling at a time.
-    using Part = part_t<T>;
-    using Half = std::conditional_t<sizeof(Part) == 1, int16, Part>;
-    const auto halves = __builtin_convertvector(gather<Lanes>(buffer, parts), simd<Half, Lanes>);
-    return __builtin_convertvector(__builtin_convertvector(halves, simd<int32, Lanes>), simd<Wide, Lanes>);
-  };
+  const auto widened = [&](simd<uint32, Lanes> parts) { return widen<Wide>(gather<Lanes>(buffer, parts)); };
   if constexpr (is_complex<T>) return {widened(2 * indices), widened(2 * indices + 1)};
   else return {widened(indices), simd<Wide, Lanes>{}};
 }

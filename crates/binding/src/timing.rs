@@ -1,0 +1,43 @@
+//! The timing analysis of a compiled kernel source.
+
+use std::fs;
+use std::path::Path;
+
+use espalier_support::{Error, Result};
+use espalier_timing::{Compiled, CoreTiming, analyse};
+use napi::bindgen_prelude::{Env, PromiseRaw};
+use napi_derive::napi;
+
+use crate::task::spawn;
+
+#[napi(object)]
+pub struct NativeKernelTiming {
+    pub device: String,
+    /// The text of a device file.
+    pub device_overrides: Option<String>,
+    /// g++'s assembly or clang++'s LLVM module, which is rewritten.
+    pub code: String,
+    /// g++'s dump.
+    pub dump: Option<String>,
+}
+
+/// Resolves to the JSON of the pipelined loops.
+#[napi(ts_return_type = "Promise<string>")]
+pub fn time_kernel(env: &Env, request: NativeKernelTiming) -> napi::Result<PromiseRaw<'_, String>> {
+    spawn(env, move || {
+        let core = if request.device == "vc1902" { CoreTiming::aie1() } else { CoreTiming::aie_ml() };
+        let (code, dump) = (read(&request.code)?, request.dump.as_deref().map(read).transpose()?);
+        let compiled = match &dump {
+            Some(dump) => Compiled::Gcc { dump, assembly: &code },
+            None => Compiled::Clang { module: &code },
+        };
+        let analysis = analyse(&core, compiled, |file| read(file).ok());
+        fs::write(&request.code, analysis.code).map_err(|error| Error::io(Path::new(&request.code), &error))?;
+        Ok(serde_json::json!(analysis.loops).to_string())
+    })
+}
+
+fn read(path: &str) -> Result<String> {
+    let bytes = fs::read(path).map_err(|error| Error::io(Path::new(path), &error))?;
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}
