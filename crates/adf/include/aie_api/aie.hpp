@@ -15,6 +15,7 @@
 #include "memory.hpp"
 #include "mmul.hpp"
 #include "multiply.hpp"
+#include "operators.hpp"
 #include "reshape.hpp"
 #include "sliding_mul.hpp"
 #include "sparse_vector.hpp"

@@ -1,18 +1,19 @@
-// Operators for vectors and accumulators, for kernels that say `using namespace aie::operators`.
+// Operators for vectors and accumulators, with or without `using namespace aie::operators`.
 #pragma once
 
-#include "aie.hpp"
+#include "arithmetic.hpp"
+#include "compare.hpp"
 
 namespace espalier::api {
 
 template <class T>
-concept Register = aie::Vector<T> || aie::Accum<T>;
+concept VectorOrAccum = aie::Vector<T> || aie::Accum<T>;
 template <class A, class B>
-concept OperatorOperands = (Register<A> && (Register<B> || aie::Elem<B>)) || (aie::Elem<A> && Register<B>);
+concept OperatorOperands = (VectorOrAccum<A> && (VectorOrAccum<B> || aie::Elem<B>)) || (aie::Elem<A> && VectorOrAccum<B>);
 
 }  // namespace espalier::api
 
-namespace aie::operators {
+namespace aie::inline operators {
 
 #define ESPALIER_OPERATOR(symbol, function)                       \
   template <class A, class B>                                     \
@@ -22,7 +23,7 @@ namespace aie::operators {
   }
 #define ESPALIER_ASSIGNING_OPERATOR(symbol, function)             \
   ESPALIER_OPERATOR(symbol, function)                             \
-  template <detail::Register A, class B>                          \
+  template <detail::VectorOrAccum A, class B>                          \
   ESPALIER_INLINE A& operator symbol##=(A & a, const B& b) {      \
     return a = aie::function(a, b);                               \
   }
@@ -40,7 +41,7 @@ ESPALIER_OPERATOR(!=, neq)
 #undef ESPALIER_ASSIGNING_OPERATOR
 #undef ESPALIER_OPERATOR
 
-template <detail::Register T>
+template <detail::VectorOrAccum T>
 ESPALIER_INLINE auto operator-(const T& a) {
   return aie::neg(a);
 }

@@ -19,6 +19,16 @@ ESPALIER_WINDOW_READ(window_readincr_v, 1)
 ESPALIER_WINDOW_READ(window_readdecr_v, -1)
 #undef ESPALIER_WINDOW_READ
 
+template <unsigned N, class Window, class T = espalier::window_element_t<Window>>
+ESPALIER_INLINE void window_incr_v(Window* window, int vectors) {
+  espalier::window_step(window, vectors * int64_t(sizeof(aie::vector<T, N>)));
+}
+
+template <unsigned N, class Window>
+ESPALIER_INLINE void window_decr_v(Window* window, int vectors) {
+  window_incr_v<N>(window, -vectors);
+}
+
 // The same writes with a memory resource named.
 template <aie_dm_resource, class T, unsigned N>
 ESPALIER_INLINE void window_write(output_window<T>* window, const aie::vector<T, N>& value) {

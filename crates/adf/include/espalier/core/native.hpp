@@ -8,6 +8,24 @@
 namespace espalier::types {
 
 template <class T, unsigned N>
+struct native_vector;
+template <class Tag, unsigned N>
+struct native_accum;
+
+// A cast between registers of one size keeps the bits.
+#define ESPALIER_REGISTER_CASTS(bytes)                                               \
+  template <class To, unsigned Lanes>                                                \
+    requires(Lanes * bits_of<To> == 8 * (bytes))                                     \
+  ESPALIER_INLINE explicit operator native_vector<To, Lanes>() const {               \
+    return __builtin_bit_cast(native_vector<To, Lanes>, *this);                      \
+  }                                                                                  \
+  template <class To, unsigned Lanes>                                                \
+    requires(is_aie_ml && Lanes * sizeof(accum_lane_t<To>) == (bytes))               \
+  ESPALIER_INLINE explicit operator native_accum<To, Lanes>() const {                \
+    return __builtin_bit_cast(native_accum<To, Lanes>, *this);                       \
+  }
+
+template <class T, unsigned N>
 struct alignas(access_alignment(N * bits_of<T> / 8)) native_vector {
   using value_type = T;
   static constexpr unsigned lanes = N;
@@ -18,6 +36,7 @@ struct alignas(access_alignment(N * bits_of<T> / 8)) native_vector {
   ESPALIER_INLINE constexpr const T& operator[](unsigned index) const { return lane[index]; }
   ESPALIER_INLINE constexpr T at(unsigned index) const { return lane[index]; }
   ESPALIER_INLINE constexpr void put(unsigned index, T value) { lane[index] = value; }
+  ESPALIER_REGISTER_CASTS(N * sizeof(T))
 };
 
 /// 4-bit lanes have no address, so code that must take them too uses `at` and `put`.
@@ -33,6 +52,7 @@ struct alignas(access_alignment(N / 2)) native_vector<nibble<Signed>, N> {
     uint8& pair = pairs[index / 2];
     pair = index % 2 ? (pair & 0x0f) | (value << 4) : (pair & 0xf0) | (value & 15);
   }
+  ESPALIER_REGISTER_CASTS(N / 2)
 };
 
 /// Read integer lanes through `accum_value` or `srs`.
@@ -42,7 +62,11 @@ struct alignas(access_alignment(N * sizeof(accum_lane_t<Tag>))) native_accum {
   static constexpr unsigned lanes = N;
 
   accum_lane_t<Tag> lane[N];
+
+  ESPALIER_REGISTER_CASTS(N * sizeof(accum_lane_t<Tag>))
 };
+
+#undef ESPALIER_REGISTER_CASTS
 
 }  // namespace espalier::types
 

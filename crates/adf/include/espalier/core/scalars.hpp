@@ -34,9 +34,20 @@ struct complex {
   }
   friend constexpr complex operator*(complex a, Part b) { return {Part(a.real * b), Part(a.imag * b)}; }
   friend constexpr complex operator*(Part a, complex b) { return b * a; }
+  friend constexpr complex operator/(complex a, Part b) { return {Part(a.real / b), Part(a.imag / b)}; }
+  constexpr complex operator<<(int shift) const { return {Part(real << shift), Part(imag << shift)}; }
+  constexpr complex operator>>(int shift) const { return {Part(real >> shift), Part(imag >> shift)}; }
+  constexpr complex& operator<<=(int shift) { return *this = *this << shift; }
+  constexpr complex& operator>>=(int shift) { return *this = *this >> shift; }
   constexpr complex& operator+=(complex other) { return *this = *this + other; }
   constexpr complex& operator-=(complex other) { return *this = *this - other; }
   constexpr complex& operator*=(complex other) { return *this = *this * other; }
+
+  /// Widening needs no cast.
+  template <class Other>
+  constexpr explicit(sizeof(Other) <= sizeof(Part)) operator complex<Other>() const {
+    return {Other(real), Other(imag)};
+  }
 };
 
 /// The upper half of a float. Scalar conversions round to nearest even; accumulators use the tile's mode.
