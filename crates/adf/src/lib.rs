@@ -1,0 +1,1 @@
+//! Runs a compiled ADF project on the engine, inside the runner process.
