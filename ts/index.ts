@@ -7,3 +7,4 @@ export { version } from './support/installation';
 export type { LongWork, Progress } from './support/progress';
 export * from './trace';
 export * from './train';
+export * from './traffic';

@@ -1,0 +1,3 @@
+from espalier_traffic.ports import TypedReceiver
+
+aie_output_plio = TypedReceiver

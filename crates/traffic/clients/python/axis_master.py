@@ -1,0 +1,3 @@
+from espalier_traffic.ports import ByteSender
+
+axis_master = ByteSender

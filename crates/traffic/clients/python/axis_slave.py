@@ -1,0 +1,3 @@
+from espalier_traffic.ports import ByteReceiver
+
+axis_slave = ByteReceiver

@@ -1,0 +1,3 @@
+from espalier_traffic.ports import TypedSender
+
+hls_input_stream = TypedSender
