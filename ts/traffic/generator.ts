@@ -60,7 +60,8 @@ export async function connectGenerator(options: GeneratorOptions): Promise<Traff
 
   async function* chunks(port: string): AsyncGenerator<Buffer> {
     session.open(port, false);
-    for (let next = await session.receive(port, 'any'); next; next = await session.receive(port, 'any')) yield next.data;
+    for (let next = await session.receive(port, 'any'); next; next = await session.receive(port, 'any'))
+      yield next.data;
   }
 
   return {

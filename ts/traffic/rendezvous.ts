@@ -41,7 +41,10 @@ export async function newSocketPath(socketDir?: string): Promise<string> {
   const { folder, isChosen } = socketFolder(socketDir);
   await mkdir(folder, { recursive: true, mode: 0o700 }).catch((error) => Promise.reject(fileError(folder, error)));
   if (!isChosen && (await lstat(folder)).uid !== process.geteuid?.()) {
-    throw new EspalierError('IO_ERROR', `${folder} belongs to another user; set XTLM_IPC_SOCK_DIR to a folder of your own`);
+    throw new EspalierError(
+      'IO_ERROR',
+      `${folder} belongs to another user; set XTLM_IPC_SOCK_DIR to a folder of your own`,
+    );
   }
   return join(folder, `espalier-${randomBytes(6).toString('hex')}.sock`);
 }
@@ -70,7 +73,13 @@ async function greet(folder: string, name: string): Promise<Greeted | undefined>
     }
     const ports = lines.map((line, index): PortInfo => {
       const [direction, width, state, ...words] = line.split(' ');
-      return { index, name: words.join(' '), inbound: direction === 'in', widthBytes: Number(width), free: state === 'free' };
+      return {
+        index,
+        name: words.join(' '),
+        inbound: direction === 'in',
+        widthBytes: Number(width),
+        free: state === 'free',
+      };
     });
     return { socket, frames, home, window: hello.number, ports };
   } catch (error) {
@@ -87,12 +96,21 @@ function distanceTo(home: string): number {
   return steps.includes('..') && steps.some((step) => step !== '..') ? Number.POSITIVE_INFINITY : steps.length;
 }
 
-function choose(running: Greeted[], port: string, waited: number, distance: (one: Greeted) => number): Greeted | undefined {
+function choose(
+  running: Greeted[],
+  port: string,
+  waited: number,
+  distance: (one: Greeted) => number,
+): Greeted | undefined {
   const offering = running.filter((one) => one.ports.some(({ name, free }) => free && name === port));
   const least = Math.min(...offering.map(distance));
-  const best = Number.isFinite(least) || waited > STRANGER_MILLISECONDS ? offering.filter((one) => distance(one) === least) : [];
+  const best =
+    Number.isFinite(least) || waited > STRANGER_MILLISECONDS ? offering.filter((one) => distance(one) === least) : [];
   if (best.length > 1) {
-    throw new EspalierError('INVALID_ARGUMENT', `${best.length} simulations wait on port '${port}'; give each its own XTLM_IPC_SOCK_DIR`);
+    throw new EspalierError(
+      'INVALID_ARGUMENT',
+      `${best.length} simulations wait on port '${port}'; give each its own XTLM_IPC_SOCK_DIR`,
+    );
   }
   const [here, another] = running.filter((one) => distance(one) === 0);
   if (best.length === 0 && here && !another && waited > UNKNOWN_PORT_MILLISECONDS) findPort(here, port);

@@ -53,7 +53,10 @@ export class Session {
   open(name: string, inbound: boolean): void {
     const info = findPort(this.simulation, name);
     if (info.inbound !== inbound) {
-      throw new EspalierError('INVALID_ARGUMENT', `port '${name}' ${inbound ? 'gives' : 'takes'} data; it is opened the other way`);
+      throw new EspalierError(
+        'INVALID_ARGUMENT',
+        `port '${name}' ${inbound ? 'gives' : 'takes'} data; it is opened the other way`,
+      );
     }
     if (this.channels.has(info.index)) return;
     this.channels.set(info.index, new Channel(info, this.simulation.window));
@@ -129,7 +132,15 @@ export class Session {
     const feeds = amount === 'any' ? [] : [...this.channels.values()].filter(({ info }) => info.inbound);
     const pairs = BigUint64Array.from(feeds.flatMap(({ info, framesSent }) => [info.index, framesSent].map(BigInt)));
     const flags = (amount === 'packet' ? LAST : 0) | (this.sequential ? ALONE : 0);
-    this.write(encode({ kind: Kind.wait, flags, port: channel.info.index, number: count, payload: new Uint8Array(pairs.buffer) }));
+    this.write(
+      encode({
+        kind: Kind.wait,
+        flags,
+        port: channel.info.index,
+        number: count,
+        payload: new Uint8Array(pairs.buffer),
+      }),
+    );
   }
 
   private take(channel: Channel, amount: Amount): Received {

@@ -17,7 +17,13 @@ export interface Frame {
   payload: Uint8Array;
 }
 
-export function encode({ kind = 0, flags = 0, port = 0, number = 0, payload = new Uint8Array() }: Partial<Frame>): Buffer {
+export function encode({
+  kind = 0,
+  flags = 0,
+  port = 0,
+  number = 0,
+  payload = new Uint8Array(),
+}: Partial<Frame>): Buffer {
   const bytes = Buffer.allocUnsafe(HEADER_BYTES + payload.length);
   bytes.writeUInt8(kind, 0);
   bytes.writeUInt8(flags, 1);
@@ -34,7 +40,8 @@ export async function* decode(source: AsyncIterable<Buffer>): AsyncGenerator<Fra
     pending = pending.length === 0 ? chunk : Buffer.concat([pending, chunk]);
     while (pending.length >= HEADER_BYTES) {
       const end = HEADER_BYTES + pending.readUInt32LE(4);
-      if (end > HEADER_BYTES + MAX_PAYLOAD) throw new EspalierError('RUN_FAILED', 'the simulation sent a malformed message');
+      if (end > HEADER_BYTES + MAX_PAYLOAD)
+        throw new EspalierError('RUN_FAILED', 'the simulation sent a malformed message');
       if (pending.length < end) break;
       yield {
         kind: pending.readUInt8(0),

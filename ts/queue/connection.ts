@@ -1,0 +1,60 @@
+import type { Redis } from 'ioredis';
+import { EspalierError } from '../support/errors';
+
+export const QUEUE_NAME = 'espalier';
+
+const CONNECT_MILLISECONDS = 5000;
+/** Redis may restart; after this many tries, half a second apart, it is taken to be gone. */
+const RECONNECTS = 120;
+
+/** BullMQ and ioredis are optional peers, so they load only when a queue is used. */
+export function peers(): { bullmq: typeof import('bullmq'); ioredis: typeof import('ioredis') } {
+  try {
+    return { bullmq: require('bullmq'), ioredis: require('ioredis') };
+  } catch (cause) {
+    throw new EspalierError('MISSING_TOOL', 'a Redis queue needs two more packages: npm install bullmq ioredis', {
+      cause,
+    });
+  }
+}
+
+/** The server's address, without its user and password. */
+export function addressOf(url: string): string {
+  const parsed = URL.canParse(url) ? new URL(url) : undefined;
+  if (!parsed?.host || !['redis:', 'rediss:'].includes(parsed.protocol)) {
+    throw new EspalierError(
+      'INVALID_ARGUMENT',
+      'the Redis URL must look like redis://[:PASSWORD@]HOST:PORT, or rediss:// for TLS',
+    );
+  }
+  return `${parsed.protocol}//${parsed.host}`;
+}
+
+/** Fails at once where the server is absent or refuses us, and reconnects after that. */
+export async function connectRedis(url: string): Promise<Redis> {
+  const address = addressOf(url);
+  let connected = false;
+  let reason = 'no answer';
+  const redis = new (peers().ioredis.Redis)(url, {
+    lazyConnect: true,
+    connectTimeout: CONNECT_MILLISECONDS,
+    maxRetriesPerRequest: null,
+    retryStrategy: (tries) => (connected && tries <= RECONNECTS ? 500 : null),
+  }).on('error', (error: NodeJS.ErrnoException) => {
+    reason = error.message || error.code || reason;
+  });
+  const silence = setTimeout(() => redis.disconnect(), CONNECT_MILLISECONDS);
+  try {
+    await redis.connect();
+    await redis.ping();
+  } catch {
+    redis.disconnect();
+    // No cause is attached, since ioredis keeps the password in its errors.
+    const hint = reason.includes('ECONNREFUSED') ? '; is redis-server installed and running there?' : '';
+    throw new EspalierError('INVALID_ARGUMENT', `${address}: cannot use Redis: ${reason}${hint}`);
+  } finally {
+    clearTimeout(silence);
+  }
+  connected = true;
+  return redis;
+}

@@ -1,0 +1,105 @@
+// Files travel through Redis by the hash of their content, outside the jobs.
+import { createHash } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { access, mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
+import { dirname, join, resolve, sep } from 'node:path';
+import type { Redis } from 'ioredis';
+import { EspalierError, fileError } from '../support/errors';
+import { writeAtomically } from '../support/files';
+
+const CHUNK_BYTES = 4 << 20;
+const KEPT_SECONDS = 3 * 24 * 3600;
+const REMEMBERED_FILES = 4096;
+
+/** Each file's path, with the hashes of its chunks. */
+type Manifest = [path: string, chunks: string[]][];
+
+const hashOf = (bytes: Buffer): string => createHash('sha256').update(bytes).digest('hex');
+const keyOf = (hash: string): string => `espalier:content:${hash}`;
+
+export class FileStore {
+  private readonly uploaded = new Map<string, Promise<string[]>>();
+
+  constructor(private readonly redis: Redis) {}
+
+  /**
+   * Stores files and whole folders, and gives the name by which a worker checks them out.
+   * Each keeps its path from `base`, which is the root unless it is given.
+   */
+  async put(paths: string[], base: string = sep): Promise<string> {
+    const manifest: Manifest = [];
+    const add = async (path: string): Promise<void> => {
+      const status = await stat(path).catch((error) => Promise.reject(fileError(path, error)));
+      if (status.isDirectory()) for (const name of (await readdir(path)).sort()) await add(join(path, name));
+      else if (status.isFile())
+        manifest.push([path.slice(base.length), await this.upload(path, `${status.size} ${status.ctimeMs}`)]);
+    };
+    for (const path of [...new Set(paths.map((one) => resolve(one)))].sort()) await add(path);
+    return this.putChunk(Buffer.from(JSON.stringify(manifest)));
+  }
+
+  /** Writes what `put` stored below `folder`. */
+  async copyOut(name: string, folder: string): Promise<void> {
+    for (const [path, chunks] of JSON.parse((await this.getChunk(name)).toString()) as Manifest) {
+      const target = join(resolve(folder), path);
+      if (!target.startsWith(resolve(folder) + sep))
+        throw new EspalierError('RUN_FAILED', `${path} lies outside its folder`);
+      await writeAtomically(target, this.read(chunks));
+    }
+  }
+
+  /** As `copyOut`, once for all jobs: gives the folder in `cache` below which the files are. */
+  async checkOut(name: string, cache: string): Promise<string> {
+    const folder = join(cache, hashOf(Buffer.from(name)).slice(0, 24));
+    const exists = (): Promise<boolean> =>
+      access(folder).then(
+        () => true,
+        () => false,
+      );
+    if (await exists()) return folder;
+    await mkdir(dirname(folder), { recursive: true });
+    const staged = await mkdtemp(`${folder}-`);
+    try {
+      await this.copyOut(name, staged);
+      await rename(staged, folder);
+    } catch (error) {
+      await rm(staged, { recursive: true, force: true });
+      if (!(await exists())) throw error;
+    }
+    return folder;
+  }
+
+  private upload(path: string, state: string): Promise<string[]> {
+    const key = `${state} ${path}`;
+    const send = async (): Promise<string[]> => {
+      const chunks: string[] = [];
+      for await (const chunk of createReadStream(path, { highWaterMark: CHUNK_BYTES }))
+        chunks.push(await this.putChunk(chunk));
+      return chunks;
+    };
+    const chunks = this.uploaded.get(key) ?? send();
+    if (this.uploaded.size >= REMEMBERED_FILES) this.uploaded.clear();
+    this.uploaded.set(key, chunks);
+    return chunks;
+  }
+
+  private async putChunk(bytes: Buffer): Promise<string> {
+    const hash = hashOf(bytes);
+    const isThere = await this.redis.expire(keyOf(hash), KEPT_SECONDS);
+    if (!isThere) await this.redis.set(keyOf(hash), bytes, 'EX', KEPT_SECONDS);
+    return hash;
+  }
+
+  private async getChunk(hash: string): Promise<Buffer> {
+    const bytes = await this.redis.getBuffer(keyOf(hash));
+    if (bytes && hashOf(bytes) === hash) return bytes;
+    throw new EspalierError(
+      'RUN_FAILED',
+      'a file of this job is gone from Redis; set its maxmemory-policy to noeviction',
+    );
+  }
+
+  private async *read(chunks: string[]): AsyncGenerator<Buffer> {
+    for (const hash of chunks) yield await this.getChunk(hash);
+  }
+}

@@ -1,0 +1,105 @@
+import { setMaxListeners } from 'node:events';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { availableParallelism, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { EspalierError, toEspalierError } from '../support/errors';
+import { version } from '../support/installation';
+import { addressOf, connectRedis, peers, QUEUE_NAME } from './connection';
+import { FileStore } from './file-store';
+import type { JobKind, Order, Reply } from './sender';
+
+/** A lost worker's jobs run again after about this long. */
+const LOCK_MILLISECONDS = 6000;
+/** A job that takes down this many workers fails. */
+const MOST_LOSSES = 3;
+
+/** What a job has on the worker's machine. */
+export interface Workplace {
+  files: FileStore;
+  /** Gives the folder below which the files of one `put` are, each at its sender's absolute path. */
+  checkOut(name: string): Promise<string>;
+  /** Goes away with the worker. */
+  folder: string;
+  signal: AbortSignal;
+}
+
+export interface WorkerOptions {
+  redis: string;
+  /** Jobs at a time. Defaults to the number of cores. */
+  workers?: number;
+  /** Stops the worker. Its unfinished jobs go back into the queue. */
+  signal?: AbortSignal;
+  /** Called once it takes jobs, and after each, with the number done so far. */
+  onJob?: (done: number) => void;
+}
+
+const HANDLERS: Record<JobKind, string> = { simulation: '../batch/remote', study: '../prune/remote' };
+
+async function perform(kind: string, order: Order, workplace: Workplace): Promise<Reply> {
+  try {
+    if (order.version !== version || !Object.hasOwn(HANDLERS, kind)) {
+      throw new EspalierError(
+        'UNSUPPORTED',
+        `the job comes from Espalier ${order.version}, but a worker runs ${version}`,
+      );
+    }
+    const handler = require(HANDLERS[kind as JobKind]) as {
+      serve(payload: unknown, workplace: Workplace): Promise<unknown>;
+    };
+    return { value: await handler.serve(order.payload, workplace) };
+  } catch (thrown) {
+    const { code, message } = toEspalierError(thrown);
+    return { code, message };
+  }
+}
+
+/** Takes jobs until it is stopped, and gives their number. It runs the C++ that it is sent: trust its Redis. */
+export async function runWorker({
+  redis: url,
+  workers = availableParallelism(),
+  signal,
+  onJob,
+}: WorkerOptions): Promise<number> {
+  const { bullmq } = peers();
+  const redis = await connectRedis(url);
+  const folder = await mkdtemp(join(tmpdir(), 'espalier-worker-'));
+  const files = new FileStore(redis);
+  const stop = new AbortController();
+  setMaxListeners(0, stop.signal);
+  const workplace: Workplace = { files, folder, signal: stop.signal, checkOut: (name) => files.checkOut(name, folder) };
+  let done = 0;
+  const worker = new bullmq.Worker<Order, Reply>(
+    QUEUE_NAME,
+    async (job, token) => {
+      const reply = await perform(job.name, job.data, workplace);
+      if (!stop.signal.aborted) return reply;
+      await job.moveToWait(token);
+      throw new bullmq.WaitingError();
+    },
+    {
+      connection: redis,
+      concurrency: workers,
+      lockDuration: LOCK_MILLISECONDS,
+      stalledInterval: LOCK_MILLISECONDS / 2,
+      maxStalledCount: MOST_LOSSES,
+    },
+  )
+    .on('completed', () => onJob?.(++done))
+    .on('error', () => {});
+  try {
+    await worker.waitUntilReady();
+    onJob?.(0);
+    await new Promise<void>((resolve, reject) => {
+      if (signal?.aborted) resolve();
+      signal?.addEventListener('abort', () => resolve());
+      redis.on('end', () => reject(new EspalierError('IO_ERROR', `${addressOf(url)}: Redis is gone`)));
+    });
+    return done;
+  } finally {
+    const closed = worker.close(redis.status === 'end');
+    stop.abort();
+    await closed.catch(() => {});
+    redis.disconnect();
+    await rm(folder, { recursive: true, force: true });
+  }
+}
