@@ -8,6 +8,8 @@ pub mod prune;
 pub mod sim;
 pub mod task;
 #[cfg(feature = "simulator")]
+pub mod timing;
+#[cfg(feature = "simulator")]
 pub mod trace;
 #[cfg(feature = "pruner")]
 pub mod train;
