@@ -1,7 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { createReadStream } from 'node:fs';
 import { mkdir, readFile, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { TextDecoder } from 'node:util';
 import { EspalierError, fileError } from './errors';
+
+const LONGEST_LINE = 16e6;
 
 type Content = string | Uint8Array | AsyncIterable<string | Uint8Array>;
 
@@ -53,4 +57,23 @@ export async function refuseOverwrite(output: string, inputs: (string | undefine
       throw new EspalierError('INVALID_ARGUMENT', `${output}: the output would overwrite the input ${input}`);
     }
   }
+}
+
+/** As `readText`, a line at a time. */
+export async function* readLines(path: string): AsyncGenerator<string> {
+  let decoder: TextDecoder | undefined;
+  let rest = '';
+  try {
+    for await (const chunk of createReadStream(path)) {
+      decoder ??= new TextDecoder(encodingOf(chunk));
+      // A carriage return at the end may be the first half of a line end.
+      const lines = (rest + decoder.decode(chunk, { stream: true })).split(/\r\n|\n|\r(?!$)/);
+      rest = lines.pop() ?? '';
+      yield* lines;
+      if (rest.length > LONGEST_LINE) throw new EspalierError('INVALID_INPUT', `${path}: a line is over 16 MB long`);
+    }
+  } catch (error) {
+    throw fileError(path, error);
+  }
+  if (rest !== '') yield rest.replace(/\r$/, '');
 }
