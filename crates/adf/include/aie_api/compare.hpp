@@ -12,6 +12,26 @@ struct lane_excess {
   ESPALIER_INLINE T operator()(T a, T b, bool sign) const { return with_sign(a, sign) > with_sign(b, sign) ? T(a - b) : T(0); }
 };
 
+template <class T, unsigned N>
+ESPALIER_INLINE aie::vector<T, N> blend(const aie::vector<T, N>& a, const aie::vector<T, N>& b, const aie::mask<N>& take_b) {
+  if constexpr (bits_of<T> < 8 || bits_of<T> > 64 || (N & (N - 1)) != 0) {
+    return generate<aie::vector<T, N>>([&](unsigned i) { return take_b.test(i) ? b.at(i) : a.at(i); });
+  } else {
+    using Word = uint_t<bits_of<T>>;
+    constexpr unsigned W = simd_width<T>(N), mask_words = (N + bits_of<T> - 1) / bits_of<T>;
+    Word bits[mask_words] = {};
+    __builtin_memcpy(bits, &take_b, std::min(sizeof bits, sizeof take_b));
+    aie::vector<T, N> out{unset{}};
+    ESPALIER_UNROLL
+    for (unsigned i = 0; i < N; i += W) {
+      const auto lane = lane_numbers<Word, W>() + Word(i);
+      const auto taken = lookup<mask_words>(bits, lane / Word(bits_of<T>)) & Word(1) << lane % Word(bits_of<T>);
+      store(out.lane + i, taken != 0 ? load<Word, W>(b.lane + i) : load<Word, W>(a.lane + i));
+    }
+    return out;
+  }
+}
+
 }  // namespace espalier::api
 
 namespace aie {
@@ -107,12 +127,7 @@ template <class A, class B, unsigned N>
   requires(detail::Lanewise<A, B> || (Elem<A> && Elem<B>))
 ESPALIER_INLINE auto select(const A& a, const B& b, const mask<N>& take_b) {
   using V = vector<detail::lane_t<std::conditional_t<Vector<B>, B, A>>, N>;
-  constexpr auto body = [](const V& a, const V& b, const mask<N>& take_b) {
-    return detail::generate<V>([&](unsigned i) {
-      const auto from_a = a.at(i), from_b = b.at(i);
-      return take_b.test(i) ? from_b : from_a;
-    });
-  };
+  constexpr auto body = [](const V& a, const V& b, const mask<N>& take_b) { return detail::blend(a, b, take_b); };
   return detail::op<detail::Unit::Vector>(body, detail::as_vector<V>(a), detail::as_vector<V>(b), take_b);
 }
 

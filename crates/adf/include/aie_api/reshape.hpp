@@ -5,48 +5,51 @@
 
 namespace espalier::api {
 
-/// The N lanes from `first` on, of `low` followed by `high`.
-template <class T, unsigned N>
-ESPALIER_INLINE aie::vector<T, N> slide(const aie::vector<T, N>& low, const aie::vector<T, N>& high, unsigned first) {
-  using V = aie::vector<T, N>;
-  constexpr auto body = [](const V& low, const V& high, unsigned first) {
-    const auto both = joined<aie::vector<T, 2 * N>>(low, high);
-    first = first <= N ? first : first % N;
-    if constexpr (is_nibble<T>) return generate<V>([&](unsigned i) { return both.at(first + i); });
-    else return from_bytes<V>(both.lane + first);
-  };
-  return op<Unit::Shuffle>(body, low, high, first);
-}
-
-/// Lane i of the result is lane `Source{}(i, parameters...)` of the input.
+/// Lane i of the result is lane `Source{}(i, parameters...)` of the input. `i` may be a SIMD register of lane numbers.
 template <unsigned Elems, class Source, class T, unsigned N, class... Parameters>
 ESPALIER_INLINE aie::vector<T, Elems> permute(Source, const aie::vector<T, N>& v, Parameters... parameters) {
   constexpr auto body = [](const aie::vector<T, N>& v, Parameters... parameters) {
-    return generate<aie::vector<T, Elems>>([&](unsigned i) { return v.at(Source{}(i, parameters...) % N); });
+    return gather_lanes<aie::vector<T, Elems>>(v, [&]<class Index>(auto i, Index) { return Source{}(i, Index(parameters)...); });
   };
   return op<Unit::Shuffle>(body, v, parameters...);
 }
 
+/// The same from `low` followed by `high`.
+template <class Source, class T, unsigned N, class... Parameters>
+ESPALIER_INLINE aie::vector<T, N> permute_two(Source, const aie::vector<T, N>& low, const aie::vector<T, N>& high, Parameters... parameters) {
+  constexpr auto body = [](const aie::vector<T, N>& low, const aie::vector<T, N>& high, Parameters... parameters) {
+    return permute<N>(Source{}, joined<aie::vector<T, 2 * N>>(low, high), parameters...);
+  };
+  return op<Unit::Shuffle>(body, low, high, parameters...);
+}
+
+struct lanes_from {
+  template <class Lane, class Index>
+  ESPALIER_INLINE Lane operator()(Lane lane, Index first) const { return lane + first; }
+};
+
 /// Every other chunk, from chunk `odd` on. Chunk sizes are powers of two.
 struct alternate_chunks {
-  ESPALIER_INLINE unsigned operator()(unsigned lane, unsigned chunk, bool odd) const {
-    return lane + (lane & -chunk) + odd * chunk;
+  template <class Lane, class Index>
+  ESPALIER_INLINE Lane operator()(Lane lane, Index chunk, Index odd) const {
+    return lane + (lane & Index(-chunk)) + Index(odd * chunk);
   }
 };
 
 /// One half of the chunks of two vectors of N lanes, taken in turn.
 template <unsigned N>
 struct zipped_chunks {
-  ESPALIER_INLINE unsigned operator()(unsigned lane, unsigned chunk, bool upper) const {
-    lane += upper * N;
-    return (lane & chunk ? N : 0) + (lane / 2 & -chunk) + (lane & (chunk - 1));
+  template <class Lane, class Index>
+  ESPALIER_INLINE Lane operator()(Lane lane, Index chunk, Index upper) const {
+    lane += Index(upper * N);
+    const Lane within = (lane / 2 & Index(-chunk)) + (lane & Index(chunk - 1));
+    return (lane & chunk) != 0 ? within + Index(N) : within;
   }
 };
 
 template <class Source, class T, unsigned N>
 ESPALIER_INLINE auto both_halves(Source source, const aie::vector<T, N>& a, const aie::vector<T, N>& b, unsigned chunk) {
-  const auto both = joined<aie::vector<T, 2 * N>>(a, b);
-  return std::pair(permute<N>(source, both, chunk, false), permute<N>(source, both, chunk, true));
+  return std::pair(permute_two(source, a, b, chunk, false), permute_two(source, a, b, chunk, true));
 }
 
 struct chunk_size {
@@ -81,22 +84,22 @@ ESPALIER_INLINE auto concat(const Tuple& parts) {
 
 template <class T, unsigned N>
 ESPALIER_INLINE vector<T, N> shuffle_down_fill(const vector<T, N>& v, const vector<T, N>& fill, unsigned n) {
-  return detail::slide(v, fill, n);
+  return detail::permute_two(detail::lanes_from{}, v, fill, n);
 }
 
 template <class T, unsigned N>
 ESPALIER_INLINE vector<T, N> shuffle_up_fill(const vector<T, N>& v, const vector<T, N>& fill, unsigned n) {
-  return detail::slide(fill, v, N - n);
+  return detail::permute_two(detail::lanes_from{}, fill, v, N - n);
 }
 
 template <class T, unsigned N>
 ESPALIER_INLINE vector<T, N> shuffle_down_rotate(const vector<T, N>& v, unsigned n) {
-  return shuffle_down_fill(v, v, n);
+  return detail::permute<N>(detail::lanes_from{}, v, n);
 }
 
 template <class T, unsigned N>
 ESPALIER_INLINE vector<T, N> shuffle_up_rotate(const vector<T, N>& v, unsigned n) {
-  return shuffle_up_fill(v, v, n);
+  return shuffle_down_rotate(v, N - n);
 }
 
 // The API leaves the new lanes of these two undefined.
@@ -112,23 +115,23 @@ ESPALIER_INLINE vector<T, N> shuffle_up(const vector<T, N>& v, unsigned n) {
 
 template <class T, unsigned N>
 ESPALIER_INLINE vector<T, N> shuffle_down_replicate(const vector<T, N>& v, unsigned n) {
-  return detail::permute<N>([](unsigned lane, unsigned n) { return lane + n < N ? lane + n : N - 1; }, v, n);
+  return detail::permute<N>([]<class Index>(auto lane, Index n) { return lane + n < Index(N) ? lane + n : Index(N - 1); }, v, n);
 }
 
 template <class T, unsigned N>
 ESPALIER_INLINE vector<T, N> shuffle_up_replicate(const vector<T, N>& v, unsigned n) {
-  return detail::permute<N>([](unsigned lane, unsigned n) { return lane < n ? 0 : lane - n; }, v, n);
+  return detail::permute<N>([]<class Index>(auto lane, Index n) { return lane < n ? Index(0) : lane - n; }, v, n);
 }
 
 template <class T, unsigned N>
 ESPALIER_INLINE vector<T, N> reverse(const vector<T, N>& v) {
-  return detail::permute<N>([](unsigned lane) { return N - 1 - lane; }, v);
+  return detail::permute<N>([](auto lane, auto last) { return last - lane; }, v, N - 1);
 }
 
 /// Reads `v` as a matrix in row-major order.
 template <class T, unsigned N>
 ESPALIER_INLINE vector<T, N> transpose(const vector<T, N>& v, unsigned rows, unsigned columns) {
-  constexpr auto source = [](unsigned lane, unsigned rows, unsigned columns) { return lane % rows * columns + lane / rows; };
+  constexpr auto source = [](auto lane, auto rows, auto columns) { return lane % rows * columns + lane / rows; };
   return detail::permute<N>(source, v, rows, columns);
 }
 

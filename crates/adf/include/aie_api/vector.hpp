@@ -73,21 +73,15 @@ class vector : public detail::native_vector<T, Elems> {
   }
 
   ESPALIER_INLINE void set(T value, unsigned index) {
-    constexpr auto body = [](const vector& v, T value, unsigned index) {
-      vector out = v;
-      out.put(index % Elems, value);
-      return out;
-    };
+    constexpr auto body = [](const vector& v, T value, unsigned index) { return v.with_lane(index % Elems, value); };
     *this = detail::op<detail::Unit::InsertLane>(body, *this, value, index);
   }
 
   /// Moves every lane up by one, and puts `value` in lane 0.
   ESPALIER_INLINE vector& push(T value) {
     constexpr auto body = [](const vector& v, T value) {
-      vector out;
-      out.put(0, value);
-      for (unsigned i = 1; i < Elems; ++i) out.put(i, v.at(i - 1));
-      return out;
+      const vector moved = detail::gather_lanes<vector>(v, [](auto lane, auto) { return lane - 1; });
+      return moved.with_lane(0, value);
     };
     return *this = detail::op<detail::Unit::InsertLane>(body, *this, value);
   }
@@ -198,6 +192,13 @@ class vector : public detail::native_vector<T, Elems> {
 
  private:
   static constexpr unsigned unaligned_words = (bits() + 255) / 256 + 1;
+
+  ESPALIER_INLINE vector with_lane(unsigned index, T value) const {
+    vector out = detail::from_bytes<vector>(this);
+    if constexpr (detail::is_nibble<T>) out.put(index, value);
+    else detail::place_part(out, index, value);
+    return out;
+  }
 
   ESPALIER_INLINE vector shifted_into_place() const {
     return detail::op<detail::Unit::Shuffle>([](const vector& v) { return v; }, *this);

@@ -54,6 +54,50 @@ ESPALIER_INLINE Out reinterpret(const In& in) {
   return op<Unit::Free>([](const In& in) { return from_bytes<Out>(&in); }, in);
 }
 
+template <class Word, unsigned W, class Part>
+ESPALIER_INLINE simd<Word, W> repeated(const Part& part) {
+  if constexpr (sizeof(Part) == sizeof(Word)) return splat<Word, W>(__builtin_bit_cast(Word, part));
+  else return resize<W>(load<Word, sizeof(Part) / sizeof(Word)>(&part));
+}
+
+/// Overwrites the part at `index`. One smaller than a host register is blended in, because a wide load of a narrow
+/// store stalls.
+template <class Whole, class Part>
+ESPALIER_INLINE void place_part(Whole& whole, unsigned index, const Part& part) {
+  using Word = uint_t<8 * (sizeof(Part) % 4 == 0 ? 4 : sizeof(Part) % 2 == 0 ? 2 : 1)>;
+  constexpr unsigned count = sizeof(Whole) / sizeof(Word), W = simd_width<Word>(count), words = sizeof(Part) / sizeof(Word);
+  if constexpr (words >= W || W % words != 0 || count - 1 > highest<Word>) {
+    copy_bytes<sizeof(Part)>(bytes_of(whole) + index * sizeof(Part), &part);
+  } else {
+    const auto copies = repeated<Word, W>(part);
+    ESPALIER_UNROLL
+    for (unsigned first = 0; first < count; first += W) {
+      char* const place = bytes_of(whole) + first * sizeof(Word);
+      store(place, (lane_numbers<Word, W>() + Word(first)) / words == Word(index) ? copies : load<Word, W>(place));
+    }
+  }
+}
+
+/// Lane i of the result is lane `source(i, zero) % N` of `in`. `i` is an unsigned number or a SIMD register of them,
+/// and `zero` has the type of one such number.
+template <class Out, class In, class Source>
+ESPALIER_INLINE Out gather_lanes(const In& in, Source source) {
+  using T = typename In::value_type;
+  constexpr unsigned N = In::size();
+  if constexpr (bits_of<T> < 8 || bits_of<T> > 64 || (N & (N - 1)) != 0 || (bits_of<T> == 8 && N > 128)) {
+    return generate<Out>([&](unsigned i) { return in.at(source(i, 0u) % N); });
+  } else {
+    using Index = uint_t<bits_of<T>>;
+    constexpr unsigned count = Out::size(), W = simd_width<T>(count);
+    Out out{unset{}};
+    ESPALIER_UNROLL
+    for (unsigned i = 0; i < count; i += W) {
+      store(out.lane + i, lookup<N>(&in, source(lane_numbers<Index, W>() + Index(i), Index())));
+    }
+    return out;
+  }
+}
+
 // An index beyond the last part wraps around, so that no mistake reaches other memory.
 template <class Part, class Whole>
 ESPALIER_INLINE Part extract_part(const Whole& whole, unsigned index) {
@@ -68,8 +112,8 @@ template <class Whole, class Part>
 ESPALIER_INLINE Whole with_part(const Whole& whole, unsigned index, const Part& part) {
   static_assert(sizeof(Whole) % sizeof(Part) == 0, "insert needs a part that divides the whole");
   constexpr auto body = [](const Whole& whole, unsigned index, const Part& part) {
-    Whole out = whole;
-    copy_bytes<sizeof(Part)>(bytes_of(out) + index % (sizeof(Whole) / sizeof(Part)) * sizeof(Part), &part);
+    Whole out = from_bytes<Whole>(&whole);
+    place_part(out, index % (sizeof(Whole) / sizeof(Part)), part);
     return out;
   };
   return op<Unit::Regroup>(body, whole, index, part);
@@ -85,9 +129,9 @@ ESPALIER_INLINE Whole grown(const Part& part, unsigned index) {
 template <class Whole, class Part>
 ESPALIER_INLINE Whole replicated(const Part& part) {
   constexpr auto body = [](const Part& part) {
-    Whole out{unset{}};
+    Whole out;
     ESPALIER_UNROLL
-    for (unsigned at = 0; at < sizeof(Whole); at += sizeof(Part)) copy_bytes<sizeof(Part)>(bytes_of(out) + at, &part);
+    for (unsigned index = 0; index < sizeof(Whole) / sizeof(Part); ++index) place_part(out, index, part);
     return out;
   };
   return op<Unit::Regroup>(body, part);
@@ -95,11 +139,11 @@ ESPALIER_INLINE Whole replicated(const Part& part) {
 
 template <class Whole, class... Parts>
 ESPALIER_INLINE Whole joined(const Parts&... parts) {
-  static_assert((sizeof(Parts) + ...) == sizeof(Whole), "the parts must fill the whole");
+  static_assert(((sizeof...(Parts) * sizeof(Parts) == sizeof(Whole)) && ...), "the parts must be of one size and fill the whole");
   constexpr auto body = [](const Parts&... parts) {
-    Whole out{unset{}};
-    char* next = bytes_of(out);
-    ((copy_bytes<sizeof(Parts)>(next, &parts), next += sizeof(Parts)), ...);
+    Whole out;
+    unsigned index = 0;
+    (place_part(out, index++, parts), ...);
     return out;
   };
   return op<Unit::Regroup>(body, parts...);

@@ -5,23 +5,11 @@
 
 namespace espalier::api {
 
-/// Reads windows of a vector as if it were a ring.
-template <class T, unsigned N>
-class ring {
-  static_assert(N != 0 && (N & (N - 1)) == 0, "a sliding multiplication needs vectors whose size is a power of two");
-  aie::vector<T, 2 * N> twice_;
-
- public:
-  ESPALIER_INLINE explicit ring(const aie::vector<T, N>& v) : twice_(replicated<aie::vector<T, 2 * N>>(v)) {}
-
-  /// The lanes `first`, `first + Step` and so on.
-  template <unsigned Lanes, int Step>
-  ESPALIER_INLINE aie::vector<T, Lanes> window(unsigned first) const {
-    using Window = aie::vector<T, Lanes>;
-    if constexpr (Step == 1 && Lanes <= N) return from_bytes<Window>(twice_.lane + first % N);
-    else return generate<Window>([&](unsigned i) { return twice_.lane[(first + i * Step) % N]; });
-  }
-};
+/// The lanes `first`, `first + Step` and so on, of a vector read as a ring.
+template <unsigned Lanes, int Step, class T, unsigned N>
+ESPALIER_INLINE aie::vector<T, Lanes> window_of(const aie::vector<T, N>& v, unsigned first) {
+  return gather_lanes<aie::vector<T, Lanes>>(v, [&]<class Index>(auto lane, Index) { return lane * Index(Step) + Index(first); });
+}
 
 struct sliding_steps {
   int coeff;
@@ -31,13 +19,61 @@ struct sliding_steps {
   int data_y;
 };
 
+template <class T, unsigned N>
+ESPALIER_INLINE auto as_int16_parts(const aie::vector<T, N>& v) {
+  if constexpr (bits_of<T> == 8) return v.template unpack<int16>();
+  else return v.template cast_to<int16>();
+}
+
+/// Integers of up to 16 bits, two products to a host instruction: two points, or the two terms of a complex product.
+/// Where 32 bits cannot hold the sums, each coefficient is split into its bytes, whose sums they can hold.
+template <unsigned Lanes, unsigned Points, sliding_steps Steps, product_form Form, class Sum, class C, unsigned CoeffLanes, class D, unsigned DataLanes>
+ESPALIER_INLINE void slide_in_pairs(Sum* sums, const aie::vector<C, CoeffLanes>& coeff, unsigned coeff_start,
+                                    const aie::vector<D, DataLanes>& data, unsigned data_start) {
+  constexpr unsigned count = Lanes * parts_of<Sum>, W = simd_width<int32>(count);
+  constexpr bool both_complex = is_complex<C> && is_complex<D>;
+  constexpr bool split = part_bits<Sum> > 32 && part_bits<C> + part_bits<D> > 24;
+  constexpr uint16 coeff_parts = parts_of<C>, data_parts = parts_of<D>;
+  using Halves = simd<int16, 2 * W>;
+  using Pairs = simd<int32, W>;
+  const auto weights = as_int16_parts(coeff);
+  const auto samples = as_int16_parts(data);
+  ESPALIER_UNROLL
+  for (unsigned first = 0; first < count; first += W) {
+    const auto second = lane_numbers<uint16, 2 * W>() % 2, part = lane_numbers<uint16, 2 * W>() / 2 + uint16(first);
+    const auto lane = part / uint16(parts_of<Sum>), imaginary = part % uint16(parts_of<Sum>);
+    const auto data_part = (both_complex ? second : imaginary) % data_parts;
+    const auto coeff_part = (both_complex ? second ^ imaginary : imaginary) % coeff_parts;
+    const auto negated = (coeff_part & data_part) ^ (coeff_part & uint16(Form.conjugate_a)) ^ (data_part & uint16(Form.conjugate_b));
+    Pairs low{}, high{};
+    ESPALIER_UNROLL
+    for (unsigned step = 0; step < Points; step += both_complex ? 1 : 2) {
+      const auto point = second * uint16(!both_complex) + uint16(step);
+      const auto coeff_index = (point * uint16(Steps.coeff) + uint16(coeff_start)) * coeff_parts + coeff_part;
+      const auto data_index = (point * uint16(Steps.data_x) + lane * uint16(Steps.data_y) + uint16(data_start)) * data_parts + data_part;
+      const Halves weight = Halves(lookup<CoeffLanes * coeff_parts>(&weights, coeff_index));
+      const Halves sign = point < uint16(Points) ? Halves(1 - 2 * negated) : 0;
+      const Pairs sample = Pairs(lookup<DataLanes * data_parts>(&samples, data_index));
+      low += multiply_pairs(sample, Pairs((split ? weight & 255 : weight) * sign));
+      if constexpr (split) high += multiply_pairs(sample, Pairs((weight >> 8) * sign));
+    }
+    add_widened(parts(sums) + first, Form.subtract ? -low : low);
+    if constexpr (split) add_widened<8>(parts(sums) + first, Form.subtract ? -high : high);
+  }
+}
+
 template <unsigned Lanes, unsigned Points, sliding_steps Steps, product_form Form, class Sum, class Coeff, class Data>
 ESPALIER_INLINE void slide_and_add(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& data, unsigned data_start) {
-  const ring samples(data);
-  ESPALIER_UNROLL
-  for (unsigned point = 0; point != Points; ++point) {
-    const auto window = samples.template window<Lanes, Steps.data_y>(data_start + point * Steps.data_x);
-    multiply_add<Lanes, Form>(sums, coeff.lane[(coeff_start + point * Steps.coeff) % Coeff::size()], &window.lane[0]);
+  static_assert((Coeff::size() & (Coeff::size() - 1)) == 0 && (Data::size() & (Data::size() - 1)) == 0,
+                "a sliding multiplication needs vectors whose sizes are powers of two");
+  if constexpr (fits_int16<lane_t<Coeff>> && fits_int16<lane_t<Data>> && part_bits<Sum> <= 64 && Points <= 128) {
+    slide_in_pairs<Lanes, Points, Steps, Form>(sums, coeff, coeff_start, data, data_start);
+  } else {
+    ESPALIER_UNROLL
+    for (unsigned point = 0; point != Points; ++point) {
+      const auto window = window_of<Lanes, Steps.data_y>(data, data_start + point * Steps.data_x);
+      multiply_add<Lanes, Form>(sums, coeff.lane[(coeff_start + point * Steps.coeff) % Coeff::size()], &window.lane[0]);
+    }
   }
 }
 
@@ -70,7 +106,7 @@ struct centre_tap_body {
                                   const Data& right, unsigned right_start, unsigned shift) const {
     constexpr unsigned half = Lanes / 2;
     symmetric_body<half, Points, Steps, Form, Antisymmetric>{}(sums, coeff, coeff_start, left, left_start, right, right_start);
-    const auto centre = ring(right).template window<half, Steps.data_y>(right_start - (Points / 2 - 1) * Steps.data_x);
+    const auto centre = window_of<half, Steps.data_y>(right, right_start - (Points / 2 - 1) * Steps.data_x);
     multiply_add<half, product_form{Form.subtract, false, Form.conjugate_b}>(sums + half, int64(1) << shift, &centre.lane[0]);
   }
 };
@@ -80,12 +116,10 @@ template <unsigned Lanes, unsigned Channels, unsigned Points, sliding_steps Step
 struct channel_body {
   template <class Sum, class Coeff, class Data>
   ESPALIER_INLINE void operator()(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& data, unsigned data_start) const {
-    const ring weights(coeff);
-    const ring samples(data);
     for (unsigned point = 0; point < Points; ++point) {
-      const auto row = weights.template window<Channels, 1>((coeff_start + point * Steps.coeff) * Channels);
+      const auto row = window_of<Channels, 1>(coeff, (coeff_start + point * Steps.coeff) * Channels);
       for (unsigned output = 0; output < Lanes / Channels; ++output) {
-        const auto window = samples.template window<Channels, Steps.data_y>((data_start + (output + point) * Steps.data_x) * Channels);
+        const auto window = window_of<Channels, Steps.data_y>(data, (data_start + (output + point) * Steps.data_x) * Channels);
         multiply_add<Channels, Form>(sums + output * Channels, &row.lane[0], &window.lane[0]);
       }
     }

@@ -10,7 +10,12 @@
 #endif
 
 // `artificial` lets a debugger step over an emulated operation as it would over an instruction.
+#ifdef __clang__
+// Without `flatten`, clang leaves the larger lambdas as calls, and their constant arguments unused.
+#define ESPALIER_INLINE __attribute__((always_inline, artificial, flatten)) inline
+#else
 #define ESPALIER_INLINE __attribute__((always_inline, artificial)) inline
+#endif
 
 namespace espalier {
 

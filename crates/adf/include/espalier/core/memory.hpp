@@ -29,7 +29,7 @@ namespace espalier {
 
 /// Warns once, since a misaligned access is nearly always a mistake, and gives the address that the device uses.
 /// Calling it `const` keeps it from hindering the optimisation of the loop around it.
-__attribute__((cold, noinline, const, no_profile_instrument_function, visibility("hidden"))) inline uintptr_t
+__attribute__((cold, noinline, const, visibility("hidden"))) inline uintptr_t
 round_down_misaligned(uintptr_t address, unsigned alignment) {
   static bool warned = false;
   if (!warned) {

@@ -59,15 +59,15 @@ ESPALIER_INLINE void add_terms(Part* sums, Simd terms) {
   }
 }
 
-/// Adds a register of 32-bit terms to accumulator parts of 32 or 64 bits.
-template <class Part, class Simd>
+/// Adds a register of 32-bit terms, shifted up, to accumulator parts of 32 or 64 bits.
+template <unsigned Shift = 0, class Part, class Simd>
 ESPALIER_INLINE void add_widened(Part* sums, Simd terms) {
   constexpr unsigned W = simd_lanes<Simd>;
   if constexpr (W * sizeof(Part) <= simd_bytes) {
-    add_terms<false, false>(sums, widen<Part>(terms));
+    add_terms<false, false>(sums, widen<Part>(terms) << Shift);
   } else {
-    add_widened(sums, shuffle<strided_order<1>, W / 2>(terms, terms));
-    add_widened(sums + W / 2, shuffle<strided_order<1, W / 2>, W / 2>(terms, terms));
+    add_widened<Shift>(sums, shuffle<strided_order<1>, W / 2>(terms, terms));
+    add_widened<Shift>(sums + W / 2, shuffle<strided_order<1, W / 2>, W / 2>(terms, terms));
   }
 }
 

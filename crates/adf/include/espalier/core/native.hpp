@@ -30,7 +30,10 @@ struct alignas(access_alignment(N * bits_of<T> / 8)) native_vector {
   using value_type = T;
   static constexpr unsigned lanes = N;
 
-  T lane[N];
+  // In a union, so that g++ does not take a copied register apart into scalars.
+  union {
+    T lane[N];
+  };
 
   ESPALIER_INLINE constexpr T& operator[](unsigned index) { return lane[index]; }
   ESPALIER_INLINE constexpr const T& operator[](unsigned index) const { return lane[index]; }
@@ -61,7 +64,9 @@ struct alignas(access_alignment(N * sizeof(accum_lane_t<Tag>))) native_accum {
   using value_type = Tag;
   static constexpr unsigned lanes = N;
 
-  accum_lane_t<Tag> lane[N];
+  union {
+    accum_lane_t<Tag> lane[N];
+  };
 
   ESPALIER_REGISTER_CASTS(N * sizeof(accum_lane_t<Tag>))
 };

@@ -7,7 +7,11 @@
 
 #include "scalars.hpp"
 
+#ifdef __clang__
+#define ESPALIER_UNROLL _Pragma("unroll")
+#else
 #define ESPALIER_UNROLL _Pragma("GCC unroll 16")
+#endif
 
 namespace espalier {
 
@@ -79,6 +83,59 @@ template <unsigned Stride, unsigned Offset = 0>
 struct strided_order {
   static constexpr int source(unsigned lane) { return lane * Stride + Offset; }
 };
+
+template <unsigned Period>
+struct repeating_order {
+  static constexpr int source(unsigned lane) { return lane % Period; }
+};
+
+/// The first W lanes, or all of them over and over.
+template <unsigned W, class Simd>
+ESPALIER_INLINE simd<simd_lane_t<Simd>, W> resize(Simd value) {
+  if constexpr (W == simd_lanes<Simd>) return value;
+  else return shuffle<repeating_order<simd_lanes<Simd>>, W>(value, value);
+}
+
+template <class T, unsigned... Lane>
+ESPALIER_INLINE simd<T, sizeof...(Lane)> lane_numbers(std::integer_sequence<unsigned, Lane...>) {
+  return simd<T, sizeof...(Lane)>{T(Lane)...};
+}
+
+/// 0, 1, 2 and so on.
+template <class T, unsigned W>
+ESPALIER_INLINE simd<T, W> lane_numbers() {
+  return lane_numbers<T>(std::make_integer_sequence<unsigned, W>{});
+}
+
+/// Lane i is element `indices[i] % N` of a table whose elements are as wide as the indices. N is a power of two.
+/// Constant indices become the best shuffles that the host has; others stay in registers too.
+template <unsigned N, class Indices>
+ESPALIER_INLINE Indices lookup(const void* table, Indices indices) {
+  using T = simd_lane_t<Indices>;
+  constexpr unsigned W = simd_lanes<Indices>;
+  indices &= T(N - 1);
+#ifdef __clang__
+  const auto all = load<T, N>(table);
+  Indices found;
+  ESPALIER_UNROLL
+  for (unsigned i = 0; i < W; ++i) found[i] = all[indices[i]];
+  return found;
+#else
+  constexpr unsigned held = simd_width<T>(N), R = held > W ? held : W;
+  const auto places = resize<R>(indices);
+  const auto piece = [&](unsigned first) { return resize<R>(load<T, held>(static_cast<const T*>(table) + first)); };
+  if constexpr (N <= R) {
+    return resize<W>(__builtin_shuffle(piece(0), places));
+  } else {
+    auto found = __builtin_shuffle(piece(0), piece(R), places);
+    ESPALIER_UNROLL
+    for (unsigned first = 2 * R; first < N; first += 2 * R) {
+      found = places >= T(first) ? __builtin_shuffle(piece(first), piece(first + R), places) : found;
+    }
+    return resize<W>(found);
+  }
+#endif
+}
 
 // g++ makes one instruction of this spelling, and scalar code of __builtin_convertvector beyond a doubling.
 template <class To, class Simd, unsigned... Lane>

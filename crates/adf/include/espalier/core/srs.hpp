@@ -23,12 +23,13 @@ ESPALIER_INLINE constexpr Wide shift_round(Wide value, int shift, unsigned round
 /// Fits a value into the real integer type `Out`: clamped or wrapped, as the saturation mode says.
 template <class Out, class Wide>
 ESPALIER_INLINE constexpr Out saturate(Wide value, unsigned saturation) {
-  if (saturation & core_modes::saturate) {
-    const int128 least = lowest<Out> + (is_signed<Out> && (saturation & core_modes::symmetric));
-    if (value < least) return Out(least);
-    if (value > highest<Out>) return Out(highest<Out>);
-  }
-  return Out(value);
+  // Comparing in the value's own width, without a branch, lets loops of this vectorise.
+  using Limit = std::conditional_t<(bits_of<Out> < bits_of<Wide>), Wide, int128>;
+  const bool on = saturation & core_modes::saturate;
+  const Limit least = is_signed<Limit> ? Limit(lowest<Out> + (is_signed<Out> && (saturation & core_modes::symmetric))) : 0;
+  const Limit greatest = Limit(highest<Out>), exact = value;
+  const Limit clamped = exact < least ? least : exact > greatest ? greatest : exact;
+  return Out(on ? clamped : exact);
 }
 
 /// The bits of a float, or of a SIMD register of floats, rounded to their upper half and shifted down.
@@ -66,7 +67,7 @@ ESPALIER_INLINE Out srs_lane(accum_lane_t<Tag> lane, int shift, core_modes modes
 
 /// `srs` for any width and shift. Takes a copy, so that the caller's accumulator can stay in registers.
 template <class Out, class Tag, unsigned N>
-__attribute__((noinline, pure, no_profile_instrument_function)) native_vector<Out, N> srs_by_lane(
+__attribute__((noinline, pure)) native_vector<Out, N> srs_by_lane(
     native_accum<Tag, N> acc, int shift, core_modes modes) {
   native_vector<Out, N> out{};
   for (unsigned i = 0; i < N; ++i) out.put(i, srs_lane<Out, Tag>(acc.lane[i], shift, modes));
@@ -127,7 +128,7 @@ ESPALIER_INLINE native_vector<Out, N> srs(const native_accum<Tag, N>& acc, int s
 
 /// `ups` for any width and shift. AIE-ML clamps what overflows if saturation is on.
 template <class Tag, class T, unsigned N>
-__attribute__((noinline, pure, no_profile_instrument_function)) native_accum<Tag, N> ups_by_lane(
+__attribute__((noinline, pure)) native_accum<Tag, N> ups_by_lane(
     native_vector<T, N> vector, int shift) {
   using Part = accum_part_t<Tag>;
   const auto part = [&](part_t<T> value) -> Part {
