@@ -20,15 +20,16 @@ export interface Design {
   ports: DesignPort[];
   nets: DesignNet[];
   buffers: { name: string; tile: Tile; bytes: number; copies: number }[];
-  actors: { name: string; kind: 'core' | 'dma' | 'plio' | 'gmio' | 'switch'; tile: Tile }[];
+  actors: { name: string; kind: 'core' | 'dma' | 'plio' | 'gmio' | 'switch' | 'pl'; tile: Tile }[];
 }
 
 export interface DesignNode {
   name: string;
-  kind: 'kernel' | 'plio' | 'gmio' | 'memory' | 'packet_split' | 'packet_merge' | 'parameter';
+  kind: 'kernel' | 'plio' | 'gmio' | 'memory' | 'packet_split' | 'packet_merge' | 'parameter' | 'pl';
   function: string | null;
   file: string | null;
   tile: Tile | null;
+  bytesPerCycle: number | null;
   actor: number | null;
 }
 
@@ -67,7 +68,7 @@ export interface Summary {
   actors: ActorTotals[];
   nodes: { calls: number; total: number; min: number; max: number; stalled: number }[];
   ports: { bytes: number; first: number | null; last: number; stalled: number; blockedSince: number | null }[];
-  functions: { actor: number; name: string; calls: number; total: number; min: number; max: number; own: number }[];
+  functions: { actor: number; name: string; calls: number; own: number }[];
 }
 
 export const TRACE_KINDS = ['kernel', 'stall', 'lock', 'dma', 'memory', 'transfer', 'hop', 'data'] as const;

@@ -52,7 +52,15 @@ function asText(description: Description, actor: number, rows: ProfileRow[]): st
     `${cells.map((cell) => ` ${String(cell).padStart(COLUMN_WIDTH)}`).join('')}  ${name.replace(/\p{Cc}/gu, ' ')}`;
   const figures = (row: ProfileRow): unknown[] => {
     const { calls, total, min, average, max, stalled } = row;
-    return [calls, total, `${percentOfRun(description, row)}%`, min, Math.round(average), max, stalled ?? 0];
+    return [
+      calls,
+      total,
+      `${percentOfRun(description, row)}%`,
+      min ?? '-',
+      Math.round(average),
+      max ?? '-',
+      stalled ?? '-',
+    ];
   };
   return [
     `Function profiling report information for ${corePath(description, actor)}`,
@@ -60,7 +68,7 @@ function asText(description: Description, actor: number, rows: ProfileRow[]): st
     description.design.timed
       ? `Run: ${description.summary.cycles} cycles (running ${totals.running}, stalled ${stalledCycles(totals)}, idle ${totals.idle})`
       : 'Functional mode counts calls, not cycles.',
-    'Cycles include callees, and leave out the waits for buffers.',
+    'Kernels and main include their callees, and leave out the waits for buffers. Other functions count their own cycles.',
     '',
     line(HEADINGS, 'Function'),
     line(

@@ -1,6 +1,9 @@
 import { at, type Description, stalledCycles, type Tile } from './description';
 
-/** One function on one core. Its cycles are whole calls with their callees, without the waits for buffers. */
+/**
+ * One function on one core. A kernel's cycles, and `main`'s, are whole calls without the waits for buffers.
+ * A function that kernels call is counted as a whole, without its own callees, so it has no `min` or `max`.
+ */
 export interface ProfileRow {
   actor: number;
   tile: Tile;
@@ -9,9 +12,9 @@ export interface ProfileRow {
   node: number | null;
   calls: number;
   total: number;
-  min: number;
+  min: number | null;
   average: number;
-  max: number;
+  max: number | null;
   /** The part of `total` lost to stream, cascade and memory stalls, where it is known. */
   stalled: number | null;
 }
@@ -24,8 +27,9 @@ export function profileRows({ design, summary }: Pick<Description, 'design' | 's
       rows.push({ actor, function: called ?? name, node, ...at(summary.nodes, node) });
     }
   });
-  for (const { actor, name, calls, total, min, max } of summary.functions) {
-    rows.push({ actor, function: name, node: null, calls, total, min, max, stalled: null });
+  for (const { actor, name, calls, own } of summary.functions) {
+    const single = calls === 1 ? own : null;
+    rows.push({ actor, function: name, node: null, calls, total: own, min: single, max: single, stalled: null });
   }
   summary.actors.forEach((totals, actor) => {
     if (at(design.actors, actor).kind !== 'core') return;

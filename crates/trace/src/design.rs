@@ -50,6 +50,8 @@ pub struct Node {
     pub tile: Option<Tile>,
     /// The core that runs a kernel, or the actor of a PLIO or GMIO.
     pub actor: Option<u32>,
+    /// The most that a PLIO or GMIO can move.
+    pub bytes_per_cycle: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -65,6 +67,8 @@ pub enum NodeKind {
     PacketMerge,
     /// The host's end of a run-time parameter.
     Parameter,
+    /// A kernel in the programmable logic, which has no tile.
+    Pl,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -137,4 +141,6 @@ pub enum ActorKind {
     Gmio,
     /// A packet split or merge.
     Switch,
+    /// A kernel in the programmable logic. Its tile's column is -1.
+    Pl,
 }

@@ -121,17 +121,13 @@ impl Event {
     }
 }
 
-/// The cycles of one function on one core, over all its calls.
+/// The cycles of a function that kernels call, on one core and over all its calls.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct FunctionCycles {
     pub actor: u32,
     pub name: String,
     pub calls: u64,
-    /// With its callees, as are `min` and `max`.
-    pub total: u64,
-    pub min: u64,
-    pub max: u64,
     /// Without its callees.
     pub own: u64,
 }

@@ -31,9 +31,10 @@ pub struct PageData {
     header: Header,
     summary: Summary,
     lanes: Vec<Lane>,
-    /// The events in `columns`, and in the whole trace.
+    /// The events in `columns`.
     events: usize,
-    traced_events: u64,
+    /// Whether more would have followed, had there been room.
+    cut_short: bool,
     /// The cycles for which `columns` holds all that was traced.
     from: u64,
     to: u64,
@@ -49,7 +50,7 @@ pub fn page_data(input: &Path, options: &PageOptions, job: &Job) -> Result<PageD
     let values = Values::new(&trace.header.design);
     let mut lanes = Lanes::default();
     let [mut steps, mut lengths, mut amounts, mut lane_words, mut text] = [(); 5].map(|()| Vec::<u8>::new());
-    let (mut events, mut previous) = (0, 0);
+    let (mut events, mut previous, mut cut_short) = (0, 0, false);
     let mut to = [options.to, trace.header.filter.to].into_iter().flatten().fold(trace.summary.cycles, u64::min);
     let scanned = trace.scan(&mut |row| {
         let event = &row.event;
@@ -58,7 +59,7 @@ pub fn page_data(input: &Path, options: &PageOptions, job: &Job) -> Result<PageD
             return Ok(true);
         }
         if events >= options.max_events || text.len() >= MAX_TEXT_BYTES {
-            to = to.min(event.start);
+            (to, cut_short) = (to.min(event.start), true);
             return Ok(false);
         }
         steps.extend(((event.start - previous) as f64).to_le_bytes());
@@ -75,7 +76,7 @@ pub fn page_data(input: &Path, options: &PageOptions, job: &Job) -> Result<PageD
     Ok(PageData {
         from: options.from.max(trace.header.filter.from),
         to,
-        traced_events: trace.rows,
+        cut_short,
         header: trace.header,
         summary: trace.summary,
         lanes: lanes.all,

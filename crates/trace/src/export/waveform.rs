@@ -157,6 +157,9 @@ fn find_buses(trace: &Sorted) -> io::Result<Vec<Bus>> {
 
 /// As in the vendor's files, rows count from the interface.
 fn scope_of(design: &Design, tile: Tile, unit: &str) -> Vec<String> {
+    if tile.column < 0 {
+        return ["tl", "pl", unit].map(identifier).to_vec();
+    }
     let row = tile.row.saturating_add(design.device.memory_rows as i32 + 1);
     let part = match row {
         ..=0 => "shim",
