@@ -8,11 +8,13 @@
 mod cost;
 mod cut;
 mod exclude;
+mod export;
 mod group;
 mod identities;
 mod partition;
 mod rank;
 mod sizes;
+mod summary;
 mod trace;
 mod widths;
 

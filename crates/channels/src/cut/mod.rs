@@ -5,7 +5,7 @@ mod selection;
 use std::collections::{BTreeMap, HashMap};
 
 use espalier_model::flow::{Lane, Sparse};
-use espalier_model::{Attribute, Certainty, Editor, Graph, NodeId, Tensor};
+use espalier_model::{Attribute, Editor, Graph, NodeId, Tensor};
 use espalier_support::{Code, Error, Job, Result};
 
 use crate::{Channels, Kept};
@@ -187,7 +187,7 @@ impl Channels {
     /// Shape inference knows nothing of the channel rules, so it is a second opinion on all of them.
     fn verify(&self, kept: &Kept, slim: Graph) -> Result<Graph> {
         for (id, value) in self.graph.values.iter().enumerate() {
-            if value.constant.is_some() || value.certainty != Certainty::Exact {
+            if value.constant.is_some() || !self.graph.is_exact(id) {
                 continue;
             }
             let (expected, found) =

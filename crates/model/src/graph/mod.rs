@@ -68,10 +68,16 @@ impl Graph {
         declared.any(|input| input.dimensions().is_none_or(|sizes| sizes.iter().any(|size| size.size().is_none())))
     }
 
+    /// The size that the file fixes for an axis of an input.
+    pub fn fixed_size(&self, input: ValueId, axis: usize) -> Option<usize> {
+        let declared = self.model.graph().input.iter().find(|info| info.name() == self.values[input].name)?;
+        declared.dimensions()?.get(axis)?.size()
+    }
+
     /// The samples in one run.
     pub fn batch(&self) -> usize {
         match self.inputs.first().map(|&input| self.shape(input)) {
-            Some([samples, _, ..]) => *samples,
+            Some([samples @ 1.., _, ..]) => *samples,
             _ => 1,
         }
     }
@@ -103,9 +109,14 @@ impl Graph {
         self.node_ids.get(name).copied()
     }
 
+    /// Whether a value's shape is known, and not assumed.
+    pub fn is_exact(&self, value: ValueId) -> bool {
+        self.values[value].certainty == Certainty::Exact
+    }
+
     /// Whether every shape is known for certain before the data is.
     pub fn is_static(&self) -> bool {
-        self.values.iter().all(|value| value.certainty == Certainty::Exact)
+        (0..self.values.len()).all(|value| self.is_exact(value))
     }
 
     /// Fails with the names of the operators that cannot run.
