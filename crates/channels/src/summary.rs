@@ -9,8 +9,14 @@ impl Channels {
     pub fn summary(&self) -> Value {
         let graph = &*self.graph;
         let ports = |values: &[ValueId]| values.iter().map(|&value| port(graph, value)).collect::<Vec<_>>();
-        let frozen = self.frozen().iter().map(|frozen| json!({"nodes": frozen.nodes, "channels": frozen.channels, "reason": frozen.reason}));
-        let unsupported = graph.nodes.iter().filter_map(|node| Some(json!({"node": node.name, "operator": node.unsupported.as_ref()?})));
+        let frozen = self
+            .frozen()
+            .iter()
+            .map(|frozen| json!({"nodes": frozen.nodes, "channels": frozen.channels, "reason": frozen.reason}));
+        let unsupported = graph
+            .nodes
+            .iter()
+            .filter_map(|node| Some(json!({"node": node.name, "operator": node.unsupported.as_ref()?})));
         let mut groups_of = vec![Vec::new(); graph.layers().len()];
         for (index, group) in self.groups().iter().enumerate() {
             group.producers.iter().chain(&group.followers).for_each(|member| groups_of[member.layer].push(index));
@@ -56,7 +62,9 @@ fn describe_layer(graph: &Graph, layer: &Layer, groups: &[usize]) -> Value {
 }
 
 fn describe_group(graph: &Graph, group: &Group) -> Value {
-    let names = |members: &[Member]| members.iter().map(|member| &graph.nodes[graph.layers()[member.layer].node].name).collect::<Vec<_>>();
+    let names = |members: &[Member]| {
+        members.iter().map(|member| &graph.nodes[graph.layers()[member.layer].node].name).collect::<Vec<_>>()
+    };
     json!({
         "nodes": group.nodes,
         "channels": group.blocks.iter().map(|block| block.units.len() * block.channels_per_unit).sum::<usize>(),

@@ -23,7 +23,9 @@ impl NativeTensor {
         let tensor = match &self.data {
             Either::A(values) if expected == Some(values.len()) => Tensor::from_f32(&shape, values.to_vec()),
             Either::B(values) if expected == Some(values.len()) => Tensor::from_i64(&shape, values.to_vec()),
-            _ => return Err(Error::invalid_argument(format!("the data of an input does not fill its shape {shape:?}"))),
+            _ => {
+                return Err(Error::invalid_argument(format!("the data of an input does not fill its shape {shape:?}")));
+            }
         };
         Ok((self.name, tensor))
     }
@@ -65,7 +67,8 @@ impl Runner {
         let inputs = self.arrange(inputs).map_err(|error| error.at(self.graph.model.label()))?;
         let runs = self.count_runs(&inputs);
         let compiled = self.compile(&inputs, runs)?;
-        let at_once = compiled.program.as_ref().map_or(1, |program| threads * program.preferred_batch() / compiled.graph.batch());
+        let at_once =
+            compiled.program.as_ref().map_or(1, |program| threads * program.preferred_batch() / compiled.graph.batch());
         let mut results = Vec::new();
         job.begin("running", runs as u64);
         for first in (0..runs).step_by(at_once) {
@@ -90,8 +93,12 @@ impl Runner {
         let inputs: Vec<_> = self.graph.inputs.iter().map(|&input| &self.graph.values[input]).collect();
         let names = || inputs.iter().map(|input| input.name.as_str());
         let stands_for = |name: &str, input: &str| name == input || name.is_empty() && inputs.len() == 1;
-        if let Some((name, _)) = given.iter().find(|(name, _)| !name.is_empty() && !names().any(|input| input == name)) {
-            return Err(Error::invalid_argument(format!("there is no input \"{name}\"{}", did_you_mean(name, names()))));
+        if let Some((name, _)) = given.iter().find(|(name, _)| !name.is_empty() && !names().any(|input| input == name))
+        {
+            return Err(Error::invalid_argument(format!(
+                "there is no input \"{name}\"{}",
+                did_you_mean(name, names())
+            )));
         }
         let tensors = inputs.iter().map(|input| match given.iter().find(|(name, _)| stands_for(name, &input.name)) {
             Some((_, tensor)) if tensor.dtype().is_float() && input.dtype.is_float() => Ok(tensor.clone()),
@@ -114,7 +121,8 @@ impl Runner {
 
     fn compile(&self, inputs: &[Tensor], runs: usize) -> Result<Arc<Compiled>> {
         let shapes = InputShapes::named(self.graph.inputs.iter().zip(inputs).map(|(&id, input)| {
-            let sizes = input.shape().iter().enumerate().map(|(axis, &size)| if axis == 0 { size / runs } else { size });
+            let sizes =
+                input.shape().iter().enumerate().map(|(axis, &size)| if axis == 0 { size / runs } else { size });
             (self.graph.values[id].name.clone(), sizes.collect())
         }));
         let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
@@ -123,8 +131,14 @@ impl Runner {
         }
         let same = self.graph.input_shapes() == shapes;
         let graph = if same { self.graph.clone() } else { Arc::new(Graph::new(&self.graph.model, &shapes)?) };
-        let is_plain = !graph.is_static() || inputs.is_empty() || graph.values.iter().any(|value| value.escapes && value.constant.is_some());
-        let program = if is_plain || inputs.iter().any(Tensor::is_empty) { None } else { Some(Program::compile(&graph, &[], &[])?) };
+        let is_plain = !graph.is_static()
+            || inputs.is_empty()
+            || graph.values.iter().any(|value| value.escapes && value.constant.is_some());
+        let program = if is_plain || inputs.iter().any(Tensor::is_empty) {
+            None
+        } else {
+            Some(Program::compile(&graph, &[], &[])?)
+        };
         Ok(last.insert(Arc::new(Compiled { graph, program })).clone())
     }
 }
@@ -133,9 +147,14 @@ impl Compiled {
     fn run(&self, inputs: &[Tensor], runs: usize, threads: usize, job: &Job) -> Result<Vec<Tensor>> {
         let graph = &self.graph;
         let Some(program) = &self.program else { return graph.run_plain_until(inputs, &graph.outputs, job) };
-        let batches = inputs.iter().map(|input| Batch::from_tensor(input.clone(), runs * graph.batch())).collect::<Result<Vec<_>>>()?;
+        let batches = inputs
+            .iter()
+            .map(|input| Batch::from_tensor(input.clone(), runs * graph.batch()))
+            .collect::<Result<Vec<_>>>()?;
         let outputs = program.run_parallel(&batches.iter().collect::<Vec<_>>(), threads)?;
-        let tensor = |(batch, &id): (&Batch, &usize)| if runs == 1 { batch.to_tensor().reshaped(graph.shape(id)) } else { batch.to_tensor() };
+        let tensor = |(batch, &id): (&Batch, &usize)| {
+            if runs == 1 { batch.to_tensor().reshaped(graph.shape(id)) } else { batch.to_tensor() }
+        };
         Ok(outputs.iter().zip(&graph.outputs).map(tensor).collect())
     }
 }

@@ -33,12 +33,17 @@ impl Channels {
         for (id, node) in graph.steps() {
             let Some(mut entry) = self.describe(kept, id) else { continue };
             let module = module_path(graph, id);
-            let key = module.clone().filter(|module| keys.iter().all(|key| key.0 != *module)).unwrap_or(node.name.clone());
-            (entry["node"], entry["operator"], entry["module"], entry["key"]) = (json!(node.name), json!(node.op), json!(module), json!(key));
+            let key =
+                module.clone().filter(|module| keys.iter().all(|key| key.0 != *module)).unwrap_or(node.name.clone());
+            (entry["node"], entry["operator"], entry["module"], entry["key"]) =
+                (json!(node.name), json!(node.op), json!(module), json!(key));
             layers.push(entry);
             keys.push((key, &node.name));
         }
-        let inputs = graph.inputs.iter().map(|&id| json!({"type": graph.values[id].dtype.to_string(), "shape": graph.shape(id)}));
+        let inputs = graph
+            .inputs
+            .iter()
+            .map(|&id| json!({"type": graph.values[id].dtype.to_string(), "shape": graph.shape(id)}));
         let index = json!({"version": VERSION, "inputs": inputs.collect::<Vec<_>>(), "layers": layers, "parameters": self.loose_parameters(kept)});
         write_safetensors(&folder.join("slim.safetensors"), &state(slim, &keys))?;
         write_safetensors(&folder.join("sparse.safetensors"), &state(&sparse, &keys))?;
@@ -67,7 +72,8 @@ impl Channels {
     fn loose_parameters(&self, kept: &Kept) -> Vec<Value> {
         let graph = &*self.graph;
         let is_bias = |node: NodeId, slot: usize| graph.layers().iter().any(|layer| layer.bias == Some((node, slot)));
-        let follows = self.trace.follows.iter().filter(|follow| per_channel_parameters(&graph.nodes[follow.node].op).is_none());
+        let follows =
+            self.trace.follows.iter().filter(|follow| per_channel_parameters(&graph.nodes[follow.node].op).is_none());
         (follows.filter(|follow| !is_bias(follow.node, follow.slot)))
             .filter_map(|follow| {
                 let name = &graph.values[graph.nodes[follow.node].input(follow.slot)?].name;
@@ -84,7 +90,8 @@ fn state(graph: &Graph, keys: &[(String, &str)]) -> BTreeMap<String, Tensor> {
         let mut add = |name: &str, tensor: Tensor| state.insert(format!("{key}.{name}"), tensor);
         if let Some(layer) = graph.layer_of(id) {
             let stored = graph.stored_weights(layer);
-            let dense = || Tensor::from_f32(&[layer.outputs, layer.inputs], graph.weights(layer).into()).cast(stored.dtype());
+            let dense =
+                || Tensor::from_f32(&[layer.outputs, layer.inputs], graph.weights(layer).into()).cast(stored.dtype());
             add("weight", if layer.kind == LayerKind::Dense { dense() } else { stored.clone() });
             if layer.bias.is_some() {
                 add("bias", Tensor::from_f32(&[layer.outputs], graph.bias(layer)).cast(stored.dtype()));

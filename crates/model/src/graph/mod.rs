@@ -77,7 +77,7 @@ impl Graph {
     /// The samples in one run.
     pub fn batch(&self) -> usize {
         match self.inputs.first().map(|&input| self.shape(input)) {
-            Some([samples @ 1.., _, ..]) => *samples,
+            Some([samples @ (1..), _, ..]) => *samples,
             _ => 1,
         }
     }

@@ -1,0 +1,39 @@
+import type { Command } from 'commander';
+import { dropZeroed, filesOf, withModel } from '../../model/model';
+import { changeText } from '../../model/text';
+import { refuseOverwrite } from '../../support/files';
+import { repeated } from '../arguments';
+import { execute } from '../execute';
+
+interface Flags {
+  json?: boolean;
+  output: string;
+  spec?: string;
+  inputShape?: string[];
+}
+
+export function register(program: Command): void {
+  program
+    .command('slim')
+    .description("drop a sparse model's zeroed channels, which makes it smaller and faster")
+    .argument('<sparse>', 'an ONNX file, as from "prune --sparse"')
+    .requiredOption('-o, --output <file>', 'where to write the slim model')
+    .option('--input-shape <[name=]shape>', 'for dimensions that the model leaves free, such as 1x3x224x224', repeated)
+    .action((path: string, { json, output, spec, inputShape }: Flags) =>
+      execute({ json }, ({ signal }) =>
+        withModel(path, { inputShape }, async (sparse) => {
+          await refuseOverwrite(output, [...filesOf(sparse), spec]);
+          const slim = await dropZeroed(sparse, { signal });
+          const [before, after] = [await sparse.inspect(), await slim.inspect()];
+          if (after.params === before.params) {
+            process.stderr.write(`warning: ${path} has no zeroed channels to drop; "prune --sparse" makes some\n`);
+          }
+          const bytes = await slim.save(output);
+          return {
+            json: { macs: after.macs, params: after.params, bytes, macsBefore: before.macs, output },
+            text: `${changeText(before, { ...after, bytes })}\nwrote the slim model ${output}`,
+          };
+        }),
+      ),
+    );
+}
