@@ -1,14 +1,14 @@
 import type { ChannelGroup, Inspection, ModelLayer, ModelPort } from './inspection';
 
 /** Three significant digits, such as `40.8 M`. */
-function abbreviate(count: number, unit = ''): string {
+export function abbreviate(count: number, unit = ''): string {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(1, Number(count.toPrecision(3)))) / 3));
   const digits = power === 0 ? String(count) : (count / 1000 ** power).toPrecision(3);
   return `${digits} ${['', 'k', 'M', 'G', 'T'][power]}${unit}`.trimEnd();
 }
 
 /** The first `leftColumns` columns and the last are text; those between are numbers. */
-function table(rows: string[][], leftColumns: number): string[] {
+export function table(rows: string[][], leftColumns: number): string[] {
   const widths = (rows[0] ?? []).map((_, column) => rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0));
   const pad = (cell: string, column: number): string =>
     column < leftColumns || column === widths.length - 1 ? cell.padEnd(widths[column] ?? 0) : cell.padStart(widths[column] ?? 0);
@@ -41,7 +41,7 @@ function section(title: string, lines: string[]): string[] {
 }
 
 /** Names come from a stranger's file, and must not steer the terminal. */
-function printable(line: string): string {
+export function printable(line: string): string {
   return line.replace(/\p{Cc}/gu, '?');
 }
 

@@ -143,6 +143,12 @@ impl Channels {
             .collect()
     }
 
+    /// For each constant input that the slim form cuts, the offsets in the original of the elements that it keeps.
+    pub fn kept_elements(&self, kept: &Kept) -> HashMap<(NodeId, usize), Vec<usize>> {
+        let cuts = self.cuts(&|lane| self.remaining(kept, lane));
+        cuts.into_iter().map(|cut| ((cut.node, cut.slot), cut.selection.offsets().collect())).collect()
+    }
+
     fn replace<'a>(&'a self, cuts: Vec<Cut<'a>>, new: fn(&Cut<'a>) -> Tensor, job: &Job) -> Result<Editor<'a>> {
         let mut editor = self.graph.edit();
         for cut in cuts {
