@@ -21,8 +21,9 @@ pub struct CoreTiming {
     /// Going round a loop that is not pipelined.
     pub loop_back_cycles: u32,
     pub branch_delay_slots: u32,
-    /// The compiler unrolls a loop of known length unasked if that gives at most this many operations.
-    pub unrolled_operations: u32,
+    /// The compiler unrolls a loop unasked if it has at most this many trips, which give at most so many issues.
+    pub unrolled_trips: u32,
+    pub unrolled_issues: u32,
 }
 
 /// How many operations of each kind fit one instruction.
@@ -100,7 +101,7 @@ impl CoreTiming {
                 shuffle: 2,
                 srs: 3,
                 ups: 3,
-                lane: 2,
+                lane: 1,
                 elementary: 4,
                 stream_read: 1,
                 lock: 5,
@@ -120,7 +121,8 @@ impl CoreTiming {
             loop_setup_cycles: 4,
             loop_back_cycles: 2,
             branch_delay_slots: 5,
-            unrolled_operations: 0,
+            unrolled_trips: 4,
+            unrolled_issues: 100,
         }
     }
 

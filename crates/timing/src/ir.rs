@@ -1,6 +1,6 @@
 //! A function in static single assignment, as far as its time depends on it. Both compilers' dumps become this.
 
-use crate::hook::{Hook, Unit};
+use crate::hook::Hook;
 
 pub type BlockId = usize;
 /// A value that is assigned once: an index into [`Function::kinds`].
@@ -187,19 +187,6 @@ impl Statement {
     /// Whether the time must be exact here: the engine may hear it, in this statement or within the callee.
     pub fn reports_time(&self) -> bool {
         matches!(self, Self::Call { .. }) || matches!(self, Self::Hook { hook, .. } if hook.reports_time())
-    }
-
-    /// Whether it is likely to become an instruction.
-    pub fn is_work(&self) -> bool {
-        match self {
-            Self::Assign { target, operator: Operator::Copy, operands } => {
-                target.is_memory() || operands[0].is_memory()
-            }
-            Self::Assign { operator, .. } => !matches!(operator, Operator::Convert | Operator::Add),
-            Self::Hook { hook, .. } => !matches!(hook.unit(), Unit::Free | Unit::Regroup | Unit::Address),
-            Self::Call { .. } => true,
-            Self::Note(_) | Self::Count(_) => false,
-        }
     }
 }
 

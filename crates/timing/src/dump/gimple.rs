@@ -2,13 +2,14 @@
 
 use std::collections::HashMap;
 
+use super::emulation;
 use super::gimple_operand::{Cursor, Expression, Scope, without_uid};
 use crate::hook::Hook;
 use crate::ir::{Block, Condition, Function, Kind, Note, Operand, Operator, Phi, Source, Statement, fingerprint};
 
 pub const COUNTERS: &str = "__gcov0.";
 
-/// The functions that have counters. The others are the bodies of hooks.
+/// The functions that take time on the core.
 pub fn parse(dump: &str) -> Vec<Function> {
     let mut functions = Vec::new();
     let mut rest = dump;
@@ -19,7 +20,23 @@ pub fn parse(dump: &str) -> Vec<Function> {
         }
         rest = next;
     }
+    let free = emulation(&call_graph(dump));
+    functions.retain(|function| !free.contains(function.symbol.as_str()));
     functions
+}
+
+/// From the dump's symbol table, where a symbol is written `name/number`.
+fn call_graph(dump: &str) -> HashMap<&str, Vec<&str>> {
+    let symbol = |word| str::split_once(word, '/').map(|parts| parts.0);
+    let (mut graph, mut caller) = (HashMap::new(), None);
+    for line in dump.lines() {
+        if let Some(callees) = line.strip_prefix("  Calls: ") {
+            graph.extend(caller.map(|caller| (caller, callees.split(' ').filter_map(symbol).collect())));
+        } else if !line.starts_with(' ') {
+            caller = line.split(' ').next().and_then(symbol);
+        }
+    }
+    graph
 }
 
 fn kind_of(declared: &str) -> Kind {

@@ -1,8 +1,8 @@
 //! Reads the LLVM IR that clang++ writes. It has no counters yet, so this also says where they go.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
-use super::Names;
+use super::{Names, emulation};
 use crate::hook::Hook;
 use crate::ir::{
     Base, Block, Condition, Function, Kind, Note, Operand, Operator, Phi, Place, Source, Statement, Step, fingerprint,
@@ -19,32 +19,14 @@ pub fn parse(module: &str) -> Vec<Function> {
         let length = lines[start..].iter().position(|line| *line == "}").unwrap_or(1);
         bodies.push((symbol_in(line).unwrap_or(""), start, &lines[start..start + length]));
     }
-    let free = within_hooks(&bodies);
+    let free = emulation(&bodies.iter().map(|&(symbol, _, body)| (symbol, callees(body))).collect());
     let counted = bodies.iter().filter(|(symbol, ..)| !free.contains(symbol));
     counted.map(|&(symbol, start, body)| Reader::new(&metadata, body).read(symbol, start)).collect()
 }
 
-/// The hooks, and Espalier's own functions that they call.
-fn within_hooks<'a>(bodies: &[(&'a str, usize, &[&'a str])]) -> HashSet<&'a str> {
-    let by_symbol: HashMap<_, _> = bodies.iter().map(|&(symbol, _, body)| (symbol, body)).collect();
-    let is_root = |symbol: &&str| {
-        symbol.trim_start_matches(['_', 'Z', 'N']).starts_with("8espalier4cost")
-            || symbol.starts_with("espalier_")
-            || symbol.starts_with("__gcov")
-    };
-    let mut pending: Vec<&str> = by_symbol.keys().copied().filter(is_root).collect();
-    let mut found = HashSet::new();
-    while let Some(symbol) = pending.pop() {
-        if let Some(body) = by_symbol.get(symbol).filter(|_| found.insert(symbol)) {
-            pending.extend(
-                body[1..]
-                    .iter()
-                    .filter(|line| line.contains("call ") || line.contains("invoke "))
-                    .filter_map(|line| symbol_in(line)),
-            );
-        }
-    }
-    found
+fn callees<'a>(body: &[&'a str]) -> Vec<&'a str> {
+    let calls = body.iter().skip(1).filter(|line| line.contains("call ") || line.contains("invoke "));
+    calls.filter_map(|line| symbol_in(line)).collect()
 }
 
 pub fn symbol_in(line: &str) -> Option<&str> {

@@ -41,6 +41,16 @@ impl Evaluator<'_> {
         Argument { value, shape }
     }
 
+    /// The vector unit reads computed scalars from a lane of a vector register.
+    fn move_to_lane(&mut self, argument: &mut Argument) {
+        let scalar = argument.value.scalar();
+        if let Some(maker) = scalar.maker.filter(|_| !self.is_regular(&scalar)) {
+            let insert = Operation::new(Unit::InsertLane, 1, Shape::default(), vec![maker]);
+            let id = self.emit_once(fingerprint(("lane", scalar.identity())), insert);
+            argument.value = self.result_of(id);
+        }
+    }
+
     fn size_load(&mut self, load: OperationId, shape: Shape) {
         let load = &mut self.operations[load];
         if load.result.words < shape.words {
@@ -49,11 +59,17 @@ impl Evaluator<'_> {
     }
 
     pub fn hook(&mut self, hook: &Hook, operands: &[Operand]) -> Value {
-        let arguments: Vec<_> = operands
+        let mut arguments: Vec<_> = operands
             .iter()
             .enumerate()
             .map(|(position, operand)| self.argument(operand, hook.referenced(position)))
             .collect();
+        if matches!(hook.unit(), Unit::Multiply | Unit::FloatMultiply | Unit::Vector | Unit::FloatVector) {
+            arguments
+                .iter_mut()
+                .filter(|argument| argument.shape.words == 0)
+                .for_each(|scalar| self.move_to_lane(scalar));
+        }
         let first = arguments.first().map_or(Scalar::default(), |argument| argument.value.scalar());
         let widest = arguments.iter().map(|argument| argument.shape.words).max().unwrap_or(0);
         let makers =
@@ -63,6 +79,7 @@ impl Evaluator<'_> {
             fingerprint((unit, result, arguments.iter().map(|argument| argument.value.identity()).collect::<Vec<_>>()));
         match unit {
             Unit::Free | Unit::Regroup if result.words > 0 => return self.regroup(unit, result, &arguments),
+            Unit::Free if first.base.is_some() && !hook.has_effect => return Value::Scalar(first),
             Unit::Free | Unit::Regroup => {
                 return Value::Scalar(Scalar {
                     fingerprint: key,

@@ -3,18 +3,18 @@
 use std::collections::HashMap;
 
 use super::schedule::{Slot, schedule, slot_of};
-use super::trace::{End, Walker};
+use super::trace::{End, Exit, Walker};
 use super::value::{Operation, OperationId};
 use super::{LoopLimit, LoopReport, TICKS_PER_CYCLE};
 use crate::LoopMix;
 use crate::flow::LoopId;
 use crate::hook::{Shape, Unit};
-use crate::ir::{BlockId, Note, Operand, Operator, Phi, Statement};
+use crate::ir::{BlockId, Kind, Note, Operand, Operator, Phi, Statement};
 
 /// A loop is scheduled for twice this many iterations, and timed over the second half.
 const TIMED_ITERATIONS: usize = 6;
 /// More would not fit the program memory.
-const UNROLLED_TRIPS: usize = 512;
+const UNROLLED_TRIPS: u32 = 512;
 /// Past this many statements nothing more is unrolled, which bounds the analysis.
 const EFFORT: usize = 2_000_000;
 
@@ -24,10 +24,8 @@ impl<'a> Walker<'a> {
     /// Makes a loop part of the current trace and returns its exit, or leaves all as it was.
     pub fn pass_through(&mut self, id: LoopId, preheader: BlockId) -> Option<Edge> {
         let &[exit] = &self.flow.loops[id].exits[..] else { return None };
-        let trips = self.trips_to_unroll(id, preheader);
-        trips
-            .and_then(|trips| self.attempt(|walker| walker.unroll(id, preheader, trips)))
-            .or_else(|| self.attempt(|walker| walker.pipeline(id, preheader)).map(|()| exit))
+        let unrolled = self.attempt(|walker| walker.unroll(id, preheader));
+        unrolled.or_else(|| self.attempt(|walker| walker.pipeline(id, preheader)).map(|()| exit))
     }
 
     fn attempt<T>(&mut self, walk: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
@@ -55,86 +53,65 @@ impl<'a> Walker<'a> {
         })
     }
 
-    /// The name of a counter's next value, and what each iteration adds to it or takes from it.
-    pub fn step_of(&self, id: LoopId, phi: &Phi) -> Option<(&'a Operand, Operator, &'a Operand)> {
+    /// Whether a phi of the loop's header steps evenly, as a counter or a pointer does.
+    pub fn is_counter(&self, id: LoopId, phi: &Phi) -> bool {
         let is_inside = |block: BlockId| block < self.flow.rank.len() && self.flow.contains(id, block);
-        let next = &phi.sources.iter().find(|(block, _)| is_inside(*block))?.1;
-        self.statements(id).find_map(|(_, statement)| match statement {
-            Statement::Assign { target, operator: operator @ (Operator::Add | Operator::Subtract), operands }
-                if target == next =>
-            {
-                let [counter, step] = &operands[..] else { return None };
-                let is_varying = self.statements(id).any(|(_, other)| other.target() == Some(step));
-                let is_pointer = self.function.kinds[phi.target] == crate::ir::Kind::Pointer;
-                (is_pointer || (*counter == Operand::Name(phi.target) && !is_varying))
-                    .then_some((target, *operator, step))
+        let Some((_, next)) = phi.sources.iter().find(|(block, _)| is_inside(*block)) else { return false };
+        let is_fixed = |step: &Operand| self.statements(id).all(|(_, other)| other.target() != Some(step));
+        let steps = |statement: &Statement| match statement {
+            Statement::Assign { target, operator: Operator::Add | Operator::Subtract, operands } => {
+                target == next && operands[0] == Operand::Name(phi.target) && is_fixed(&operands[1])
             }
-            _ => None,
-        })
+            _ => false,
+        };
+        self.function.kinds[phi.target] == Kind::Pointer
+            || matches!(next, Operand::Integer(_))
+            || self.statements(id).any(|(_, statement)| steps(statement))
     }
 
-    /// How often the exit is tested, if that is known and the loop is to be unrolled.
-    fn trips_to_unroll(&mut self, id: LoopId, preheader: BlockId) -> Option<usize> {
-        let is_asked = self.notes(id).any(|note| note == Note::Unroll(0));
-        let size = self.statements(id).filter(|(_, statement)| statement.is_work()).count().max(1);
-        let factor =
-            self.notes(id).find_map(|note| if let Note::Unroll(factor) = note { Some(factor as usize) } else { None });
-        let unasked = self.evaluator.core.unrolled_operations as usize / size;
-        let most = if is_asked { UNROLLED_TRIPS } else { factor.unwrap_or(0).max(unasked) };
-        let found = &self.flow.loops[id];
-        let (exiting, outside) = found.exits[0];
-        let block = &self.function.blocks[exiting];
-        let condition = block.condition.as_ref().filter(|_| self.effort < EFFORT)?;
-        self.function.blocks[found.header].phis.iter().find_map(|phi| {
-            let (next, operator, step) = self.step_of(id, phi)?;
-            let side = condition
-                .operands
-                .iter()
-                .position(|operand| operand == next || *operand == Operand::Name(phi.target))?;
-            let initial = self.source(found.header, phi, preheader)?;
-            let [initial, step, bound] =
-                [initial, step, &condition.operands[1 - side]].map(|operand| self.evaluator.value(operand).scalar());
-            (initial.is_constant && step.is_constant && bound.is_constant).then_some(())?;
-            let counts = std::iter::successors(Some(initial.fingerprint as i64), |&count| {
-                operator.fold(count, step.fingerprint as i64)
-            });
-            let leaves = |count: i64| {
-                let pair = [count, bound.fingerprint as i64];
-                condition.operator.fold(pair[side], pair[1 - side]) == Some((block.successors[0] == outside).into())
-            };
-            let tests_last = usize::from(condition.operands[side] == *next);
-            counts.skip(tests_last).take((most + 1).saturating_sub(tests_last)).position(leaves).map(|index| index + 1)
-        })
+    fn unroll_factor(&self, id: LoopId) -> Option<u32> {
+        self.notes(id).find_map(|note| if let Note::Unroll(factor) = note { Some(factor) } else { None })
     }
 
-    fn unroll(&mut self, id: LoopId, mut from: BlockId, trips: usize) -> Option<Edge> {
+    /// Walks every iteration, if constants show that there are few enough.
+    fn unroll(&mut self, id: LoopId, mut from: BlockId) -> Option<Edge> {
+        let core = self.evaluator.core;
+        let (most_trips, most_issues) = match self.unroll_factor(id) {
+            Some(0) => (UNROLLED_TRIPS, u32::MAX),
+            Some(factor) => (factor, u32::MAX),
+            None => (core.unrolled_trips, core.unrolled_issues),
+        };
+        let first = self.evaluator.operations.len();
         let header = self.flow.loops[id].header;
-        for _ in 0..trips {
+        for trips in 1.. {
             self.enter(header, from);
-            match self.walk(header, Some(id)) {
-                End::Repeats(latch) => from = latch,
-                End::Leaves(from, to) => return Some((from, to)),
-                End::Stops(_) => return None,
+            let end = self.walk(header, Some(id), Exit::MustBeKnown);
+            let issues = || self.evaluator.operations[first..].iter().map(|operation| operation.issues).sum::<u32>();
+            let is_too_long = trips > most_trips || (trips > 1 && most_issues < u32::MAX && issues() > most_issues);
+            match end {
+                End::Leaves(from, to) if !is_too_long || from == header => return Some((from, to)),
+                End::Repeats(latch) if !is_too_long && self.effort < EFFORT => from = latch,
+                _ => break,
             }
         }
         None
     }
 
-    /// Walks iterations of unknown number, and returns the first operation of each and the end of the last.
+    /// Walks iterations of unknown number, and returns the first operation of each and the last block.
     fn iterate(&mut self, id: LoopId, preheader: BlockId, count: usize) -> Option<(Vec<OperationId>, BlockId)> {
         let header = self.flow.loops[id].header;
-        self.evaluator.loop_start = self.evaluator.operations.len();
+        let first = self.evaluator.operations.len();
+        self.evaluator.loop_start = first;
         self.enter_from_anywhere(header, Some(preheader));
-        let (mut starts, mut last) = (vec![self.evaluator.operations.len()], header);
+        let (mut starts, mut last) = (vec![first], header);
         for _ in 0..count {
-            let End::Repeats(latch) = self.walk(header, Some(id)) else { return None };
-            let operations = &self.evaluator.operations;
-            // Only an innermost loop is pipelined.
-            operations[self.evaluator.loop_start..]
-                .iter()
-                .all(|operation| operation.unit != Unit::LoopEnd)
-                .then_some(())?;
-            starts.push(operations.len());
+            let End::Repeats(latch) = self.walk(header, Some(id), Exit::MayBeCounted) else { return None };
+            // A loop around other loops is pipelined only on request.
+            let is_innermost =
+                self.evaluator.operations[first..].iter().all(|operation| operation.unit != Unit::LoopEnd);
+            let is_asked = || self.notes(id).any(|note| note == Note::Pipeline) && self.effort < EFFORT;
+            (is_innermost || is_asked()).then_some(())?;
+            starts.push(self.evaluator.operations.len());
             self.enter(header, latch);
             last = latch;
         }
@@ -142,30 +119,45 @@ impl<'a> Walker<'a> {
     }
 
     fn pipeline(&mut self, id: LoopId, preheader: BlockId) -> Option<()> {
-        let core = self.evaluator.core;
         let checkpoint = self.checkpoint();
         let (starts, _) = self.iterate(id, preheader, 2 * TIMED_ITERATIONS)?;
+        self.dissolve_inner_loops(starts[0]);
         let (cycles, limit) = self.steady_cycles(&starts);
         self.undo(checkpoint);
         // A loop's instructions are a whole number of cycles, but unrolling spreads them over several iterations.
-        let unrolled =
-            self.notes(id).find_map(|note| if let Note::Unroll(factor) = note { Some(factor) } else { None });
-        let factor = unrolled.map_or(1, |factor| if factor == 0 { TIMED_ITERATIONS as u32 } else { factor });
-        let ticks =
-            i64::from((cycles * factor).div_ceil(TIMED_ITERATIONS as u32).max(1)) * TICKS_PER_CYCLE / i64::from(factor);
+        let factor =
+            self.unroll_factor(id).map_or(1, |factor| if factor == 0 { TIMED_ITERATIONS as u32 } else { factor });
+        let ticks = i64::from(cycles.saturating_mul(factor).div_ceil(TIMED_ITERATIONS as u32)) * TICKS_PER_CYCLE
+            / i64::from(factor);
 
         let marker = |unit, cycles| Operation::new(unit, cycles, Shape::default(), Vec::new());
-        self.evaluator.emit(marker(Unit::LoopStart, core.loop_setup_cycles));
+        let start = self.evaluator.emit(marker(Unit::LoopStart, self.evaluator.core.loop_setup_cycles));
         let outer_anchors = self.log.anchors.len();
         let (_, latch) = self.iterate(id, preheader, 1)?;
-        self.charge_iteration(outer_anchors, latch, ticks);
+        let inner_ticks = i64::from(self.dissolve_inner_loops(start + 1)) * TICKS_PER_CYCLE;
+        self.charge_iteration(outer_anchors, latch, (ticks - inner_ticks).max(0));
         let end = self.evaluator.emit(marker(Unit::LoopEnd, (ticks / TICKS_PER_CYCLE) as u32));
         self.log.anchors.push((end, self.end_of(preheader)));
-        if let Some(source) = &self.function.blocks[self.flow.loops[id].exits[0].0].source {
+        if let Some(source) =
+            self.function.blocks[self.flow.loops[id].exits[0].0].source.as_ref().filter(|_| inner_ticks == 0)
+        {
             let interval = ticks as f64 / TICKS_PER_CYCLE as f64;
             self.log.loops.push(LoopReport { file: source.file.clone(), line: source.line, interval, limit });
         }
         Some(())
+    }
+
+    /// Lets the one iteration of each loop from `first` on overlap with its surroundings. Returns their intervals,
+    /// which those loops charge themselves.
+    fn dissolve_inner_loops(&mut self, first: OperationId) -> u32 {
+        let mut intervals = 0;
+        for operation in &mut self.evaluator.operations[first..] {
+            if matches!(operation.unit, Unit::LoopStart | Unit::LoopEnd) {
+                intervals += if operation.unit == Unit::LoopEnd { operation.issues } else { 0 };
+                (operation.unit, operation.issues) = (Unit::Free, 0);
+            }
+        }
+        intervals
     }
 
     /// Spreads each port's operations evenly over an iteration's ticks. Ports work side by side.
@@ -200,8 +192,11 @@ impl<'a> Walker<'a> {
         let done =
             |until: OperationId| timed.placed[..until - first].iter().map(|placed| placed.ready).max().unwrap_or(0);
         let mix = mix_of(&operations[middle..end]);
-        let (by_slots, by_latency) = (core.initiation_interval(&mix), done(end) - done(middle));
-        let cycles = core.initiation_interval(&LoopMix { recurrence: by_latency, ..mix });
+        let by_slots = core.initiation_interval(&mix);
+        // Placing operations greedily loses a cycle here and there, which a compiler's search would not.
+        let slack = TIMED_ITERATIONS as u32 / 2;
+        let recurrence = (done(end) - done(middle)).saturating_sub(slack);
+        let cycles = core.initiation_interval(&LoopMix { recurrence, ..mix });
         let waits = cycles.div_ceil(TIMED_ITERATIONS as u32) > by_slots.div_ceil(TIMED_ITERATIONS as u32);
         (
             cycles,
@@ -225,7 +220,7 @@ fn mix_of(operations: &[Operation]) -> LoopMix {
     LoopMix {
         loads: take(Slot::Load),
         stores: take(Slot::Store),
-        vector: take(Slot::Vector).max(take(Slot::Srs)).max(take(Slot::Ups)),
+        vector: take(Slot::Vector).max(take(Slot::Srs)).max(take(Slot::Ups)).max(take(Slot::Lane)),
         scalar: take(Slot::Scalar),
         moves: take(Slot::Move),
         stream_words: issues.into_values().max().unwrap_or(0),

@@ -17,6 +17,8 @@ pub enum Slot {
     Vector,
     Scalar,
     Move,
+    /// Between scalar and vector registers.
+    Lane,
     Srs,
     Ups,
     Port(Unit, u64),
@@ -71,7 +73,8 @@ pub fn slot_of(operation: &Operation) -> Option<Slot> {
         Store => Slot::Store,
         Multiply | FloatMultiply | Vector | FloatVector | Shuffle | Reduce => Slot::Vector,
         Scalar | ScalarMultiply | Elementary | Lock | Branch => Slot::Scalar,
-        ExtractLane | InsertLane | Move => Slot::Move,
+        ExtractLane | InsertLane => Slot::Lane,
+        Move => Slot::Move,
         Srs => Slot::Srs,
         Ups => Slot::Ups,
         StreamRead | StreamWrite => Slot::Port(operation.unit, operation.port),
@@ -205,7 +208,7 @@ impl Scheduler<'_> {
             Slot::Vector => slots.vector,
             Slot::Scalar => slots.scalar,
             Slot::Move => slots.moves,
-            Slot::Srs | Slot::Ups | Slot::Port(..) => 1,
+            Slot::Lane | Slot::Srs | Slot::Ups | Slot::Port(..) => 1,
         };
         let reservations = self.slots.entry(slot).or_default();
         let is_full = |taken: &[u32], cycle: usize| taken.get(cycle).is_some_and(|&count| count >= offered);
@@ -318,6 +321,7 @@ impl Scheduler<'_> {
     fn issue(&mut self, operation: &Operation, earliest: u32) -> Placed {
         let Some(slot) = slot_of(operation) else {
             let first = match operation.unit {
+                Unit::Free => return Placed::default(),
                 Unit::LoopEnd => self.floor,
                 _ => earliest.max(self.next_issue),
             };

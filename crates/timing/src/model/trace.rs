@@ -40,6 +40,13 @@ pub struct Checkpoint {
     log: [usize; 4],
 }
 
+/// What a walk accepts of the test that ends its loop.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Exit {
+    MustBeKnown,
+    MayBeCounted,
+}
+
 /// Where a walk stopped.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum End {
@@ -68,7 +75,7 @@ impl<'a> Walker<'a> {
             self.evaluator.state.memory.forget_loads();
             self.evaluator.loop_start = 0;
             self.enter_from_anywhere(start, None);
-            let (last, overhead) = match self.walk(start, self.flow.loop_of[start]) {
+            let (last, overhead) = match self.walk(start, self.flow.loop_of[start], Exit::MayBeCounted) {
                 End::Repeats(last) => (last, core.loop_back_cycles),
                 End::Leaves(last, _) | End::Stops(last) => (last, 0),
             };
@@ -135,11 +142,11 @@ impl<'a> Walker<'a> {
     }
 
     /// Walks on from the first statement of `start`, as far as the trace goes within the loop `within`.
-    pub fn walk(&mut self, start: BlockId, within: Option<LoopId>) -> End {
+    pub fn walk(&mut self, start: BlockId, within: Option<LoopId>, exit: Exit) -> End {
         let mut block = start;
         loop {
             self.run_block(block);
-            let Some((mut from, mut next, mut is_entered)) = self.way_out(block, within) else {
+            let Some((mut from, mut next, mut is_entered)) = self.way_out(block, within, exit) else {
                 return End::Stops(block);
             };
             loop {
@@ -153,8 +160,8 @@ impl<'a> Walker<'a> {
                     return End::Stops(block);
                 }
                 let Some(inner) = self.flow.loop_at(next) else { break };
-                let Some(exit) = self.pass_through(inner, from) else { return End::Stops(block) };
-                ((from, next), is_entered) = (exit, false);
+                let Some(edge) = self.pass_through(inner, from) else { return End::Stops(block) };
+                ((from, next), is_entered) = (edge, false);
             }
             if !is_entered {
                 self.enter(next, from);
@@ -180,7 +187,7 @@ impl<'a> Walker<'a> {
     }
 
     /// The edge that the trace takes out of `id`, and whether the phis at its end are set. None at a real branch.
-    fn way_out(&mut self, id: BlockId, within: Option<LoopId>) -> Option<(BlockId, BlockId, bool)> {
+    fn way_out(&mut self, id: BlockId, within: Option<LoopId>, exit: Exit) -> Option<(BlockId, BlockId, bool)> {
         let (blocks, flow) = (&self.function.blocks, self.flow);
         let block = &blocks[id];
         let mut open = block.successors.iter().copied().filter(|&next| !blocks[next].is_fatal());
@@ -199,6 +206,7 @@ impl<'a> Walker<'a> {
         // A counted loop runs in hardware, or has its counter tested in spare slots.
         if let Some(current) =
             within.filter(|&current| flow.loops[current].exits.len() == 1 && flow.loops[current].exits[0].0 == id)
+            && exit == Exit::MayBeCounted
             && self.evaluator.is_regular(&a)
             && self.evaluator.is_regular(&b)
         {
@@ -308,7 +316,7 @@ impl<'a> Walker<'a> {
                 |other: BlockId| self.flow.rank.get(other).is_some_and(|&rank| rank < self.flow.rank[block]);
             let earlier = phi.sources.iter().find(|(other, _)| is_earlier(*other));
             let initial = earlier.map_or(Scalar::default(), |(_, source)| self.evaluator.value(source).scalar());
-            let is_regular = self.flow.loop_at(block).is_some_and(|id| self.step_of(id, phi).is_some());
+            let is_regular = self.flow.loop_at(block).is_some_and(|id| self.is_counter(id, phi));
             let maker = initial.maker.filter(|_| from.is_some());
             let unknown = Scalar {
                 fingerprint: self.evaluator.fresh(),

@@ -67,7 +67,7 @@ template <class Body, class... Args>
 }
 
 template <unsigned long long Operation, unsigned long long Shapes, class Body, class... Args>
-[[ESPALIER_OPAQUE, gnu::pure]] inline auto pure_hook(Passed<Args>... args) {
+[[ESPALIER_OPAQUE, gnu::pure]] inline auto pure_hook(Passed<Args>... args) noexcept {
   return run<Body, Args...>(args...);
 }
 
