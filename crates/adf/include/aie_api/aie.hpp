@@ -16,6 +16,7 @@
 #include "mmul.hpp"
 #include "multiply.hpp"
 #include "operators.hpp"
+#include "other_names.hpp"
 #include "reshape.hpp"
 #include "sliding_mul.hpp"
 #include "sparse_vector.hpp"

@@ -107,6 +107,20 @@ ESPALIER_INLINE T min(T a, T b) {
   return detail::op<detail::Unit::FloatVector>(detail::lane_min{}, a, b);
 }
 
+/// The greater lanes, and a mask of those that came from `b`.
+template <class A, class B>
+  requires detail::Lanewise<A, B>
+ESPALIER_INLINE auto max_cmp(const A& a, const B& b) {
+  return std::tuple(aie::max(a, b), lt(a, b));
+}
+
+/// The lesser lanes, and a mask of those that came from `b`. AIE-ML takes equal lanes from there.
+template <class A, class B>
+  requires detail::Lanewise<A, B>
+ESPALIER_INLINE auto min_cmp(const A& a, const B& b) {
+  return std::tuple(aie::min(a, b), detail::is_aie1 ? gt(a, b) : ge(a, b));
+}
+
 template <class T, unsigned N, class Low, class High>
 ESPALIER_INLINE vector<T, N> clamp(const vector<T, N>& v, const Low& low, const High& high) {
   return aie::min(aie::max(v, low), high);

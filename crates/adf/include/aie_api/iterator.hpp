@@ -145,6 +145,25 @@ using unaligned_vector_input_buffer_stream = detail::buffer_stream<detail::unali
 template <class T, unsigned Elems, ESPALIER_RESOURCE>
 using unaligned_vector_output_buffer_stream = detail::buffer_stream<detail::unaligned_access<T, Elems>>;
 
+#define ESPALIER_STREAM_MAKER(type, qualifier)             \
+  template <unsigned Elems, ESPALIER_RESOURCE, class T>    \
+  ESPALIER_INLINE type<T, Elems> make_##type(qualifier T* start) { return start; }
+ESPALIER_STREAM_MAKER(vector_input_buffer_stream, const)
+ESPALIER_STREAM_MAKER(vector_output_buffer_stream, )
+ESPALIER_STREAM_MAKER(unaligned_vector_input_buffer_stream, const)
+ESPALIER_STREAM_MAKER(unaligned_vector_output_buffer_stream, )
+#undef ESPALIER_STREAM_MAKER
+
+template <unsigned Elems, ESPALIER_RESOURCE, class... Types>
+ESPALIER_INLINE auto begin_vectors(Types*... starts) {
+  return std::tuple(begin_vector<Elems>(starts)...);
+}
+
+template <unsigned Elems, ESPALIER_RESOURCE, class... Types>
+ESPALIER_INLINE auto cbegin_vectors(const Types*... starts) {
+  return begin_vectors<Elems>(starts...);
+}
+
 #undef ESPALIER_RESOURCE
 
 }  // namespace aie

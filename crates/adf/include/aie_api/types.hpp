@@ -59,19 +59,10 @@ inline constexpr Unit multiply_unit = Tag::is_floating ? Unit::FloatMultiply : U
 
 namespace aie {
 
-// Nothing here is reached by argument-dependent lookup, or by a kernel's `using namespace aie`.
+// Our helpers lie outside `aie`, so that a kernel's unqualified names never find them.
 namespace detail {
 using namespace ::espalier;
 using namespace ::espalier::api;
-
-template <class T>
-inline constexpr unsigned type_bits_v = bits_of<T>;
-template <class T>
-inline constexpr bool is_complex_v = is_complex<T>;
-template <class T>
-inline constexpr bool is_floating_point_v = is_floating<T>;
-template <class T>
-inline constexpr bool is_signed_v = is_signed<T>;
 }  // namespace detail
 
 struct arch {

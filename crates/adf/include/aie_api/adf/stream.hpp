@@ -44,6 +44,12 @@ ESPALIER_INLINE espalier::api::port_value_t<T, N> readincr_v(const input_cascade
   return espalier::read_cascade<espalier::port_register_t<T, N>>(cascade->port);
 }
 
+/// The older name of `writeincr`.
+template <unsigned N = 0, class Port, class Value, class... Last>
+ESPALIER_INLINE void writeincr_v(Port* port, const Value& value, Last... last) {
+  writeincr(port, value, last...);
+}
+
 namespace espalier::api {
 
 template <class Port, class Value, class... Last>

@@ -21,7 +21,8 @@ ESPALIER_INLINE decltype(auto) as_vector(const Operand& operand) {
     return aie::broadcast<T, V::size()>(convert<T>(scalar_of(operand)));
   } else {
     static_assert(std::is_base_of_v<V, Operand>, "both vectors must have the same element type and size");
-    return static_cast<const V&>(operand);
+    if constexpr (std::is_base_of_v<V, Operand>) return static_cast<const V&>(operand);
+    else return V();
   }
 }
 
