@@ -6,7 +6,8 @@
 template <class T>
 T root_of_unity(double turns, double scale) {
   const auto part = [&](double x) { return espalier::is_floating<T> ? x : std::min(std::round(x * scale), scale - 1); };
-  return espalier::convert<T>(espalier::complex<double>{part(std::cos(2 * M_PI * turns)), part(-std::sin(2 * M_PI * turns))});
+  return espalier::convert<T>(
+      espalier::complex<double>{part(std::cos(2 * M_PI * turns)), part(-std::sin(2 * M_PI * turns))});
 }
 
 template <class T, class Twiddle>
@@ -25,7 +26,8 @@ struct Transform {
   template <unsigned Radix, unsigned V>
   void stage() {
     for (unsigned rate = 1; rate < Radix; ++rate) {
-      for (unsigned i = 0; i < n / V / Radix; ++i) tw[rate - 1][i] = root_of_unity<Twiddle>(double(rate * i) / (n / V), 1 << shift);
+      for (unsigned i = 0; i < n / V / Radix; ++i)
+        tw[rate - 1][i] = root_of_unity<Twiddle>(double(rate * i) / (n / V), 1 << shift);
     }
     const T* x = buffers[stages % 2];
     T* y = buffers[++stages % 2];
@@ -40,7 +42,8 @@ struct Transform {
     for (unsigned k = 0; k < n; ++k) {
       espalier::complex<double> error = -espalier::convert<espalier::complex<double>>(buffers[stages % 2][k]);
       for (unsigned j = 0; j < n; ++j) {
-        error += espalier::convert<decltype(error)>(input[j]) * root_of_unity<decltype(error)>((inverse ? -1.0 : 1.0) * j * k / n, 1);
+        error += espalier::convert<decltype(error)>(input[j]) *
+                 root_of_unity<decltype(error)>((inverse ? -1.0 : 1.0) * j * k / n, 1);
       }
       worst = std::max(worst, std::hypot(error.real, error.imag));
     }

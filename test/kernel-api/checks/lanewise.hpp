@@ -29,7 +29,8 @@ void check_lanewise() {
       EXPECT(aie::maxdiff(a, b), std::max<Big>(x[i].re - y[i].re, 0));
       EXPECT(aie::abs(a), x[i].re < 0 ? -x[i].re : x[i].re);
       EXPECT(-a, x.is_signed ? -x[i].re : x[i].re);
-      CHECK(number(aie::reduce_max(a)).re == std::max_element(x.values, x.values + N, [](auto p, auto q) { return p.re < q.re; })->re);
+      CHECK(number(aie::reduce_max(a)).re ==
+            std::max_element(x.values, x.values + N, [](auto p, auto q) { return p.re < q.re; })->re);
     }
   }
 }
@@ -79,11 +80,18 @@ inline void check_elementary() {
   CHECK(aie::div(aie::broadcast<cfloat, 4>({3, 1}), cfloat{1, 1}).to_vector().get(2) == cfloat{2, -1});
   EXPECT(aie::abs_square(aie::broadcast<cint16, 8>({-32768, -32768}), 2), 1 << 29);
 #if __AIE_ARCH__ == 10
-  CHECK(aie::sincos_complex(1 << 30) == cint16{0, 32767} && aie::sin(-(1 << 29)) == -23170 && aie::cos(INT32_MIN) == -32768);
+  static_assert(std::is_same_v<decltype(aie::vector<uint8, 16>().unpack()), aie::vector<int16, 16>>);
+  CHECK(aie::sincos_complex(1 << 30) == cint16{0, 32767} && aie::sin(-(1 << 29)) == -23170 &&
+        aie::cos(INT32_MIN) == -32768);
   const auto [sine, cosine] = aie::sincos(v);
   CHECK(std::abs(sine[0] - std::sin(0.5f)) < 4e-5 && std::abs(cosine[2] - std::cos(2.5f)) < 4e-5);
 #else
   EXPECT(aie::to_fixed<int16>(aie::broadcast<bfloat16, 16>(-1.25f), 1), -3);
+  // Rounding each step would lose the ones.
+  CHECK(aie::reduce_add(aie::vector<bfloat16, 8>(256, 0, 1, 0, 1, 0, 0, 0)) == 258);
+  CHECK(std::numeric_limits<bfloat16>::lowest() < -3e38f && 1 + std::numeric_limits<bfloat16>::epsilon() == 1.0078125f);
+  const aie::mmul<4, 8, 8, int8> product(aie::broadcast<int16, 32>(200));
+  EXPECT(aie::to_vector<int8>(aie::op_sign(product, false), 1), 100);
   const auto bytes = random_vector<int8, 64>();
   const Lanes x = lanes(bytes);
   EXPECT(aie::max(bytes, int8(5), false), std::max<Big>(wrap(x[i].re, 8, false), 5));

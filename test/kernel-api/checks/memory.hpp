@@ -40,11 +40,14 @@ inline void check_iterators() {
 #if __AIE_ARCH__ == 20
 inline void check_tensor_streams() {
   using aie::tensor_dim;
-  auto by_size = aie::make_tensor_buffer_stream(ramp, aie::make_tensor_descriptor<int16, 32>(tensor_dim(2u, 4), tensor_dim(2u, 2), tensor_dim(2u, 1)));
-  auto native = aie::make_tensor_buffer_stream(ramp, aie::make_tensor_descriptor_from_native<int16, 32>(aie::dim_3d(1u, 1, 1u, 1, 1)));
+  auto by_size = aie::make_tensor_buffer_stream(
+      ramp, aie::make_tensor_descriptor<int16, 32>(tensor_dim(2u, 4), tensor_dim(2u, 2), tensor_dim(2u, 1)));
+  auto native = aie::make_tensor_buffer_stream(
+      ramp, aie::make_tensor_descriptor_from_native<int16, 32>(aie::dim_3d(1u, 1, 1u, 1, 1)));
   for (int block = 0; block < 8; ++block) EXPECT(by_size.pop() + native.pop(), 2 * (32 * block + i));
 
-  const auto layout = aie::make_tensor_descriptor<int16, 32>(tensor_dim(2u, 4), tensor_dim(2u, 0), tensor_dim(6u, 8), tensor_dim(4u, 1));
+  const auto layout = aie::make_tensor_descriptor<int16, 32>(tensor_dim(2u, 4), tensor_dim(2u, 0), tensor_dim(6u, 8),
+                                                             tensor_dim(4u, 1));
   auto outer = aie::make_restrict_tensor_buffer_stream(ramp, layout);
   for (int step = 0; step < 24; ++step) {
     auto inner = outer.pop();
@@ -53,7 +56,8 @@ inline void check_tensor_streams() {
 }
 
 inline void check_sparse() {
-  alignas(aie::vector_decl_align) const int8 packed[] = {3, 0, 16, 0, 0, 0, 0, 0, 1, 2, 3, 0, 17, 1, 0, 0, 0, 0, 0, -128, 4, 5, 6, 7};
+  alignas(aie::vector_decl_align)
+      const int8 packed[] = {3, 0, 16, 0, 0, 0, 0, 0, 1, 2, 3, 0, 17, 1, 0, 0, 0, 0, 0, -128, 4, 5, 6, 7};
   int8 by_column[8][16] = {};
   by_column[0][0] = 1, by_column[0][1] = 2, by_column[1][4] = 3;
   by_column[4][0] = 4, by_column[4][4] = 5, by_column[4][8] = 6, by_column[7][15] = 7;
@@ -65,11 +69,13 @@ inline void check_sparse() {
 }
 
 inline void check_tables() {
-  alignas(aie::vector_decl_align) const int32 values[] = {10, 11, 12, 13, 10, 11, 12, 13, 14, 15, 16, 17, 14, 15, 16, 17};
+  alignas(aie::vector_decl_align)
+      const int32 values[] = {10, 11, 12, 13, 10, 11, 12, 13, 14, 15, 16, 17, 14, 15, 16, 17};
   const aie::lut<4, int32> table(8, values, values);
   const auto input = aie::load_v<16>(ramp) - int16(6);
   EXPECT((aie::parallel_lookup<int16, aie::lut<4, int32>>(table, 0, 4).fetch(input)), 10 + std::clamp(i - 2, 0, 7));
-  EXPECT((aie::parallel_lookup<int16, aie::lut<4, int32>, aie::lut_oor_policy::truncate>(table, 1).fetch(input)), 10 + (i / 2 + 5) % 8);
+  EXPECT((aie::parallel_lookup<int16, aie::lut<4, int32>, aie::lut_oor_policy::truncate>(table, 1).fetch(input)),
+         10 + (i / 2 + 5) % 8);
 
   alignas(aie::vector_decl_align) const int16 lines[] = {2, 100, -3, 200, 0, 0, 0, 0, 2, 100, -3, 200, 0, 0, 0, 0};
   const aie::linear_approx<int16, aie::lut<4, int16>> approximation({4, lines, lines}, 3, 0, 1);

@@ -79,8 +79,8 @@ __attribute__((noinline)) inline void expect(const Lanes& got, Model model, cons
     const Number want{wrap(exact.re, got.bits, got.is_signed), wrap(exact.im, got.bits, got.is_signed)};
     if (got[i] == want) continue;
     if (++failures <= 20) {
-      printf("%s: lane %d is (%lld, %lld), not (%lld, %lld), in %s\n", what, i, (long long)got[i].re, (long long)got[i].im,
-             (long long)want.re, (long long)want.im, where);
+      printf("%s: lane %d is (%lld, %lld), not (%lld, %lld), in %s\n", what, i, (long long)got[i].re,
+             (long long)got[i].im, (long long)want.re, (long long)want.im, where);
     }
     return;
   }
@@ -112,7 +112,8 @@ __attribute__((noinline)) inline Big random_part(int bits, bool floating) {
 
 template <class T>
 T random_value(int bits = espalier::part_bits<T>) {
-  if constexpr (espalier::is_complex<T>) return {random_value<espalier::part_t<T>>(bits), random_value<espalier::part_t<T>>(bits)};
+  if constexpr (espalier::is_complex<T>)
+    return {random_value<espalier::part_t<T>>(bits), random_value<espalier::part_t<T>>(bits)};
   else if constexpr (espalier::is_floating<T>) return float(random_part(bits, true));
   else return T(random_part(bits, false));
 }

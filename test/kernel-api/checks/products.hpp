@@ -39,7 +39,8 @@ inline void check_modifiers() {
   }
 }
 
-template <class C, class D, unsigned L, unsigned P, int CoeffStep, int StepX, int StepY, class Tag = accauto, unsigned DataBytes = 128>
+template <class C, class D, unsigned L, unsigned P, int CoeffStep, int StepX, int StepY, class Tag = accauto,
+          unsigned DataBytes = 128>
 void check_sliding() {
   using Ops = aie::sliding_mul_ops<L, P, CoeffStep, StepX, StepY, C, D, Tag>;
   FOR_DRAWS {
@@ -48,7 +49,8 @@ void check_sliding() {
     const auto acc = random_accum<typename Ops::accum_type>();
     const Lanes c = lanes(coeff), d = lanes(data), sums = lanes(acc);
     const int start = 3 * draw - 5;
-    EXPECT(Ops::mac(acc, coeff, draw, data, start), sums[i] + SUM(p, P, c[draw + p * CoeffStep] * d[start + p * StepX + i * StepY]));
+    EXPECT(Ops::mac(acc, coeff, draw, data, start),
+           sums[i] + SUM(p, P, c[draw + p * CoeffStep] * d[start + p * StepX + i * StepY]));
   }
 }
 
@@ -91,6 +93,14 @@ void check_mmul() {
 
 inline void check_products() {
   check_modifiers();
+  FOR_DRAWS {
+    const auto coeff = random_vector<cint16, 8>();
+    const auto data = random_vector<cint16, 16>();
+    const Lanes c = lanes(coeff), d = lanes(data);
+    using Ops = aie::sliding_mul_xy_ops<4, 2, 1, 1, cint16, cint16>;
+    EXPECT(Ops::negmul(aie::op_conj(coeff), 1, data, 0), Number{} - SUM(p, 2, c[1 + p].conj() * d[i + p]));
+    EXPECT(Ops::mul(coeff, 1, aie::op_conj(data), 0), SUM(p, 2, c[1 + p] * d[i + p].conj()));
+  }
   check_sliding<int16, int16, 16, 8, 1, 1, 1, acc48>();
   check_sliding<int16, int16, 8, 5, 2, 2, 2, accauto, 32>();
   check_sliding<int16, cint16, 8, 4, 1, 1, 1>();
@@ -109,6 +119,8 @@ inline void check_products() {
   check_mul<cfloat, float, 4, 32>();
   check_mul<cfloat, cfloat, 4, 32>();
   check_sliding<int32, int32, 4, 4, 1, 1, 2>();
+  check_sliding<cint32, cint32, 8, 2, 1, 1, 1>();
+  check_mmul<2, 8, 2, int32, int32>();
   check_sliding<float, float, 8, 8, 1, 1, 1>();
   check_symmetric<int16, int16, 8, 8, 1>();
   check_symmetric<int16, cint16, 4, 7, 1>();
@@ -138,7 +150,8 @@ inline void check_products() {
     const auto coeff = random_vector<int8, 64>();
     const auto data = random_vector<int8, 128>();
     const Lanes c = lanes(coeff), d = lanes(data);
-    EXPECT((aie::sliding_mul_ch<4, 8, 4>(coeff, 1, data, draw)), SUM(p, 4, c[(1 + p) * 8 + i % 8] * d[(draw + i / 8 + p) * 8 + i % 8]));
+    EXPECT((aie::sliding_mul_ch<4, 8, 4>(coeff, 1, data, draw)),
+           SUM(p, 4, c[(1 + p) * 8 + i % 8] * d[(draw + i / 8 + p) * 8 + i % 8]));
   }
 #endif
 }

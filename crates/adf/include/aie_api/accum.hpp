@@ -9,14 +9,16 @@ enum class AccumClass { Int, CInt, FP, CFP };
 
 template <class Tag, unsigned Elems>
 class accum : public detail::accum_storage_t<Tag, Elems> {
-  static_assert(Tag::min_bits <= detail::accum_bits<Tag>, "this device has no accumulator as wide as this tag asks for");
+  static_assert(Tag::min_bits <= detail::accum_bits<Tag>,
+                "this device has no accumulator as wide as this tag asks for");
   using native_tag = detail::native_tag_t<Tag>;
   using as_accumulator = detail::native_accum<native_tag, Elems>;
   /// AIE1 keeps floats in vector registers, so they convert for free.
   static constexpr bool is_vector_register = detail::is_aie1 && Tag::is_floating;
 
   template <class T>
-  static constexpr bool converts_with = detail::is_floating<T> == Tag::is_floating && detail::is_complex<T> == Tag::is_complex;
+  static constexpr bool converts_with =
+      detail::is_floating<T> == Tag::is_floating && detail::is_complex<T> == Tag::is_complex;
 
  public:
   static constexpr detail::kind operand_kind = detail::kind::accum;

@@ -7,7 +7,10 @@ namespace espalier::api {
 
 /// The accumulator through which the device shifts a vector of T.
 template <class T>
-using shifting_tag_t = typename tag_of<(is_aie1 ? 48 : part_bits<T> > 16 || is_complex<T> ? 64 : 32), is_complex<T>, false>::type;
+using shifting_tag_t = typename tag_of<(is_aie1                              ? 48
+                                        : part_bits<T> > 16 || is_complex<T> ? 64
+                                                                             : 32),
+                                       is_complex<T>, false>::type;
 
 template <class T, unsigned N>
 ESPALIER_INLINE aie::vector<T, N> shifted(const aie::vector<T, N>& v, int up, int down) {
@@ -47,11 +50,11 @@ concept Addend = aie::AccumOrOp<T> || aie::Vector<T> || aie::Elem<T>;
 
 namespace aie {
 
-#define ESPALIER_LANEWISE(name, ...)                   \
-  template <class A, class B>                          \
-    requires detail::Lanewise<A, B>                    \
-  ESPALIER_INLINE auto name(const A& a, const B& b) {  \
-    return detail::zip_lanes(__VA_ARGS__, a, b);       \
+#define ESPALIER_LANEWISE(name, ...)                  \
+  template <class A, class B>                         \
+    requires detail::Lanewise<A, B>                   \
+  ESPALIER_INLINE auto name(const A& a, const B& b) { \
+    return detail::zip_lanes(__VA_ARGS__, a, b);      \
   }
 ESPALIER_LANEWISE(add, detail::lane_sum{})
 ESPALIER_LANEWISE(sub, detail::lane_difference{})
@@ -72,14 +75,14 @@ ESPALIER_INLINE auto sub(const Acc& acc, const Operand& operand) {
   return detail::add_to_accumulator<true>(acc, operand);
 }
 
-#define ESPALIER_UNARY(name, ...)                                                          \
-  template <class T, unsigned N>                                                           \
-  ESPALIER_INLINE vector<T, N> name(const vector<T, N>& v) {                               \
-    return detail::map_lanes<detail::vector_unit<T>, vector<T, N>>(__VA_ARGS__, v);        \
-  }                                                                                        \
-  template <Elem E>                                                                        \
-  ESPALIER_INLINE detail::lane_t<E> name(const E& element) {                               \
-    return detail::op<detail::Unit::Scalar>(__VA_ARGS__, detail::scalar_of(element));      \
+#define ESPALIER_UNARY(name, ...)                                                     \
+  template <class T, unsigned N>                                                      \
+  ESPALIER_INLINE vector<T, N> name(const vector<T, N>& v) {                          \
+    return detail::map_lanes<detail::vector_unit<T>, vector<T, N>>(__VA_ARGS__, v);   \
+  }                                                                                   \
+  template <Elem E>                                                                   \
+  ESPALIER_INLINE detail::lane_t<E> name(const E& element) {                          \
+    return detail::op<detail::Unit::Scalar>(__VA_ARGS__, detail::scalar_of(element)); \
   }
 ESPALIER_UNARY(abs, detail::lane_abs{})
 ESPALIER_UNARY(neg, detail::lane_negation{})
@@ -111,10 +114,17 @@ ESPALIER_INLINE vector<T, N> logical_downshift(const vector<T, N>& v, unsigned s
   return downshift(v.template cast_to<detail::uint_t<detail::part_bits<T>>>(), shift).template cast_to<T>();
 }
 
-/// Integer sums wrap at the width of T.
+/// Integer sums wrap at the width of T. A sum of bfloat16 is rounded only at the end.
 template <class T, unsigned N>
 ESPALIER_INLINE T reduce_add(const vector<T, N>& v) {
-  return detail::reduce_lanes(detail::lane_sum{}, v);
+  if constexpr (std::is_same_v<T, bfloat16>) {
+    constexpr auto body = [](const vector<T, N>& v) {
+      return detail::back_to_lane<T>(detail::reduce_lanes(detail::lane_sum{}, accum<accfloat, N>(v).to_vector()));
+    };
+    return detail::op<detail::Unit::Reduce, __builtin_ctz(N)>(body, v);
+  } else {
+    return detail::reduce_lanes(detail::lane_sum{}, v);
+  }
 }
 
 /// Lane i holds the sum of the i-th vector.

@@ -7,13 +7,18 @@ namespace espalier::api {
 
 struct lane_excess {
   template <class T>
-  ESPALIER_INLINE T operator()(T a, T b) const { return a > b ? lane_difference{}(a, b) : T(0); }
+  ESPALIER_INLINE T operator()(T a, T b) const {
+    return a > b ? lane_difference{}(a, b) : T(0);
+  }
   template <class T>
-  ESPALIER_INLINE T operator()(T a, T b, bool sign) const { return with_sign(a, sign) > with_sign(b, sign) ? T(a - b) : T(0); }
+  ESPALIER_INLINE T operator()(T a, T b, bool sign) const {
+    return with_sign(a, sign) > with_sign(b, sign) ? T(a - b) : T(0);
+  }
 };
 
 template <class T, unsigned N>
-ESPALIER_INLINE aie::vector<T, N> blend(const aie::vector<T, N>& a, const aie::vector<T, N>& b, const aie::mask<N>& take_b) {
+ESPALIER_INLINE aie::vector<T, N> blend(const aie::vector<T, N>& a, const aie::vector<T, N>& b,
+                                        const aie::mask<N>& take_b) {
   if constexpr (bits_of<T> < 8 || bits_of<T> > 64 || (N & (N - 1)) != 0) {
     return generate<aie::vector<T, N>>([&](unsigned i) { return take_b.test(i) ? b.at(i) : a.at(i); });
   } else {
@@ -25,7 +30,8 @@ ESPALIER_INLINE aie::vector<T, N> blend(const aie::vector<T, N>& a, const aie::v
     ESPALIER_UNROLL
     for (unsigned i = 0; i < N; i += W) {
       const auto lane = lane_numbers<Word, W>() + Word(i);
-      const auto taken = lookup<mask_words>(bits, lane / Word(bits_of<T>)) & Word(1) << lane % Word(bits_of<T>);
+      const auto taken = lookup<mask_words>(bits, lane / Word(bits_of<T>)) & splat<Word, W>(1)
+                                                                                 << lane % Word(bits_of<T>);
       store(out.lane + i, taken != 0 ? load<Word, W>(b.lane + i) : load<Word, W>(a.lane + i));
     }
     return out;
@@ -36,16 +42,16 @@ ESPALIER_INLINE aie::vector<T, N> blend(const aie::vector<T, N>& a, const aie::v
 
 namespace aie {
 
-#define ESPALIER_COMPARISON(name, symbol)                                                         \
-  template <class A, class B>                                                                     \
-    requires detail::Lanewise<A, B>                                                               \
-  ESPALIER_INLINE auto name(const A& a, const B& b) {                                             \
-    return detail::compare_lanes([](auto x, auto y) { return x symbol y; }, a, b);                \
-  }                                                                                               \
-  template <ElemBaseType T>                                                                       \
-    requires detail::is_floating<T>                                                               \
-  ESPALIER_INLINE bool name(T a, T b) {                                                           \
-    return detail::op<detail::Unit::FloatVector>([](T x, T y) { return x symbol y; }, a, b);      \
+#define ESPALIER_COMPARISON(name, symbol)                                                    \
+  template <class A, class B>                                                                \
+    requires detail::Lanewise<A, B>                                                          \
+  ESPALIER_INLINE auto name(const A& a, const B& b) {                                        \
+    return detail::compare_lanes([](auto x, auto y) { return x symbol y; }, a, b);           \
+  }                                                                                          \
+  template <ElemBaseType T>                                                                  \
+    requires detail::is_floating<T>                                                          \
+  ESPALIER_INLINE bool name(T a, T b) {                                                      \
+    return detail::op<detail::Unit::FloatVector>([](T x, T y) { return x symbol y; }, a, b); \
   }
 ESPALIER_COMPARISON(lt, <)
 ESPALIER_COMPARISON(le, <=)

@@ -36,7 +36,8 @@ ESPALIER_INLINE aie::vector<Out, N> convert_lanes(Lane lane, const aie::vector<T
 
 /// `Asked`, or where the caller named no type, the one with these parts that is complex if `In` is.
 template <class Asked, class DefaultPart, class In>
-using result_or_default_t = std::conditional_t<std::is_void_v<Asked>, maybe_complex<DefaultPart, is_complex<In>>, Asked>;
+using result_or_default_t =
+    std::conditional_t<std::is_void_v<Asked>, maybe_complex<DefaultPart, is_complex<In>>, Asked>;
 
 }  // namespace espalier::api
 
@@ -71,8 +72,10 @@ ESPALIER_INLINE auto pack(const V& v) {
 /// Takes an accumulator or an aie::mmul.
 template <class T, class Acc>
 ESPALIER_INLINE vector<T, Acc::size()> to_vector(const Acc& acc, int shift = 0) {
-  if constexpr (detail::operation_of<Acc> == Operation::Sign) {
-    return accum(acc.first).template to_vector_sign<T>(acc.second, shift);
+  if constexpr (requires { acc.first.to_accum(); }) {
+    return acc.first.to_accum().template to_vector_sign<T>(acc.second, shift);
+  } else if constexpr (detail::operation_of<Acc> == Operation::Sign) {
+    return acc.first.template to_vector_sign<T>(acc.second, shift);
   } else {
     return detail::evaluate(acc).template to_vector<T>(shift);
   }
@@ -90,7 +93,8 @@ ESPALIER_INLINE accum<Tag, V::size()> from_vector(const V& v, int shift = 0) {
 template <class To = void, class T, unsigned N>
 ESPALIER_INLINE auto to_fixed(const vector<T, N>& v, int shift = 0) {
   using Out = detail::result_or_default_t<To, int32, T>;
-  return detail::convert_lanes<Out>([](T lane, int shift) { return detail::lane_to_fixed<Out>(lane, shift); }, v, shift);
+  return detail::convert_lanes<Out>([](T lane, int shift) { return detail::lane_to_fixed<Out>(lane, shift); }, v,
+                                    shift);
 }
 
 template <class To = void, Elem E>
@@ -123,7 +127,8 @@ ESPALIER_INLINE auto to_float(const E& element, int shift = 0) {
 
 template <class To = float, class Tag, unsigned N>
 ESPALIER_INLINE vector<To, N> to_float(const accum<Tag, N>& acc, int shift = 0) {
-  static_assert(detail::is_aie_ml && !Tag::is_floating && !Tag::is_complex, "to_float takes real integer accumulators, on AIE-ML");
+  static_assert(detail::is_aie_ml && !Tag::is_floating && !Tag::is_complex,
+                "to_float takes real integer accumulators, on AIE-ML");
   return to_float<To>(vector_cast<detail::accum_lane_t<Tag>>(acc), shift);
 }
 

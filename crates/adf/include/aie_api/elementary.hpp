@@ -74,10 +74,10 @@ ESPALIER_INLINE auto trigonometric(const T& angle) {
 
 namespace aie {
 
-#define ESPALIER_ELEMENTARY(name, ...)        \
-  template <detail::ElementaryOperand T>      \
-  ESPALIER_INLINE auto name(const T& x) {     \
-    return __VA_ARGS__;                       \
+#define ESPALIER_ELEMENTARY(name, ...)    \
+  template <detail::ElementaryOperand T>  \
+  ESPALIER_INLINE auto name(const T& x) { \
+    return __VA_ARGS__;                   \
   }
 ESPALIER_ELEMENTARY(sqrt, detail::on_scalar_unit(detail::lane_sqrt{}, x))
 ESPALIER_ELEMENTARY(invsqrt, detail::on_scalar_unit(detail::lane_invsqrt{}, x))

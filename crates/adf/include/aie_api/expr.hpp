@@ -27,9 +27,11 @@ struct binary_op : unary_op<Parent1, Op> {
   ESPALIER_INLINE const Parent2& parent2() const { return second; }
 };
 
-#define ESPALIER_UNARY_MODIFIER(name, operation) \
-  template <class T>                             \
-  ESPALIER_INLINE unary_op<T, Operation::operation> name(const T& operand) { return {operand}; }
+#define ESPALIER_UNARY_MODIFIER(name, operation)                             \
+  template <class T>                                                         \
+  ESPALIER_INLINE unary_op<T, Operation::operation> name(const T& operand) { \
+    return {operand};                                                        \
+  }
 ESPALIER_UNARY_MODIFIER(op_none, None)
 ESPALIER_UNARY_MODIFIER(op_add, Acc_Add)
 ESPALIER_UNARY_MODIFIER(op_sub, Acc_Sub)

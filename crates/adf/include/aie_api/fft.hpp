@@ -16,12 +16,14 @@ constexpr unsigned fft_lanes() {
 
 template <class Input, class Output, class Twiddle>
 inline constexpr bool device_has_fft =
-    is_floating<Input> ? is_complex<Input> && std::is_same_v<Input, Output> && std::is_same_v<Input, Twiddle>
-                       : is_one_of<Input, cint16, cint32> && is_one_of<Output, cint16, cint32> && is_one_of<Twiddle, cint16, cint32>;
+    is_floating<Input>
+        ? is_complex<Input> && std::is_same_v<Input, Output> && std::is_same_v<Input, Twiddle>
+        : is_one_of<Input, cint16, cint32> && is_one_of<Output, cint16, cint32> && is_one_of<Twiddle, cint16, cint32>;
 
 template <unsigned Radix, class Input, class Output, class Twiddle>
 struct fft_stage {
-  static_assert(device_has_fft<Input, Output, Twiddle>, "this device has no FFT stage for these input, output and twiddle types");
+  static_assert(device_has_fft<Input, Output, Twiddle>,
+                "this device has no FFT stage for these input, output and twiddle types");
 
   static constexpr unsigned radix = Radix;
   static constexpr unsigned out_vector_size = fft_lanes<Radix, Input, Output, Twiddle>();
@@ -57,9 +59,11 @@ struct fft_stage {
       };
       input_data data;
       ESPALIER_UNROLL
-      for (unsigned q = 0; q < Radix; ++q) data.samples[q] = op<Unit::Load>(load_samples, samples + q * vectorization, butterfly, vectorization);
+      for (unsigned q = 0; q < Radix; ++q)
+        data.samples[q] = op<Unit::Load>(load_samples, samples + q * vectorization, butterfly, vectorization);
       ESPALIER_UNROLL
-      for (unsigned q = 0; q < twiddles_read; ++q) data.twiddles[q] = op<Unit::Load, 1>(load_twiddles, twiddles[q], butterfly, vectorization);
+      for (unsigned q = 0; q < twiddles_read; ++q)
+        data.twiddles[q] = op<Unit::Load, 1>(load_twiddles, twiddles[q], butterfly, vectorization);
       return data;
     }
 
@@ -80,7 +84,9 @@ struct fft_stage {
   ESPALIER_INLINE static void run(stage_iterator input, unsigned points, fft_scaling scaling, Output* out) {
     constexpr auto check = [](unsigned points, unsigned vectorization) {
       if (points % min_point_size != 0 || vectorization == 0 || points % (Radix * vectorization) != 0) {
-        espalier_fail("an FFT stage's size must be a multiple of its radix times its vectorization, and of its radix times the device's vector size");
+        espalier_fail(
+            "an FFT stage's size must be a multiple of its radix times its vectorization, and of its radix times the "
+            "device's vector size");
       }
     };
     effect<Unit::Free>(check, points, input.vectorization);
@@ -127,34 +133,38 @@ struct fft_dit : detail::fft_stage<Radix, Input, Output, Twiddle> {
   }
 };
 
-// Four forms of each radix: with the vectorization as a template argument or not, and with shifts or, for floats, without.
+// Four forms of each radix: with the vectorization as a template argument or not, and with shifts or, for floats,
+// without.
 #define ESPALIER_LIST(...) __VA_ARGS__
-#define ESPALIER_FFT_STAGE(radix, parameters, twiddles)                                                                 \
-  template <class Input, class Output, class Twiddle>                                                                   \
-  ESPALIER_INLINE void fft_dit_r##radix##_stage(const Input* x, ESPALIER_LIST parameters, unsigned n, unsigned vectorization, \
-                                                unsigned shift_tw, unsigned shift, bool inv, Output* out) {             \
-    using Stage = detail::fft_stage<radix, Input, Output, Twiddle>;                                                     \
-    Stage::run({x, {ESPALIER_LIST twiddles}, vectorization}, n, {shift_tw, shift, inv}, out);                           \
-  }                                                                                                                     \
-  template <class Input, class Output, class Twiddle>                                                                   \
-  ESPALIER_INLINE void fft_dit_r##radix##_stage(const Input* x, ESPALIER_LIST parameters, unsigned n, unsigned vectorization, \
-                                                bool inv, Output* out) {                                                \
-    static_assert(detail::is_floating<Input>, "an FFT stage of integers needs its two shifts");                         \
-    fft_dit_r##radix##_stage(x, ESPALIER_LIST twiddles, n, vectorization, 0, 0, inv, out);                              \
-  }                                                                                                                     \
-  template <unsigned Vectorization, class Input, class Output, class Twiddle>                                           \
-  ESPALIER_INLINE void fft_dit_r##radix##_stage(const Input* x, ESPALIER_LIST parameters, unsigned n, unsigned shift_tw, \
-                                                unsigned shift, bool inv, Output* out) {                                \
-    fft_dit_r##radix##_stage(x, ESPALIER_LIST twiddles, n, Vectorization, shift_tw, shift, inv, out);                   \
-  }                                                                                                                     \
-  template <unsigned Vectorization, class Input, class Output, class Twiddle>                                           \
-  ESPALIER_INLINE void fft_dit_r##radix##_stage(const Input* x, ESPALIER_LIST parameters, unsigned n, bool inv, Output* out) { \
-    fft_dit_r##radix##_stage(x, ESPALIER_LIST twiddles, n, Vectorization, inv, out);                                    \
+#define ESPALIER_FFT_STAGE(radix, parameters, twiddles)                                                              \
+  template <class Input, class Output, class Twiddle>                                                                \
+  ESPALIER_INLINE void fft_dit_r##radix##_stage(const Input* x, ESPALIER_LIST parameters, unsigned n,                \
+                                                unsigned vectorization, unsigned shift_tw, unsigned shift, bool inv, \
+                                                Output* out) {                                                       \
+    using Stage = detail::fft_stage<radix, Input, Output, Twiddle>;                                                  \
+    Stage::run({x, {ESPALIER_LIST twiddles}, vectorization}, n, {shift_tw, shift, inv}, out);                        \
+  }                                                                                                                  \
+  template <class Input, class Output, class Twiddle>                                                                \
+  ESPALIER_INLINE void fft_dit_r##radix##_stage(const Input* x, ESPALIER_LIST parameters, unsigned n,                \
+                                                unsigned vectorization, bool inv, Output* out) {                     \
+    static_assert(detail::is_floating<Input>, "an FFT stage of integers needs its two shifts");                      \
+    fft_dit_r##radix##_stage(x, ESPALIER_LIST twiddles, n, vectorization, 0, 0, inv, out);                           \
+  }                                                                                                                  \
+  template <unsigned Vectorization, class Input, class Output, class Twiddle>                                        \
+  ESPALIER_INLINE void fft_dit_r##radix##_stage(const Input* x, ESPALIER_LIST parameters, unsigned n,                \
+                                                unsigned shift_tw, unsigned shift, bool inv, Output* out) {          \
+    fft_dit_r##radix##_stage(x, ESPALIER_LIST twiddles, n, Vectorization, shift_tw, shift, inv, out);                \
+  }                                                                                                                  \
+  template <unsigned Vectorization, class Input, class Output, class Twiddle>                                        \
+  ESPALIER_INLINE void fft_dit_r##radix##_stage(const Input* x, ESPALIER_LIST parameters, unsigned n, bool inv,      \
+                                                Output* out) {                                                       \
+    fft_dit_r##radix##_stage(x, ESPALIER_LIST twiddles, n, Vectorization, inv, out);                                 \
   }
 ESPALIER_FFT_STAGE(2, (const Twiddle* tw0), (tw0))
 ESPALIER_FFT_STAGE(3, (const Twiddle* tw0, const Twiddle* tw1), (tw0, tw1))
 ESPALIER_FFT_STAGE(4, (const Twiddle* tw0, const Twiddle* tw1, const Twiddle* tw2), (tw0, tw1, tw2))
-ESPALIER_FFT_STAGE(5, (const Twiddle* tw0, const Twiddle* tw1, const Twiddle* tw2, const Twiddle* tw3), (tw0, tw1, tw2, tw3))
+ESPALIER_FFT_STAGE(5, (const Twiddle* tw0, const Twiddle* tw1, const Twiddle* tw2, const Twiddle* tw3),
+                   (tw0, tw1, tw2, tw3))
 #undef ESPALIER_FFT_STAGE
 #undef ESPALIER_LIST
 

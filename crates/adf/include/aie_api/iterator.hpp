@@ -8,55 +8,77 @@ namespace aie {
 #define ESPALIER_RESOURCE aie_dm_resource = aie_dm_resource::none
 
 // For each kind: its type and the functions that make it, then the same for reading only.
-#define ESPALIER_LINEAR_KIND(type, maker, access)                                                 \
-  template <class T, unsigned Elems, ESPALIER_RESOURCE>                                           \
-  using type = detail::iterator<detail::access<T, Elems>, detail::linear_walk>;                   \
-  template <class T, unsigned Elems, ESPALIER_RESOURCE>                                           \
-  using const_##type = type<const T, Elems>;                                                      \
-  template <unsigned Elems, ESPALIER_RESOURCE, class T>                                           \
-  ESPALIER_INLINE type<T, Elems> maker(T* start) { return start; }                                \
-  template <unsigned Elems, ESPALIER_RESOURCE, class T>                                           \
-  ESPALIER_INLINE const_##type<T, Elems> c##maker(const T* start) { return start; }
+#define ESPALIER_LINEAR_KIND(type, maker, access)                               \
+  template <class T, unsigned Elems, ESPALIER_RESOURCE>                         \
+  using type = detail::iterator<detail::access<T, Elems>, detail::linear_walk>; \
+  template <class T, unsigned Elems, ESPALIER_RESOURCE>                         \
+  using const_##type = type<const T, Elems>;                                    \
+  template <unsigned Elems, ESPALIER_RESOURCE, class T>                         \
+  ESPALIER_INLINE type<T, Elems> maker(T* start) {                              \
+    return start;                                                               \
+  }                                                                             \
+  template <unsigned Elems, ESPALIER_RESOURCE, class T>                         \
+  ESPALIER_INLINE const_##type<T, Elems> c##maker(const T* start) {             \
+    return start;                                                               \
+  }
 ESPALIER_LINEAR_KIND(vector_iterator, begin_vector, vector_access)
 ESPALIER_LINEAR_KIND(restrict_vector_iterator, begin_restrict_vector, vector_access)
 ESPALIER_LINEAR_KIND(unaligned_vector_iterator, begin_unaligned_vector, unaligned_access)
 #undef ESPALIER_LINEAR_KIND
 
 // The size of the ring is an argument, a template argument, or that of the array.
-#define ESPALIER_CIRCULAR_KIND(prefix, maker, qualifier, kind)                                                     \
-  template <class T, size_t Size = dynamic_extent, ESPALIER_RESOURCE>                                              \
-  using prefix##kind##_iterator = detail::circular_iterator<detail::scalar_access<qualifier T>, Size>;             \
-  template <class T, unsigned Elems, size_t Size = dynamic_extent, ESPALIER_RESOURCE>                              \
+#define ESPALIER_CIRCULAR_KIND(prefix, maker, qualifier, kind)                                                         \
+  template <class T, size_t Size = dynamic_extent, ESPALIER_RESOURCE>                                                  \
+  using prefix##kind##_iterator = detail::circular_iterator<detail::scalar_access<qualifier T>, Size>;                 \
+  template <class T, unsigned Elems, size_t Size = dynamic_extent, ESPALIER_RESOURCE>                                  \
   using prefix##vector_##kind##_iterator = detail::circular_iterator<detail::vector_access<qualifier T, Elems>, Size>; \
-  template <ESPALIER_RESOURCE, class T>                                                                            \
-  ESPALIER_INLINE prefix##kind##_iterator<T> maker##_##kind(T* base, size_t size) { return {base, size}; }         \
-  template <size_t Size, ESPALIER_RESOURCE, class T>                                                               \
-  ESPALIER_INLINE prefix##kind##_iterator<T, Size> maker##_##kind(T* base) { return base; }                        \
-  template <ESPALIER_RESOURCE, class T, size_t Size>                                                               \
-  ESPALIER_INLINE prefix##kind##_iterator<T, Size> maker##_##kind(T (&base)[Size]) { return base; }                \
-  template <unsigned Elems, ESPALIER_RESOURCE, class T>                                                            \
-  ESPALIER_INLINE prefix##vector_##kind##_iterator<T, Elems> maker##_vector_##kind(T* base, size_t size) {         \
-    return {base, size};                                                                                           \
-  }                                                                                                                \
-  template <unsigned Elems, size_t Size, ESPALIER_RESOURCE, class T>                                               \
-  ESPALIER_INLINE prefix##vector_##kind##_iterator<T, Elems, Size> maker##_vector_##kind(T* base) { return base; } \
-  template <unsigned Elems, ESPALIER_RESOURCE, class T, size_t Size>                                               \
-  ESPALIER_INLINE prefix##vector_##kind##_iterator<T, Elems, Size> maker##_vector_##kind(T (&base)[Size]) { return base; }
+  template <ESPALIER_RESOURCE, class T>                                                                                \
+  ESPALIER_INLINE prefix##kind##_iterator<T> maker##_##kind(T* base, size_t size) {                                    \
+    return {base, size};                                                                                               \
+  }                                                                                                                    \
+  template <size_t Size, ESPALIER_RESOURCE, class T>                                                                   \
+  ESPALIER_INLINE prefix##kind##_iterator<T, Size> maker##_##kind(T* base) {                                           \
+    return base;                                                                                                       \
+  }                                                                                                                    \
+  template <ESPALIER_RESOURCE, class T, size_t Size>                                                                   \
+  ESPALIER_INLINE prefix##kind##_iterator<T, Size> maker##_##kind(T(&base)[Size]) {                                    \
+    return base;                                                                                                       \
+  }                                                                                                                    \
+  template <unsigned Elems, ESPALIER_RESOURCE, class T>                                                                \
+  ESPALIER_INLINE prefix##vector_##kind##_iterator<T, Elems> maker##_vector_##kind(T* base, size_t size) {             \
+    return {base, size};                                                                                               \
+  }                                                                                                                    \
+  template <unsigned Elems, size_t Size, ESPALIER_RESOURCE, class T>                                                   \
+  ESPALIER_INLINE prefix##vector_##kind##_iterator<T, Elems, Size> maker##_vector_##kind(T* base) {                    \
+    return base;                                                                                                       \
+  }                                                                                                                    \
+  template <unsigned Elems, ESPALIER_RESOURCE, class T, size_t Size>                                                   \
+  ESPALIER_INLINE prefix##vector_##kind##_iterator<T, Elems, Size> maker##_vector_##kind(T(&base)[Size]) {             \
+    return base;                                                                                                       \
+  }
 ESPALIER_CIRCULAR_KIND(, begin, , circular)
 ESPALIER_CIRCULAR_KIND(, begin, , random_circular)
 ESPALIER_CIRCULAR_KIND(const_, cbegin, const, circular)
 ESPALIER_CIRCULAR_KIND(const_, cbegin, const, random_circular)
 #undef ESPALIER_CIRCULAR_KIND
 
-#define ESPALIER_ARRAY_ENDS(prefix, qualifier)                                                    \
-  template <ESPALIER_RESOURCE, class T>                                                           \
-  ESPALIER_INLINE constexpr qualifier T* prefix##begin(T* base, size_t) { return base; }          \
-  template <ESPALIER_RESOURCE, class T>                                                           \
-  ESPALIER_INLINE constexpr qualifier T* prefix##end(T* base, size_t size) { return base + size; } \
-  template <ESPALIER_RESOURCE, class T, size_t Size>                                              \
-  ESPALIER_INLINE constexpr qualifier T* prefix##begin(T (&base)[Size]) { return base; }          \
-  template <ESPALIER_RESOURCE, class T, size_t Size>                                              \
-  ESPALIER_INLINE constexpr qualifier T* prefix##end(T (&base)[Size]) { return base + Size; }
+#define ESPALIER_ARRAY_ENDS(prefix, qualifier)                               \
+  template <ESPALIER_RESOURCE, class T>                                      \
+  ESPALIER_INLINE constexpr qualifier T* prefix##begin(T* base, size_t) {    \
+    return base;                                                             \
+  }                                                                          \
+  template <ESPALIER_RESOURCE, class T>                                      \
+  ESPALIER_INLINE constexpr qualifier T* prefix##end(T* base, size_t size) { \
+    return base + size;                                                      \
+  }                                                                          \
+  template <ESPALIER_RESOURCE, class T, size_t Size>                         \
+  ESPALIER_INLINE constexpr qualifier T* prefix##begin(T(&base)[Size]) {     \
+    return base;                                                             \
+  }                                                                          \
+  template <ESPALIER_RESOURCE, class T, size_t Size>                         \
+  ESPALIER_INLINE constexpr qualifier T* prefix##end(T(&base)[Size]) {       \
+    return base + Size;                                                      \
+  }
 ESPALIER_ARRAY_ENDS(, )
 ESPALIER_ARRAY_ENDS(c, const)
 #undef ESPALIER_ARRAY_ENDS
@@ -145,9 +167,11 @@ using unaligned_vector_input_buffer_stream = detail::buffer_stream<detail::unali
 template <class T, unsigned Elems, ESPALIER_RESOURCE>
 using unaligned_vector_output_buffer_stream = detail::buffer_stream<detail::unaligned_access<T, Elems>>;
 
-#define ESPALIER_STREAM_MAKER(type, qualifier)             \
-  template <unsigned Elems, ESPALIER_RESOURCE, class T>    \
-  ESPALIER_INLINE type<T, Elems> make_##type(qualifier T* start) { return start; }
+#define ESPALIER_STREAM_MAKER(type, qualifier)                     \
+  template <unsigned Elems, ESPALIER_RESOURCE, class T>            \
+  ESPALIER_INLINE type<T, Elems> make_##type(qualifier T* start) { \
+    return start;                                                  \
+  }
 ESPALIER_STREAM_MAKER(vector_input_buffer_stream, const)
 ESPALIER_STREAM_MAKER(vector_output_buffer_stream, )
 ESPALIER_STREAM_MAKER(unaligned_vector_input_buffer_stream, const)

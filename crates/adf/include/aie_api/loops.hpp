@@ -64,7 +64,8 @@ ESPALIER_INLINE void pipelined_loop(unsigned count, Body&& body) {
 }
 
 /// The body that is peeled more at the front runs that many iterations ahead of the other.
-template <unsigned MinIterations, LoopOptions First = LoopOptions{}, LoopOptions Second = LoopOptions{}, class Body1, class Body2>
+template <unsigned MinIterations, LoopOptions First = LoopOptions{}, LoopOptions Second = LoopOptions{}, class Body1,
+          class Body2>
 ESPALIER_INLINE void pipelined_loops(unsigned count, Body1&& first, Body2&& second) {
   constexpr unsigned most = std::max(First.peel_front, Second.peel_front);
   constexpr unsigned first_delay = most - First.peel_front, second_delay = most - Second.peel_front;

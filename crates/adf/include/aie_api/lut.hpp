@@ -29,7 +29,8 @@ struct lut {
     index = policy == lut_oor_policy::saturate ? std::clamp<int64>(index, 0, size - 1) : (index % size + size) % size;
     const size_t byte = index * sizeof(Entry);
     Entry entry;
-    __builtin_memcpy(&entry, copies[lane / 2 % 2] + (ParallelAccesses == 1 ? byte : byte + byte / 16 * 16), sizeof entry);
+    __builtin_memcpy(&entry, copies[lane / 2 % 2] + (ParallelAccesses == 1 ? byte : byte + byte / 16 * 16),
+                     sizeof entry);
     return entry;
   }
 };
@@ -49,7 +50,8 @@ class parallel_lookup {
       // Memory is read 16 bits at a time, so bytes are stored that wide.
       using Entry = std::conditional_t<sizeof(Value) == 1, int16, Value>;
       return detail::generate<vector<Value, Lanes>>([&](unsigned i) {
-        return Value(self->table_.template read<Entry>((int64(input.lane[i]) >> self->step_bits_) + self->bias_, i, Policy));
+        return Value(
+            self->table_.template read<Entry>((int64(input.lane[i]) >> self->step_bits_) + self->bias_, i, Policy));
       });
     };
     return detail::op<detail::Unit::Load, Lanes / 2>(body, this, input);

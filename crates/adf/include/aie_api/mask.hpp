@@ -56,7 +56,9 @@ class mask {
     });
   }
 
-  ESPALIER_INLINE constexpr bool test(unsigned index) const { return words_[index / 32 % word_count] >> index % 32 & 1; }
+  ESPALIER_INLINE constexpr bool test(unsigned index) const {
+    return words_[index / 32 % word_count] >> index % 32 & 1;
+  }
   ESPALIER_INLINE constexpr void set(unsigned index) { words_[index / 32 % word_count] |= 1u << index % 32 & used; }
   ESPALIER_INLINE constexpr void clear(unsigned index) { words_[index / 32 % word_count] &= ~(1u << index % 32); }
 
@@ -65,14 +67,14 @@ class mask {
     return scalar_op([](const mask& a) { return by_word([&](unsigned w) { return ~a.words_[w]; }); }, *this);
   }
 
-#define ESPALIER_MASK_OPERATOR(symbol)                                                                  \
-  ESPALIER_INLINE constexpr mask operator symbol(const mask& other) const {                             \
-    constexpr auto body = [](const mask& a, const mask& b) {                                            \
-      return by_word([&](unsigned w) { return a.words_[w] symbol b.words_[w]; });                       \
-    };                                                                                                  \
-    return scalar_op(body, *this, other);                                                               \
-  }                                                                                                     \
-  ESPALIER_INLINE constexpr mask& operator symbol##=(const mask& other) { return *this = *this symbol other; }
+#define ESPALIER_MASK_OPERATOR(symbol)                                            \
+  ESPALIER_INLINE constexpr mask operator symbol(const mask& other) const {       \
+    constexpr auto body = [](const mask& a, const mask& b) {                      \
+      return by_word([&](unsigned w) { return a.words_[w] symbol b.words_[w]; }); \
+    };                                                                            \
+    return scalar_op(body, *this, other);                                         \
+  }                                                                               \
+  ESPALIER_INLINE constexpr mask& operator symbol## = (const mask& other) { return *this = *this symbol other; }
   ESPALIER_MASK_OPERATOR(&)
   ESPALIER_MASK_OPERATOR(|)
   ESPALIER_MASK_OPERATOR(^)

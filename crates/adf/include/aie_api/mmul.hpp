@@ -65,7 +65,8 @@ struct mmul {
       return detail::multiplication<TypeA, TypeB, K>(Body{}, start, detail::factor(a), detail::factor(b));
     } else {
       // The device skips half of a sparse matrix.
-      return detail::multiplication<TypeA, TypeB, K / 2>(Body{}, start, detail::factor(a), detail::factor(row_major(b)));
+      return detail::multiplication<TypeA, TypeB, K / 2>(Body{}, start, detail::factor(a),
+                                                         detail::factor(row_major(b)));
     }
   }
 

@@ -7,7 +7,8 @@
 namespace espalier::api {
 
 template <class A, class B>
-concept Factors = (aie::VectorOrOp<A> && (aie::VectorOrOp<B> || aie::ElemOrOp<B>)) || (aie::ElemOrOp<A> && aie::VectorOrOp<B>);
+concept Factors =
+    (aie::VectorOrOp<A> && (aie::VectorOrOp<B> || aie::ElemOrOp<B>)) || (aie::ElemOrOp<A> && aie::VectorOrOp<B>);
 
 template <class A, class B>
 inline constexpr unsigned product_lanes = std::conditional_t<aie::VectorOrOp<A>, A, B>::size();
@@ -30,23 +31,27 @@ struct lanewise_product {
 
 template <bool Subtract, unsigned N, class Start, class A, class B>
 ESPALIER_INLINE auto multiply_lanes(const Start& start, const A& a, const B& b) {
-  static_assert(has_lanes<A, N> && has_lanes<B, N>, "the operands of a multiplication must have the same number of lanes");
+  static_assert(has_lanes<A, N> && has_lanes<B, N>,
+                "the operands of a multiplication must have the same number of lanes");
   using Body = lanewise_product<N, form_of<Subtract, Start, A, B>>;
   return multiplication<lane_t<A>, lane_t<B>, 1>(Body{}, start, factor(a), factor(b));
 }
 
 template <unsigned Lanes, class Start, class Coeff, class Data, class... Rest>
-ESPALIER_INLINE auto weighted_sum(const Start& start, const Coeff& coeff, unsigned coeff_start, const Data& data, const Rest&... rest) {
+ESPALIER_INLINE auto weighted_sum(const Start& start, const Coeff& coeff, unsigned coeff_start, const Data& data,
+                                  const Rest&... rest) {
   constexpr auto body = [](auto* sums, const auto& coeff, unsigned next, const auto&... each) {
     constexpr product_form form = form_of<false, Start, Coeff, Data>;
     (multiply_add<Lanes, form>(sums, coeff.at(next++ % Coeff::size()), lanes_or_value(each)), ...);
   };
   static_assert(Data::size() >= Lanes, "accumulate needs data vectors of at least as many lanes as its result");
-  return multiplication<lane_t<Coeff>, lane_t<Data>, 1 + sizeof...(Rest)>(body, start, factor(coeff), coeff_start, factor(data), factor(rest)...);
+  return multiplication<lane_t<Coeff>, lane_t<Data>, 1 + sizeof...(Rest)>(body, start, factor(coeff), coeff_start,
+                                                                          factor(data), factor(rest)...);
 }
 
 template <unsigned Lanes, class Start, class Coeff, class Data, size_t Count>
-ESPALIER_INLINE auto weighted_sum(const Start& start, const Coeff& coeff, unsigned coeff_start, const std::array<Data, Count>& data) {
+ESPALIER_INLINE auto weighted_sum(const Start& start, const Coeff& coeff, unsigned coeff_start,
+                                  const std::array<Data, Count>& data) {
   return [&]<size_t... Index>(std::index_sequence<Index...>) __aie_inline {
     return weighted_sum<Lanes>(start, coeff, coeff_start, data[Index]...);
   }(std::make_index_sequence<Count>{});
@@ -64,7 +69,8 @@ namespace aie {
 template <AccumElemBaseType Tag = accauto, class A, class B>
   requires detail::Factors<A, B>
 ESPALIER_INLINE auto mul(const A& a, const B& b) {
-  return detail::multiply_lanes<false, detail::product_lanes<A, B>>(detail::fresh<detail::product_t<Tag, A, B>>{}, a, b);
+  return detail::multiply_lanes<false, detail::product_lanes<A, B>>(detail::fresh<detail::product_t<Tag, A, B>>{}, a,
+                                                                    b);
 }
 
 template <AccumElemBaseType Tag = accauto, class A, class B>
@@ -123,7 +129,8 @@ ESPALIER_INLINE auto abs_square(const vector<detail::complex<Part>, N>& v, int s
   using Acc = accum<detail::default_accum_tag_t<Part, std::conditional_t<std::is_same_v<Part, int16>, int32, Part>>, N>;
   constexpr auto body = [](auto* sums, const auto& v) {
     using Sum = std::remove_pointer_t<decltype(sums)>;
-    for (unsigned i = 0; i < N; ++i) sums[i] = Sum(v.lane[i].real) * v.lane[i].real + Sum(v.lane[i].imag) * v.lane[i].imag;
+    for (unsigned i = 0; i < N; ++i)
+      sums[i] = Sum(v.lane[i].real) * v.lane[i].real + Sum(v.lane[i].imag) * v.lane[i].imag;
   };
   const Acc squares = detail::multiplication<Part, Part, 2>(body, detail::fresh<Acc>{}, v);
   return squares.template to_vector<std::conditional_t<detail::is_floating<Part>, Part, Out>>(shift);

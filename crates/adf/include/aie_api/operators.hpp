@@ -9,23 +9,24 @@ namespace espalier::api {
 template <class T>
 concept VectorOrAccum = aie::Vector<T> || aie::Accum<T>;
 template <class A, class B>
-concept OperatorOperands = (VectorOrAccum<A> && (VectorOrAccum<B> || aie::Elem<B>)) || (aie::Elem<A> && VectorOrAccum<B>);
+concept OperatorOperands =
+    (VectorOrAccum<A> && (VectorOrAccum<B> || aie::Elem<B>)) || (aie::Elem<A> && VectorOrAccum<B>);
 
 }  // namespace espalier::api
 
 namespace aie::inline operators {
 
-#define ESPALIER_OPERATOR(symbol, function)                       \
-  template <class A, class B>                                     \
-    requires detail::OperatorOperands<A, B>                       \
-  ESPALIER_INLINE auto operator symbol(const A& a, const B& b) {  \
-    return aie::function(a, b);                                   \
+#define ESPALIER_OPERATOR(symbol, function)                      \
+  template <class A, class B>                                    \
+    requires detail::OperatorOperands<A, B>                      \
+  ESPALIER_INLINE auto operator symbol(const A& a, const B& b) { \
+    return aie::function(a, b);                                  \
   }
-#define ESPALIER_ASSIGNING_OPERATOR(symbol, function)             \
-  ESPALIER_OPERATOR(symbol, function)                             \
-  template <detail::VectorOrAccum A, class B>                          \
-  ESPALIER_INLINE A& operator symbol##=(A & a, const B& b) {      \
-    return a = aie::function(a, b);                               \
+#define ESPALIER_ASSIGNING_OPERATOR(symbol, function)          \
+  ESPALIER_OPERATOR(symbol, function)                          \
+  template <detail::VectorOrAccum A, class B>                  \
+  ESPALIER_INLINE A& operator symbol## = (A & a, const B& b) { \
+    return a = aie::function(a, b);                            \
   }
 ESPALIER_ASSIGNING_OPERATOR(+, add)
 ESPALIER_ASSIGNING_OPERATOR(-, sub)
@@ -61,4 +62,4 @@ ESPALIER_INLINE auto operator>>(const V& v, unsigned shift) {
   return aie::downshift(v, shift);
 }
 
-}  // namespace aie::operators
+}  // namespace aie::inline operators

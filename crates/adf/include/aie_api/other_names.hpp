@@ -61,10 +61,10 @@ using fp_accum = detail::accum<AccumClass::FP, Bits, Elems>;
 template <unsigned Bits, unsigned Elems>
 using cfp_accum = detail::accum<AccumClass::CFP, Bits, Elems>;
 
-#define ESPALIER_OLDER_NAME(older, present)              \
-  template <Vector... Vectors>                           \
+#define ESPALIER_OLDER_NAME(older, present)               \
+  template <Vector... Vectors>                            \
   ESPALIER_INLINE auto older(const Vectors&... vectors) { \
-    return present(vectors...);                          \
+    return present(vectors...);                           \
   }
 ESPALIER_OLDER_NAME(add_reduce, reduce_add)
 ESPALIER_OLDER_NAME(add_reduce_v, reduce_add_v)

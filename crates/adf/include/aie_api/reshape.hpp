@@ -9,14 +9,16 @@ namespace espalier::api {
 template <unsigned Elems, class Source, class T, unsigned N, class... Parameters>
 ESPALIER_INLINE aie::vector<T, Elems> permute(Source, const aie::vector<T, N>& v, Parameters... parameters) {
   constexpr auto body = [](const aie::vector<T, N>& v, Parameters... parameters) {
-    return gather_lanes<aie::vector<T, Elems>>(v, [&]<class Index>(auto i, Index) { return Source{}(i, Index(parameters)...); });
+    return gather_lanes<aie::vector<T, Elems>>(
+        v, [&]<class Index>(auto i, Index) { return Source{}(i, Index(parameters)...); });
   };
   return op<Unit::Shuffle>(body, v, parameters...);
 }
 
 /// The same from `low` followed by `high`.
 template <class Source, class T, unsigned N, class... Parameters>
-ESPALIER_INLINE aie::vector<T, N> permute_two(Source, const aie::vector<T, N>& low, const aie::vector<T, N>& high, Parameters... parameters) {
+ESPALIER_INLINE aie::vector<T, N> permute_two(Source, const aie::vector<T, N>& low, const aie::vector<T, N>& high,
+                                              Parameters... parameters) {
   constexpr auto body = [](const aie::vector<T, N>& low, const aie::vector<T, N>& high, Parameters... parameters) {
     return permute<N>(Source{}, joined<aie::vector<T, 2 * N>>(low, high), parameters...);
   };
@@ -25,7 +27,9 @@ ESPALIER_INLINE aie::vector<T, N> permute_two(Source, const aie::vector<T, N>& l
 
 struct lanes_from {
   template <class Lane, class Index>
-  ESPALIER_INLINE Lane operator()(Lane lane, Index first) const { return lane + first; }
+  ESPALIER_INLINE Lane operator()(Lane lane, Index first) const {
+    return lane + first;
+  }
 };
 
 /// Every other chunk, from chunk `odd` on. Chunk sizes are powers of two.
@@ -48,7 +52,8 @@ struct zipped_chunks {
 };
 
 template <class Source, class T, unsigned N>
-ESPALIER_INLINE auto both_halves(Source source, const aie::vector<T, N>& a, const aie::vector<T, N>& b, unsigned chunk) {
+ESPALIER_INLINE auto both_halves(Source source, const aie::vector<T, N>& a, const aie::vector<T, N>& b,
+                                 unsigned chunk) {
   return std::pair(permute_two(source, a, b, chunk, false), permute_two(source, a, b, chunk, true));
 }
 
@@ -115,7 +120,8 @@ ESPALIER_INLINE vector<T, N> shuffle_up(const vector<T, N>& v, unsigned n) {
 
 template <class T, unsigned N>
 ESPALIER_INLINE vector<T, N> shuffle_down_replicate(const vector<T, N>& v, unsigned n) {
-  return detail::permute<N>([]<class Index>(auto lane, Index n) { return lane + n < Index(N) ? lane + n : Index(N - 1); }, v, n);
+  return detail::permute<N>(
+      []<class Index>(auto lane, Index n) { return lane + n < Index(N) ? lane + n : Index(N - 1); }, v, n);
 }
 
 template <class T, unsigned N>

@@ -6,7 +6,8 @@
 namespace aie {
 
 /// Lane l is the sum over p of `coeff[coeff_start + p * CoeffStep] * data[data_start + p * DataStepX + l * DataStepY]`.
-template <unsigned Lanes, unsigned Points, int CoeffStep, int DataStepX, int DataStepY, class Coeff, class Data, class Tag = accauto>
+template <unsigned Lanes, unsigned Points, int CoeffStep, int DataStepX, int DataStepY, class Coeff, class Data,
+          class Tag = accauto>
 struct sliding_mul_ops : detail::sliding_ops_base<Lanes, Points, Coeff, Data, Tag> {
   template <VectorOrOp C, VectorOrOp D>
   ESPALIER_INLINE static auto mul(const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
@@ -19,13 +20,15 @@ struct sliding_mul_ops : detail::sliding_ops_base<Lanes, Points, Coeff, Data, Ta
   }
 
   template <AccumOrOp Acc, VectorOrOp C, VectorOrOp D>
-  ESPALIER_INLINE static auto mac(const Acc& acc, const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
+  ESPALIER_INLINE static auto mac(const Acc& acc, const C& coeff, unsigned coeff_start, const D& data,
+                                  unsigned data_start) {
     return slide<false>(acc, coeff, coeff_start, data, data_start);
   }
 
  private:
   template <bool Subtract, class Start, class C, class D>
-  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
+  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data,
+                                    unsigned data_start) {
     constexpr detail::sliding_steps steps{CoeffStep, DataStepX, DataStepY};
     using Body = detail::sliding_body<Lanes, Points, steps, detail::form_of<Subtract, Start, C, D>>;
     return sliding_mul_ops::template run<Points>(Body{}, start, coeff, coeff_start, data, data_start);
@@ -33,8 +36,8 @@ struct sliding_mul_ops : detail::sliding_ops_base<Lanes, Points, Coeff, Data, Ta
 };
 
 /// As sliding_mul_ops, over `Outputs` samples of `Channels` interleaved channels.
-template <unsigned Outputs, unsigned Channels, unsigned Points, int CoeffStep, int DataStepX, int DataStepY, class Coeff,
-          class Data, class Tag = accauto>
+template <unsigned Outputs, unsigned Channels, unsigned Points, int CoeffStep, int DataStepX, int DataStepY,
+          class Coeff, class Data, class Tag = accauto>
 struct sliding_mul_ch_ops : detail::sliding_ops_base<Outputs * Channels, Points, Coeff, Data, Tag> {
   static_assert(detail::is_aie_ml || Outputs == 0, "only AIE-ML has sliding multiplications by channel");
 
@@ -49,33 +52,39 @@ struct sliding_mul_ch_ops : detail::sliding_ops_base<Outputs * Channels, Points,
   }
 
   template <AccumOrOp Acc, VectorOrOp C, VectorOrOp D>
-  ESPALIER_INLINE static auto mac(const Acc& acc, const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
+  ESPALIER_INLINE static auto mac(const Acc& acc, const C& coeff, unsigned coeff_start, const D& data,
+                                  unsigned data_start) {
     return slide<false>(acc, coeff, coeff_start, data, data_start);
   }
 
  private:
   template <bool Subtract, class Start, class C, class D>
-  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
+  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data,
+                                    unsigned data_start) {
     constexpr detail::sliding_steps steps{CoeffStep, DataStepX, DataStepY};
-    using Body = detail::channel_body<Outputs * Channels, Channels, Points, steps, detail::form_of<Subtract, Start, C, D>>;
+    using Body =
+        detail::channel_body<Outputs * Channels, Channels, Points, steps, detail::form_of<Subtract, Start, C, D>>;
     return sliding_mul_ch_ops::template run<Points>(Body{}, start, coeff, coeff_start, data, data_start);
   }
 };
 
-// `name` multiplies and `accumulating_name` adds to an accumulator. Both pass the data, in any of its forms, to `slide`.
-#define ESPALIER_SYMMETRIC_MEMBERS(self, name, accumulating_name, antisymmetric)                                        \
-  template <VectorOrOp C, class... Rest>                                                                                \
-  ESPALIER_INLINE static auto name(const C& coeff, unsigned coeff_start, const Rest&... rest) {                         \
-    return slide<antisymmetric>(self::nothing, coeff, coeff_start, rest...);                                            \
-  }                                                                                                                     \
-  template <AccumOrOp Acc, VectorOrOp C, class... Rest>                                                                 \
-  ESPALIER_INLINE static auto accumulating_name(const Acc& acc, const C& coeff, unsigned coeff_start, const Rest&... rest) { \
-    return slide<antisymmetric>(acc, coeff, coeff_start, rest...);                                                      \
+// `name` multiplies and `accumulating_name` adds to an accumulator. Both pass the data, in any of its forms, to
+// `slide`.
+#define ESPALIER_SYMMETRIC_MEMBERS(self, name, accumulating_name, antisymmetric)                      \
+  template <VectorOrOp C, class... Rest>                                                              \
+  ESPALIER_INLINE static auto name(const C& coeff, unsigned coeff_start, const Rest&... rest) {       \
+    return slide<antisymmetric>(self::nothing, coeff, coeff_start, rest...);                          \
+  }                                                                                                   \
+  template <AccumOrOp Acc, VectorOrOp C, class... Rest>                                               \
+  ESPALIER_INLINE static auto accumulating_name(const Acc& acc, const C& coeff, unsigned coeff_start, \
+                                                const Rest&... rest) {                                \
+    return slide<antisymmetric>(acc, coeff, coeff_start, rest...);                                    \
   }
 
 /// Each coefficient weighs the sum, or the difference, of a sample from the left and one from the right. The data is
 /// `(data, start)`, `(data, left_start, right_start)` or `(left, left_start, right, right_start)`.
-template <unsigned Lanes, unsigned Points, int CoeffStep, int DataStepX, int DataStepY, class Coeff, class Data, class Tag = accauto>
+template <unsigned Lanes, unsigned Points, int CoeffStep, int DataStepX, int DataStepY, class Coeff, class Data,
+          class Tag = accauto>
 struct sliding_mul_sym_ops : detail::sliding_ops_base<Lanes, Points, Coeff, Data, Tag> {
   static_assert(detail::is_aie1 || Lanes == 0, "only AIE1 has symmetric multiplications");
 
@@ -84,21 +93,23 @@ struct sliding_mul_sym_ops : detail::sliding_ops_base<Lanes, Points, Coeff, Data
 
  private:
   template <bool Anti, class Start, class C, VectorOrOp D>
-  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& left, unsigned left_start,
-                                    const D& right, unsigned right_start) {
+  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& left,
+                                    unsigned left_start, const D& right, unsigned right_start) {
     constexpr detail::sliding_steps steps{CoeffStep, DataStepX, DataStepY};
     using Body = detail::symmetric_body<Lanes, Points, steps, detail::form_of<false, Start, C, D>, Anti>;
-    return sliding_mul_sym_ops::template run<(Points + 1) / 2>(Body{}, start, coeff, coeff_start, left, left_start, right, right_start);
+    return sliding_mul_sym_ops::template run<(Points + 1) / 2>(Body{}, start, coeff, coeff_start, left, left_start,
+                                                               right, right_start);
   }
 
   template <bool Anti, class Start, class C, VectorOrOp D>
-  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data, unsigned left_start,
-                                    unsigned right_start) {
+  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data,
+                                    unsigned left_start, unsigned right_start) {
     return slide<Anti>(start, coeff, coeff_start, data, left_start, data, right_start);
   }
 
   template <bool Anti, class Start, class C, VectorOrOp D>
-  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
+  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data,
+                                    unsigned data_start) {
     return slide<Anti>(start, coeff, coeff_start, data, data_start, data, data_start + (Points - 1) * DataStepX);
   }
 };
@@ -114,31 +125,33 @@ struct sliding_mul_sym_uct_ops : detail::sliding_ops_base<Lanes, Points, Coeff, 
 
  private:
   template <bool Anti, class Start, class C, VectorOrOp D>
-  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& left, unsigned left_start,
-                                    const D& right, unsigned right_start, unsigned shift) {
+  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& left,
+                                    unsigned left_start, const D& right, unsigned right_start, unsigned shift) {
     constexpr detail::sliding_steps steps{CoeffStep, DataStep, DataStep};
     using Body = detail::centre_tap_body<Lanes, Points, steps, detail::form_of<false, Start, C, D>, Anti>;
-    return sliding_mul_sym_uct_ops::template run<(Points + 2) / 4>(Body{}, start, coeff, coeff_start, left, left_start, right,
-                                                                  right_start, shift);
+    return sliding_mul_sym_uct_ops::template run<(Points + 2) / 4>(Body{}, start, coeff, coeff_start, left, left_start,
+                                                                   right, right_start, shift);
   }
 
   template <bool Anti, class Start, class C, VectorOrOp D>
-  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data, unsigned data_start,
-                                    unsigned shift) {
+  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data,
+                                    unsigned data_start, unsigned shift) {
     return slide<Anti>(start, coeff, coeff_start, data, data_start, data, data_start + (Points - 1) * DataStep, shift);
   }
 };
 #undef ESPALIER_SYMMETRIC_MEMBERS
 
 // The forms with one data step: along the points (x), along the lanes (y), or both.
-#define ESPALIER_ONE_STEP_OPS(axes, step_x, step_y)                                                                    \
-  template <unsigned Lanes, unsigned Points, int CoeffStep, int Step, class Coeff, class Data, class Tag = accauto>    \
-  using sliding_mul_##axes##_ops = sliding_mul_ops<Lanes, Points, CoeffStep, step_x, step_y, Coeff, Data, Tag>;        \
-  template <unsigned Lanes, unsigned Points, int CoeffStep, int Step, class Coeff, class Data, class Tag = accauto>    \
-  using sliding_mul_sym_##axes##_ops = sliding_mul_sym_ops<Lanes, Points, CoeffStep, step_x, step_y, Coeff, Data, Tag>; \
-  template <unsigned Outputs, unsigned Channels, unsigned Points, int CoeffStep, int Step, class Coeff, class Data,    \
-            class Tag = accauto>                                                                                       \
-  using sliding_mul_ch_##axes##_ops = sliding_mul_ch_ops<Outputs, Channels, Points, CoeffStep, step_x, step_y, Coeff, Data, Tag>;
+#define ESPALIER_ONE_STEP_OPS(axes, step_x, step_y)                                                                 \
+  template <unsigned Lanes, unsigned Points, int CoeffStep, int Step, class Coeff, class Data, class Tag = accauto> \
+  using sliding_mul_##axes##_ops = sliding_mul_ops<Lanes, Points, CoeffStep, step_x, step_y, Coeff, Data, Tag>;     \
+  template <unsigned Lanes, unsigned Points, int CoeffStep, int Step, class Coeff, class Data, class Tag = accauto> \
+  using sliding_mul_sym_##axes##_ops =                                                                              \
+      sliding_mul_sym_ops<Lanes, Points, CoeffStep, step_x, step_y, Coeff, Data, Tag>;                              \
+  template <unsigned Outputs, unsigned Channels, unsigned Points, int CoeffStep, int Step, class Coeff, class Data, \
+            class Tag = accauto>                                                                                    \
+  using sliding_mul_ch_##axes##_ops =                                                                               \
+      sliding_mul_ch_ops<Outputs, Channels, Points, CoeffStep, step_x, step_y, Coeff, Data, Tag>;
 ESPALIER_ONE_STEP_OPS(x, Step, 1)
 ESPALIER_ONE_STEP_OPS(y, 1, Step)
 ESPALIER_ONE_STEP_OPS(xy, Step, Step)
@@ -156,7 +169,8 @@ ESPALIER_ONE_STEP_OPS(xy, Step, Step)
             VectorOrOp C, VectorOrOp D, class... Rest>                                                                 \
   ESPALIER_INLINE auto sliding_mac##suffix(const Acc& acc, const C& coeff, unsigned coeff_start, const D& data,        \
                                            const Rest&... rest) {                                                      \
-    using Ops = ops<Lanes, Points, CoeffStep, StepX, StepY, detail::lane_t<C>, detail::lane_t<D>, detail::lane_t<Acc>>; \
+    using Ops =                                                                                                        \
+        ops<Lanes, Points, CoeffStep, StepX, StepY, detail::lane_t<C>, detail::lane_t<D>, detail::lane_t<Acc>>;        \
     return Ops::mac##suffix(acc, coeff, coeff_start, data, rest...);                                                   \
   }                                                                                                                    \
   template <unsigned Lanes, unsigned Points, int CoeffStart = 0, int CoeffStep = 1, int Step = 1,                      \
@@ -185,7 +199,8 @@ ESPALIER_SLIDING_FUNCTIONS(sliding_mul_sym_ops, _antisym)
             VectorOrOp D, class... Rest>                                                                               \
   ESPALIER_INLINE auto sliding_mac##suffix(const Acc& acc, const C& coeff, unsigned coeff_start, const D& data,        \
                                            const Rest&... rest) {                                                      \
-    using Ops = sliding_mul_sym_uct_ops<Lanes, Points, CoeffStep, Step, detail::lane_t<C>, detail::lane_t<D>, detail::lane_t<Acc>>; \
+    using Ops = sliding_mul_sym_uct_ops<Lanes, Points, CoeffStep, Step, detail::lane_t<C>, detail::lane_t<D>,          \
+                                        detail::lane_t<Acc>>;                                                          \
     return Ops::mac##suffix(acc, coeff, coeff_start, data, rest...);                                                   \
   }
 ESPALIER_CENTRE_TAP_FUNCTIONS(_sym_uct)
@@ -195,14 +210,17 @@ ESPALIER_CENTRE_TAP_FUNCTIONS(_antisym_uct)
 template <unsigned Outputs, unsigned Channels, unsigned Points, int CoeffStep = 1, int StepX = 1, int StepY = StepX,
           AccumElemBaseType Tag = accauto, VectorOrOp C, VectorOrOp D>
 ESPALIER_INLINE auto sliding_mul_ch(const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
-  using Ops = sliding_mul_ch_ops<Outputs, Channels, Points, CoeffStep, StepX, StepY, detail::lane_t<C>, detail::lane_t<D>, Tag>;
+  using Ops =
+      sliding_mul_ch_ops<Outputs, Channels, Points, CoeffStep, StepX, StepY, detail::lane_t<C>, detail::lane_t<D>, Tag>;
   return Ops::mul(coeff, coeff_start, data, data_start);
 }
 
 template <unsigned Outputs, unsigned Channels, unsigned Points, int CoeffStep = 1, int StepX = 1, int StepY = StepX,
           AccumOrOp Acc, VectorOrOp C, VectorOrOp D>
-ESPALIER_INLINE auto sliding_mac_ch(const Acc& acc, const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
-  using Ops = sliding_mul_ch_ops<Outputs, Channels, Points, CoeffStep, StepX, StepY, detail::lane_t<C>, detail::lane_t<D>, detail::lane_t<Acc>>;
+ESPALIER_INLINE auto sliding_mac_ch(const Acc& acc, const C& coeff, unsigned coeff_start, const D& data,
+                                    unsigned data_start) {
+  using Ops = sliding_mul_ch_ops<Outputs, Channels, Points, CoeffStep, StepX, StepY, detail::lane_t<C>,
+                                 detail::lane_t<D>, detail::lane_t<Acc>>;
   return Ops::mac(acc, coeff, coeff_start, data, data_start);
 }
 

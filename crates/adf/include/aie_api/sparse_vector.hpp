@@ -34,7 +34,8 @@ class sparse_vector_input_buffer_stream {
  public:
   using vector_type = sparse_vector<std::remove_const_t<T>, Elems>;
 
-  ESPALIER_INLINE explicit sparse_vector_input_buffer_stream(const T* start) : next_(reinterpret_cast<const uint8*>(start)) {}
+  ESPALIER_INLINE explicit sparse_vector_input_buffer_stream(const T* start)
+      : next_(reinterpret_cast<const uint8*>(start)) {}
 
   ESPALIER_INLINE vector_type pop() {
     constexpr auto body = [](const uint8** next) {

@@ -63,7 +63,8 @@ constexpr auto layout_of(std::array<aie::tensor_dim, Rank> dims, int unit) {
     const aie::tensor_dim middle = first + 2 < Rank ? dims[first + 1] : single;
     const aie::tensor_dim inner = first + 1 < Rank ? dims[std::min(first + 2, Rank - 1)] : single;
     const int row = (inner.num - 1) * inner.step, plane = (middle.num - 1) * middle.step + row;
-    layout.generators[first / 3] = scaled({inner.num - 1, inner.step, middle.num - 1, middle.step - row, dims[first].step - plane}, unit);
+    layout.generators[first / 3] =
+        scaled({inner.num - 1, inner.step, middle.num - 1, middle.step - row, dims[first].step - plane}, unit);
   }
   return layout;
 }
@@ -136,7 +137,8 @@ constexpr detail::tensor_layout<T, Elems, sizeof...(Levels)> make_tensor_descrip
 }
 
 template <class T, unsigned Elems, class... Levels>
-constexpr detail::tensor_layout<T, Elems, sizeof...(Levels)> make_tensor_descriptor_from_native_bytes(Levels... levels) {
+constexpr detail::tensor_layout<T, Elems, sizeof...(Levels)> make_tensor_descriptor_from_native_bytes(
+    Levels... levels) {
   return {{detail::as_3d(levels)...}};
 }
 

@@ -1,8 +1,8 @@
 // The names that the rest of the aie:: API is written in.
 #pragma once
 
-#include <espalier/core.hpp>
 #include <espalier/cost/op.h>
+#include <espalier/core.hpp>
 
 // Kernels count on the API to bring these in.
 #include <algorithm>

@@ -10,15 +10,17 @@ template <class T, unsigned Bits>
 using resized_t = maybe_complex<std::conditional_t<is_signed<T>, int_t<Bits>, uint_t<Bits>>, is_complex<T>>;
 
 // Only integers have a packed and an unpacked type, but every vector declares the members that name them.
+// AIE1 has no uint16 vectors.
 template <class T>
-using unpacked_t = resized_t<T, 2 * part_bits<T>>;
+using unpacked_t = std::conditional_t<is_aie1 && bits_of<T> == 8, int16, resized_t<T, 2 * part_bits<T>>>;
 template <class T>
 using packed_t = resized_t<T, (part_bits<T> > 4 ? part_bits<T> / 2 : 4)>;
 
 template <class Out, class In>
 ESPALIER_INLINE Out saturate_parts(In value, unsigned saturation) {
   using Part = part_t<Out>;
-  if constexpr (is_complex<Out>) return {saturate<Part>(value.real, saturation), saturate<Part>(value.imag, saturation)};
+  if constexpr (is_complex<Out>)
+    return {saturate<Part>(value.real, saturation), saturate<Part>(value.imag, saturation)};
   else return saturate<Out>(value, saturation);
 }
 
@@ -139,7 +141,8 @@ class vector : public detail::native_vector<T, Elems> {
   template <class Wider = detail::unpacked_t<T>>
   ESPALIER_INLINE vector<Wider, Elems> unpack_sign(bool sign) const {
     constexpr auto body = [](const vector& v, bool sign) {
-      return detail::generate<vector<Wider, Elems>>([&](unsigned i) { return Wider(detail::with_sign(v.at(i), sign)); });
+      return detail::generate<vector<Wider, Elems>>(
+          [&](unsigned i) { return Wider(detail::with_sign(v.at(i), sign)); });
     };
     return detail::op<detail::Unit::Shuffle>(body, *this, sign);
   }
@@ -167,13 +170,17 @@ class vector : public detail::native_vector<T, Elems> {
 
   template <aie_dm_resource = aie_dm_resource::none>
   ESPALIER_INLINE void load(const T* from) {
-    constexpr auto body = [](const T* from) { return detail::from_bytes<vector>(detail::aligned_address<bytes()>(from)); };
+    constexpr auto body = [](const T* from) {
+      return detail::from_bytes<vector>(detail::aligned_address<bytes()>(from));
+    };
     *this = detail::op<detail::Unit::Load>(body, from);
   }
 
   template <aie_dm_resource = aie_dm_resource::none>
   ESPALIER_INLINE void store(T* to) const {
-    constexpr auto body = [](T* to, const vector& v) { detail::copy_bytes<bytes()>(detail::aligned_address<bytes()>(to), &v); };
+    constexpr auto body = [](T* to, const vector& v) {
+      detail::copy_bytes<bytes()>(detail::aligned_address<bytes()>(to), &v);
+    };
     detail::effect<detail::Unit::Store>(body, to, *this);
   }
 

@@ -76,17 +76,17 @@ ESPALIER_INLINE void send(Port* port, const aie::tlast<T, Bool>& both) {
 }  // namespace espalier::api
 
 // Each operator takes the port by pointer or by reference, and gives it back in the same way.
-#define ESPALIER_STREAM_OPERATOR(symbol, port_type, action)                   \
-  template <class T, class Value>                                             \
+#define ESPALIER_STREAM_OPERATOR(symbol, port_type, action)                          \
+  template <class T, class Value>                                                    \
   ESPALIER_INLINE port_type<T>& operator symbol(port_type<T>& port, Value&& value) { \
-    espalier::api::action(&port, value);                                      \
-    return port;                                                              \
-  }                                                                           \
-  template <class T, class Value>                                             \
-    requires std::is_class_v<std::remove_reference_t<Value>>                  \
+    espalier::api::action(&port, value);                                             \
+    return port;                                                                     \
+  }                                                                                  \
+  template <class T, class Value>                                                    \
+    requires std::is_class_v<std::remove_reference_t<Value>>                         \
   ESPALIER_INLINE port_type<T>* operator symbol(port_type<T>* port, Value&& value) { \
-    espalier::api::action(port, value);                                       \
-    return port;                                                              \
+    espalier::api::action(port, value);                                              \
+    return port;                                                                     \
   }
 ESPALIER_STREAM_OPERATOR(>>, input_stream, receive)
 ESPALIER_STREAM_OPERATOR(>>, input_cascade, receive)

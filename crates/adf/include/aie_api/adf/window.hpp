@@ -5,14 +5,16 @@
 
 #include "../vector.hpp"
 
-#define ESPALIER_WINDOW_READ(name, step)                                                                    \
-  template <unsigned N, aie_dm_resource = aie_dm_resource::none, class Window, class T = espalier::window_element_t<Window>> \
-  ESPALIER_INLINE aie::vector<T, N> name(Window* window) {                                                  \
-    return espalier::window_take<espalier::native_vector<T, N>, step>(const_cast<std::remove_const_t<Window>*>(window)); \
-  }                                                                                                         \
-  template <unsigned N, aie_dm_resource = aie_dm_resource::none, class Window, class T>                     \
-  ESPALIER_INLINE void name(Window* window, aie::vector<T, N>& value) {                                     \
-    value = name<N>(window);                                                                                \
+#define ESPALIER_WINDOW_READ(name, step)                                                \
+  template <unsigned N, aie_dm_resource = aie_dm_resource::none, class Window,          \
+            class T = espalier::window_element_t<Window>>                               \
+  ESPALIER_INLINE aie::vector<T, N> name(Window* window) {                              \
+    return espalier::window_take<espalier::native_vector<T, N>, step>(                  \
+        const_cast<std::remove_const_t<Window>*>(window));                              \
+  }                                                                                     \
+  template <unsigned N, aie_dm_resource = aie_dm_resource::none, class Window, class T> \
+  ESPALIER_INLINE void name(Window* window, aie::vector<T, N>& value) {                 \
+    value = name<N>(window);                                                            \
   }
 ESPALIER_WINDOW_READ(window_read_v, 0)
 ESPALIER_WINDOW_READ(window_readincr_v, 1)

@@ -49,7 +49,8 @@ struct butterflies {
   /// Radix 3 and 5: a small DFT of the twiddled inputs, after those are rounded.
   template <size_t Radix>
     requires(Radix % 2 == 1)
-  ESPALIER_INLINE Outputs<Radix> operator()(const std::array<Inputs, Radix>& x, const std::array<Twiddles, Radix - 1>& w) const {
+  ESPALIER_INLINE Outputs<Radix> operator()(const std::array<Inputs, Radix>& x,
+                                            const std::array<Twiddles, Radix - 1>& w) const {
     std::array<Sums, Radix> y;
     ESPALIER_UNROLL
     for (Sums& each : y) each = Sums(x[0], scaling.twiddle_shift);
@@ -74,7 +75,9 @@ struct butterflies {
   };
 
   ESPALIER_INLINE auto finish(const Sums& sums) const { return sums.template to_vector<Output>(scaling.output_shift); }
-  ESPALIER_INLINE auto rounded(const Sums& sums) const { return sums.template to_vector<Middle>(scaling.twiddle_shift); }
+  ESPALIER_INLINE auto rounded(const Sums& sums) const {
+    return sums.template to_vector<Middle>(scaling.twiddle_shift);
+  }
 
   template <class T>
   ESPALIER_INLINE static Sums twiddled(const aie::vector<T, Lanes>& x, const Twiddles& w, bool inverse) {
@@ -104,13 +107,17 @@ struct butterflies {
 
   template <bool QuarterTurn>
   ESPALIER_INLINE auto spread(const Sums& a, const Sums& b) const {
-    constexpr auto body = [](const Sums& a, const Sums& b, bool inverse) { return both_signs<QuarterTurn>(a, b, inverse); };
+    constexpr auto body = [](const Sums& a, const Sums& b, bool inverse) {
+      return both_signs<QuarterTurn>(a, b, inverse);
+    };
     return halves(op<multiply_unit<Tag>, 1>(body, a, b, scaling.inverse));
   }
 
   template <bool QuarterTurn, class T>
-  ESPALIER_INLINE auto plus_and_minus(const aie::vector<T, Lanes>& a, const aie::vector<T, Lanes>& b, const Twiddles& w) const {
-    constexpr auto body = [](const aie::vector<T, Lanes>& a, const aie::vector<T, Lanes>& b, const Twiddles& w, unsigned shift, bool inverse) {
+  ESPALIER_INLINE auto plus_and_minus(const aie::vector<T, Lanes>& a, const aie::vector<T, Lanes>& b,
+                                      const Twiddles& w) const {
+    constexpr auto body = [](const aie::vector<T, Lanes>& a, const aie::vector<T, Lanes>& b, const Twiddles& w,
+                             unsigned shift, bool inverse) {
       return both_signs<QuarterTurn>(Sums(a, shift), twiddled(b, w, inverse), inverse);
     };
     // Only AIE1's integer unit gets both signs from one product.
@@ -124,13 +131,16 @@ struct butterflies {
   ESPALIER_INLINE Twiddle negated_root(unsigned power) const {
     constexpr auto body = [](unsigned power, unsigned twiddle_shift, bool inverse) {
       constexpr complex<double> third = {0.5, 0.8660254037844386};
-      constexpr complex<double> fifths[] = {{-0.3090169943749474, 0.9510565162951535}, {0.8090169943749475, 0.5877852522924731}};
+      constexpr complex<double> fifths[] = {{-0.3090169943749474, 0.9510565162951535},
+                                            {0.8090169943749475, 0.5877852522924731}};
       const bool mirrored = 2 * power > Radix;
       const complex<double> root = Radix == 3 ? third : fifths[(mirrored ? Radix - power : power) - 1];
       Twiddle out = convert<Twiddle>(root);
       if constexpr (!is_floating<Twiddle>) {
         constexpr unsigned fraction_bits = part_bits<Twiddle> - 1;
-        const auto fixed = [&](double part) { return int64(__builtin_nearbyint(part * power_of_two(fraction_bits))) >> (fraction_bits - twiddle_shift); };
+        const auto fixed = [&](double part) {
+          return int64(__builtin_nearbyint(part * power_of_two(fraction_bits))) >> (fraction_bits - twiddle_shift);
+        };
         out = convert<Twiddle>(complex<int64>{fixed(root.real), fixed(root.imag)});
       }
       return mirrored != inverse ? lane_conjugate{}(out) : out;

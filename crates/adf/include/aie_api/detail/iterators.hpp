@@ -1,8 +1,6 @@
 // One iterator, over what it gives at an address (the access) and how it gets to the next (the walk).
 #pragma once
 
-#include <iterator>
-
 #include "../vector.hpp"
 
 namespace aie {

@@ -68,7 +68,8 @@ ESPALIER_INLINE T reduce_lanes(Lane, const aie::vector<T, N>& v) {
 template <class T, class Value>
 ESPALIER_INLINE T back_to_lane(Value value) {
   if constexpr (std::is_same_v<T, bfloat16>) return to_bfloat16(value, tile_modes.rounding);
-  else if constexpr (std::is_same_v<T, cbfloat16>) return {back_to_lane<bfloat16>(value.real), back_to_lane<bfloat16>(value.imag)};
+  else if constexpr (std::is_same_v<T, cbfloat16>)
+    return {back_to_lane<bfloat16>(value.real), back_to_lane<bfloat16>(value.imag)};
   else return T(value);
 }
 
@@ -81,27 +82,41 @@ ESPALIER_INLINE auto computable(T lane) {
 // Named, not lambdas, so that all users of an operation share its instantiations.
 struct lane_sum {
   template <class T>
-  ESPALIER_INLINE T operator()(T a, T b) const { return back_to_lane<T>(computable(a) + computable(b)); }
+  ESPALIER_INLINE T operator()(T a, T b) const {
+    return back_to_lane<T>(computable(a) + computable(b));
+  }
 };
 struct lane_difference {
   template <class T>
-  ESPALIER_INLINE T operator()(T a, T b) const { return back_to_lane<T>(computable(a) - computable(b)); }
+  ESPALIER_INLINE T operator()(T a, T b) const {
+    return back_to_lane<T>(computable(a) - computable(b));
+  }
 };
 struct lane_product {
   template <class T>
-  ESPALIER_INLINE T operator()(T a, T b) const { return back_to_lane<T>(computable(a) * computable(b)); }
+  ESPALIER_INLINE T operator()(T a, T b) const {
+    return back_to_lane<T>(computable(a) * computable(b));
+  }
 };
 struct lane_max {
   template <class T>
-  ESPALIER_INLINE T operator()(T a, T b) const { return a < b ? b : a; }
+  ESPALIER_INLINE T operator()(T a, T b) const {
+    return a < b ? b : a;
+  }
   template <class T>
-  ESPALIER_INLINE T operator()(T a, T b, bool sign) const { return with_sign(a, sign) < with_sign(b, sign) ? b : a; }
+  ESPALIER_INLINE T operator()(T a, T b, bool sign) const {
+    return with_sign(a, sign) < with_sign(b, sign) ? b : a;
+  }
 };
 struct lane_min {
   template <class T>
-  ESPALIER_INLINE T operator()(T a, T b) const { return b < a ? b : a; }
+  ESPALIER_INLINE T operator()(T a, T b) const {
+    return b < a ? b : a;
+  }
   template <class T>
-  ESPALIER_INLINE T operator()(T a, T b, bool sign) const { return with_sign(b, sign) < with_sign(a, sign) ? b : a; }
+  ESPALIER_INLINE T operator()(T a, T b, bool sign) const {
+    return with_sign(b, sign) < with_sign(a, sign) ? b : a;
+  }
 };
 struct lane_abs {
   template <class T>
@@ -120,7 +135,9 @@ struct lane_negation {
 };
 struct lane_conjugate {
   template <class T>
-  ESPALIER_INLINE T operator()(T a) const { return {a.real, part_t<T>(-a.imag)}; }
+  ESPALIER_INLINE T operator()(T a) const {
+    return {a.real, part_t<T>(-a.imag)};
+  }
 };
 
 }  // namespace espalier::api

@@ -53,11 +53,13 @@ ESPALIER_INLINE void multiply_widened(Sum* sums, const A* a, const B* b) {
   constexpr unsigned W = simd_width<Part>(M * N | M * K | K * N);
   const matrix_registers<Part, W, M * K> left(a);
   const matrix_registers<Part, W, K * N> right(b);
-  for_each_constant<M * N / W * K>([&](auto index) __aie_inline {
-    constexpr unsigned first = index / K * W, step = index % K;
-    const auto x = gather<lane_of_a<K, N, first, step>>(left.registers);
-    const auto y = gather<lane_of_b<N, first, step>>(right.registers);
-    add_terms<false, false>(sums + first, fits_int32<A> && fits_int32<B> ? multiply_narrow(x, y) : x * y);
+  add_many<M * N, W, K>(sums, [&](auto* partial) __aie_inline {
+    for_each_constant<M * N / W * K>([&](auto index) __aie_inline {
+      constexpr unsigned first = index / K * W, step = index % K;
+      const auto x = gather<lane_of_a<K, N, first, step>>(left.registers);
+      const auto y = gather<lane_of_b<N, first, step>>(right.registers);
+      add_terms<false, false>(partial + first, fits_int32<A> && fits_int32<B> ? multiply_narrow(x, y) : x * y);
+    });
   });
 }
 
@@ -79,12 +81,14 @@ ESPALIER_INLINE void multiply_in_pairs(Sum* sums, const A* a, const B* b) {
   const matrix_registers<int16, 2 * W, K * N> right(b);
   Pairs left_pairs[M * K / 2 / W], right_pairs[K * N / 2 / W];
   for_each_constant<M * K / 2 / W>([&](auto i) __aie_inline { left_pairs[i] = Pairs(left.registers[i]); });
-  for_each_constant<K * N / 2 / W>([&](auto i) __aie_inline { right_pairs[i] = Pairs(gather<rows_paired<N, i * 2 * W>>(right.registers)); });
+  for_each_constant<K * N / 2 / W>(
+      [&](auto i) __aie_inline { right_pairs[i] = Pairs(gather<rows_paired<N, i * 2 * W>>(right.registers)); });
   for_each_constant<M * N / W>([&](auto index) __aie_inline {
     constexpr unsigned first = index * W;
     Pairs partial{};
     for_each_constant<K / 2>([&](auto step) __aie_inline {
-      partial += multiply_pairs(gather<lane_of_a<K / 2, N, first, step>>(left_pairs), gather<lane_of_b<N, first, step>>(right_pairs));
+      partial += multiply_pairs(gather<lane_of_a<K / 2, N, first, step>>(left_pairs),
+                                gather<lane_of_b<N, first, step>>(right_pairs));
     });
     add_widened(sums + first, partial);
   });
@@ -105,7 +109,8 @@ struct matrix_body {
   ESPALIER_INLINE void operator()(Sum* sums, const aie::vector<A, M * K>& a, const aie::vector<B, K * N>& b) const {
     constexpr bool sums_fit = bits_of<Sum> == 32 || (bits_of<Sum> == 64 && bits_of<A> + bits_of<B> <= 24);
     if constexpr (is_complex<Sum>) multiply_by_rows<M, K, N, Form>(sums, a.lane, b.lane);
-    else if constexpr (fits_int16<A> && fits_int16<B> && K % 2 == 0 && sums_fit) multiply_in_pairs<M, K, N>(sums, a.lane, b.lane);
+    else if constexpr (fits_int16<A> && fits_int16<B> && K % 2 == 0 && sums_fit)
+      multiply_in_pairs<M, K, N>(sums, a.lane, b.lane);
     else multiply_widened<M, K, N>(sums, a.lane, b.lane);
   }
 };

@@ -12,7 +12,9 @@ constexpr bool has_multiplier() {
   if (is_floating<A> || is_floating<B>) return std::is_same_v<part_t<A>, part_t<B>> && is_lane_type<A>;
   if (!is_lane_type<A> || !is_lane_type<B> || part_bits<A> > 32 || part_bits<B> > 32) return false;
   constexpr unsigned narrower = std::min(part_bits<A>, part_bits<B>), wider = std::max(part_bits<A>, part_bits<B>);
-  if (narrower <= 8) return wider <= 2 * narrower && !is_complex<A> && !is_complex<B> && (is_aie_ml || wider == 8 || is_one_of<int16, A, B>);
+  if (narrower <= 8)
+    return wider <= 2 * narrower && !is_complex<A> && !is_complex<B> &&
+           (is_aie_ml || wider == 8 || is_one_of<int16, A, B>);
   return is_aie_ml || (is_signed<A> && is_signed<B>);
 }
 
@@ -21,13 +23,14 @@ inline constexpr bool device_multiplies = has_multiplier<A, B>();
 
 template <class A, class B>
 inline constexpr unsigned default_accum_bits =
-    is_floating<A>  ? 32
-    : is_aie1       ? (part_bits<A> == 32 && part_bits<B> == 32 ? 80 : 48)
+    is_floating<A> ? 32
+    : is_aie1      ? (part_bits<A> == 32 && part_bits<B> == 32 ? 80 : 48)
     : is_complex<A> || is_complex<B> || part_bits<A> == 32 || part_bits<B> == 32 ? 64
                                                                                  : 32;
 
 template <class A, class B>
-using default_accum_tag_t = typename tag_of<default_accum_bits<A, B>, is_complex<A> || is_complex<B>, is_floating<A>>::type;
+using default_accum_tag_t =
+    typename tag_of<default_accum_bits<A, B>, is_complex<A> || is_complex<B>, is_floating<A>>::type;
 template <class Tag, class A, class B>
 using accum_tag_or_default_t = std::conditional_t<std::is_same_v<Tag, accauto>, default_accum_tag_t<A, B>, Tag>;
 
@@ -39,7 +42,8 @@ inline constexpr bool accumulator_holds =
 template <class Tag, class A, class B, unsigned Lanes, unsigned Products>
 constexpr unsigned product_issues() {
   static_assert(device_multiplies<A, B>, "this device cannot multiply these two element types");
-  static_assert(!device_multiplies<A, B> || accumulator_holds<Tag, A, B>, "this accumulator cannot hold products of these two element types");
+  static_assert(!device_multiplies<A, B> || accumulator_holds<Tag, A, B>,
+                "this accumulator cannot hold products of these two element types");
   constexpr unsigned result_bits = Lanes * accum_bits<Tag> * (Tag::is_complex ? 2 : 1);
   constexpr unsigned bits_per_issue = is_aie1 ? (Tag::is_floating ? 256 : 768) : (Tag::is_floating ? 512 : 1024);
   constexpr unsigned by_lanes = (result_bits + bits_per_issue - 1) / bits_per_issue;
@@ -67,7 +71,8 @@ ESPALIER_INLINE Acc starting_sums(fresh<Acc>) {
   else return Acc();
 }
 
-/// Runs `Body{}(sums, operands...)` as one timed multiplication. `start` is an accumulator, a modifier of one, or `fresh`.
+/// Runs `Body{}(sums, operands...)` as one timed multiplication. `start` is an accumulator, a modifier of one, or
+/// `fresh`.
 template <class A, class B, unsigned ProductsPerLane, class Body, class Start, class... Operands>
 ESPALIER_INLINE auto multiplication(Body, const Start& start, const Operands&... operands) {
   using First = evaluated_t<Start>;
@@ -83,12 +88,14 @@ ESPALIER_INLINE auto multiplication(Body, const Start& start, const Operands&...
 
 /// The signs that the modifiers on these operands ask for.
 template <bool Subtract, class Start, class A, class B>
-inline constexpr product_form form_of{Subtract != (operation_of<Start> == Operation::Acc_Sub), is_conjugated<A>, is_conjugated<B>};
+inline constexpr product_form form_of{Subtract != (operation_of<Start> == Operation::Acc_Sub), is_conjugated<A>,
+                                      is_conjugated<B>};
 
 /// An operand as `multiply_add` can read it: modifiers applied, and no lane narrower than a byte.
 template <class T>
 ESPALIER_INLINE decltype(auto) factor(const T& operand) {
-  if constexpr (is_nibble<lane_t<evaluated_t<T>>>) return modify([](auto lane) { return int8(lane); }, evaluate(operand));
+  if constexpr (is_nibble<lane_t<evaluated_t<T>>>)
+    return modify([](auto lane) { return int8(lane); }, evaluate(operand));
   else return evaluate(operand);
 }
 

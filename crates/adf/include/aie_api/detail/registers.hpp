@@ -65,7 +65,8 @@ ESPALIER_INLINE simd<Word, W> repeated(const Part& part) {
 template <class Whole, class Part>
 ESPALIER_INLINE void place_part(Whole& whole, unsigned index, const Part& part) {
   using Word = uint_t<8 * (sizeof(Part) % 4 == 0 ? 4 : sizeof(Part) % 2 == 0 ? 2 : 1)>;
-  constexpr unsigned count = sizeof(Whole) / sizeof(Word), W = simd_width<Word>(count), words = sizeof(Part) / sizeof(Word);
+  constexpr unsigned count = sizeof(Whole) / sizeof(Word), W = simd_width<Word>(count),
+                     words = sizeof(Part) / sizeof(Word);
   if constexpr (words >= W || W % words != 0 || count - 1 > highest<Word>) {
     copy_bytes<sizeof(Part)>(bytes_of(whole) + index * sizeof(Part), &part);
   } else {
@@ -123,7 +124,8 @@ ESPALIER_INLINE Whole with_part(const Whole& whole, unsigned index, const Part& 
 template <class Whole, class Part>
 ESPALIER_INLINE Whole grown(const Part& part, unsigned index) {
   static_assert(sizeof(Whole) % sizeof(Part) == 0, "grow needs a size that is a multiple of the present one");
-  return op<Unit::Regroup>([](const Part& part, unsigned index) { return with_part(Whole{}, index, part); }, part, index);
+  return op<Unit::Regroup>([](const Part& part, unsigned index) { return with_part(Whole{}, index, part); }, part,
+                           index);
 }
 
 template <class Whole, class Part>
@@ -139,7 +141,8 @@ ESPALIER_INLINE Whole replicated(const Part& part) {
 
 template <class Whole, class... Parts>
 ESPALIER_INLINE Whole joined(const Parts&... parts) {
-  static_assert(((sizeof...(Parts) * sizeof(Parts) == sizeof(Whole)) && ...), "the parts must be of one size and fill the whole");
+  static_assert(((sizeof...(Parts) * sizeof(Parts) == sizeof(Whole)) && ...),
+                "the parts must be of one size and fill the whole");
   constexpr auto body = [](const Parts&... parts) {
     Whole out;
     unsigned index = 0;

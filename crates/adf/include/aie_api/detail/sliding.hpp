@@ -8,7 +8,8 @@ namespace espalier::api {
 /// The lanes `first`, `first + Step` and so on, of a vector read as a ring.
 template <unsigned Lanes, int Step, class T, unsigned N>
 ESPALIER_INLINE aie::vector<T, Lanes> window_of(const aie::vector<T, N>& v, unsigned first) {
-  return gather_lanes<aie::vector<T, Lanes>>(v, [&]<class Index>(auto lane, Index) { return lane * Index(Step) + Index(first); });
+  return gather_lanes<aie::vector<T, Lanes>>(
+      v, [&]<class Index>(auto lane, Index) { return lane * Index(Step) + Index(first); });
 }
 
 struct sliding_steps {
@@ -27,7 +28,8 @@ ESPALIER_INLINE auto as_int16_parts(const aie::vector<T, N>& v) {
 
 /// Integers of up to 16 bits, two products to a host instruction: two points, or the two terms of a complex product.
 /// Where 32 bits cannot hold the sums, each coefficient is split into its bytes, whose sums they can hold.
-template <unsigned Lanes, unsigned Points, sliding_steps Steps, product_form Form, class Sum, class C, unsigned CoeffLanes, class D, unsigned DataLanes>
+template <unsigned Lanes, unsigned Points, sliding_steps Steps, product_form Form, class Sum, class C,
+          unsigned CoeffLanes, class D, unsigned DataLanes>
 ESPALIER_INLINE void slide_in_pairs(Sum* sums, const aie::vector<C, CoeffLanes>& coeff, unsigned coeff_start,
                                     const aie::vector<D, DataLanes>& data, unsigned data_start) {
   constexpr unsigned count = Lanes * parts_of<Sum>, W = simd_width<int32>(count);
@@ -44,13 +46,15 @@ ESPALIER_INLINE void slide_in_pairs(Sum* sums, const aie::vector<C, CoeffLanes>&
     const auto lane = part / uint16(parts_of<Sum>), imaginary = part % uint16(parts_of<Sum>);
     const auto data_part = (both_complex ? second : imaginary) % data_parts;
     const auto coeff_part = (both_complex ? second ^ imaginary : imaginary) % coeff_parts;
-    const auto negated = (coeff_part & data_part) ^ (coeff_part & uint16(Form.conjugate_a)) ^ (data_part & uint16(Form.conjugate_b));
+    const auto negated =
+        (coeff_part & data_part) ^ (coeff_part & uint16(Form.conjugate_a)) ^ (data_part & uint16(Form.conjugate_b));
     Pairs low{}, high{};
     ESPALIER_UNROLL
     for (unsigned step = 0; step < Points; step += both_complex ? 1 : 2) {
       const auto point = second * uint16(!both_complex) + uint16(step);
       const auto coeff_index = (point * uint16(Steps.coeff) + uint16(coeff_start)) * coeff_parts + coeff_part;
-      const auto data_index = (point * uint16(Steps.data_x) + lane * uint16(Steps.data_y) + uint16(data_start)) * data_parts + data_part;
+      const auto data_index =
+          (point * uint16(Steps.data_x) + lane * uint16(Steps.data_y) + uint16(data_start)) * data_parts + data_part;
       const Halves weight = Halves(lookup<CoeffLanes * coeff_parts>(&weights, coeff_index));
       const Halves sign = point < uint16(Points) ? Halves(1 - 2 * negated) : 0;
       const Pairs sample = Pairs(lookup<DataLanes * data_parts>(&samples, data_index));
@@ -63,24 +67,29 @@ ESPALIER_INLINE void slide_in_pairs(Sum* sums, const aie::vector<C, CoeffLanes>&
 }
 
 template <unsigned Lanes, unsigned Points, sliding_steps Steps, product_form Form, class Sum, class Coeff, class Data>
-ESPALIER_INLINE void slide_and_add(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& data, unsigned data_start) {
+ESPALIER_INLINE void slide_and_add(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& data,
+                                   unsigned data_start) {
   static_assert((Coeff::size() & (Coeff::size() - 1)) == 0 && (Data::size() & (Data::size() - 1)) == 0,
                 "a sliding multiplication needs vectors whose sizes are powers of two");
   if constexpr (fits_int16<lane_t<Coeff>> && fits_int16<lane_t<Data>> && part_bits<Sum> <= 64 && Points <= 128) {
     slide_in_pairs<Lanes, Points, Steps, Form>(sums, coeff, coeff_start, data, data_start);
   } else {
-    ESPALIER_UNROLL
-    for (unsigned point = 0; point != Points; ++point) {
-      const auto window = window_of<Lanes, Steps.data_y>(data, data_start + point * Steps.data_x);
-      multiply_add<Lanes, Form>(sums, coeff.lane[(coeff_start + point * Steps.coeff) % Coeff::size()], &window.lane[0]);
-    }
+    add_many<Lanes, simd_width<int64>(Lanes * parts_of<Sum>), Points>(sums, [&](auto* partial) __aie_inline {
+      ESPALIER_UNROLL
+      for (unsigned point = 0; point != Points; ++point) {
+        const auto window = window_of<Lanes, Steps.data_y>(data, data_start + point * Steps.data_x);
+        multiply_add<Lanes, Form>(partial, coeff.lane[(coeff_start + point * Steps.coeff) % Coeff::size()],
+                                  &window.lane[0]);
+      }
+    });
   }
 }
 
 template <unsigned Lanes, unsigned Points, sliding_steps Steps, product_form Form>
 struct sliding_body {
   template <class Sum, class Coeff, class Data>
-  ESPALIER_INLINE void operator()(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& data, unsigned data_start) const {
+  ESPALIER_INLINE void operator()(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& data,
+                                  unsigned data_start) const {
     slide_and_add<Lanes, Points, Steps, Form>(sums, coeff, coeff_start, data, data_start);
   }
 };
@@ -89,8 +98,8 @@ struct sliding_body {
 template <unsigned Lanes, unsigned Points, sliding_steps Steps, product_form Form, bool Antisymmetric>
 struct symmetric_body {
   template <class Sum, class Coeff, class Data>
-  ESPALIER_INLINE void operator()(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& left, unsigned left_start,
-                                  const Data& right, unsigned right_start) const {
+  ESPALIER_INLINE void operator()(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& left,
+                                  unsigned left_start, const Data& right, unsigned right_start) const {
     constexpr sliding_steps backwards{Steps.coeff, -Steps.data_x, Steps.data_y};
     constexpr product_form right_form{Form.subtract != Antisymmetric, Form.conjugate_a, Form.conjugate_b};
     slide_and_add<Lanes, (Points + 1) / 2, Steps, Form>(sums, coeff, coeff_start, left, left_start);
@@ -102,12 +111,14 @@ struct symmetric_body {
 template <unsigned Lanes, unsigned Points, sliding_steps Steps, product_form Form, bool Antisymmetric>
 struct centre_tap_body {
   template <class Sum, class Coeff, class Data>
-  ESPALIER_INLINE void operator()(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& left, unsigned left_start,
-                                  const Data& right, unsigned right_start, unsigned shift) const {
+  ESPALIER_INLINE void operator()(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& left,
+                                  unsigned left_start, const Data& right, unsigned right_start, unsigned shift) const {
     constexpr unsigned half = Lanes / 2;
-    symmetric_body<half, Points, Steps, Form, Antisymmetric>{}(sums, coeff, coeff_start, left, left_start, right, right_start);
+    symmetric_body<half, Points, Steps, Form, Antisymmetric>{}(sums, coeff, coeff_start, left, left_start, right,
+                                                               right_start);
     const auto centre = window_of<half, Steps.data_y>(right, right_start - (Points / 2 - 1) * Steps.data_x);
-    multiply_add<half, product_form{Form.subtract, false, Form.conjugate_b}>(sums + half, int64(1) << shift, &centre.lane[0]);
+    multiply_add<half, product_form{Form.subtract, false, Form.conjugate_b}>(sums + half, int64(1) << shift,
+                                                                             &centre.lane[0]);
   }
 };
 
@@ -115,11 +126,13 @@ struct centre_tap_body {
 template <unsigned Lanes, unsigned Channels, unsigned Points, sliding_steps Steps, product_form Form>
 struct channel_body {
   template <class Sum, class Coeff, class Data>
-  ESPALIER_INLINE void operator()(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& data, unsigned data_start) const {
+  ESPALIER_INLINE void operator()(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& data,
+                                  unsigned data_start) const {
     for (unsigned point = 0; point < Points; ++point) {
       const auto row = window_of<Channels, 1>(coeff, (coeff_start + point * Steps.coeff) * Channels);
       for (unsigned output = 0; output < Lanes / Channels; ++output) {
-        const auto window = window_of<Channels, Steps.data_y>(data, (data_start + (output + point) * Steps.data_x) * Channels);
+        const auto window =
+            window_of<Channels, Steps.data_y>(data, (data_start + (output + point) * Steps.data_x) * Channels);
         multiply_add<Channels, Form>(sums + output * Channels, &row.lane[0], &window.lane[0]);
       }
     }

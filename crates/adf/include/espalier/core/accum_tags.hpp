@@ -58,17 +58,48 @@ inline constexpr unsigned accum_bits = Tag::is_floating ? 32
                                        : is_aie1        ? (Tag::min_bits <= 48 ? 48 : 80)
                                                         : (Tag::min_bits <= 32 && !Tag::is_complex ? 32 : 64);
 
-template <unsigned Bits, bool Complex, bool Floating> struct tag_of;
-template <> struct tag_of<32, false, false> { using type = acc32; };
-template <> struct tag_of<48, false, false> { using type = acc48; };
-template <> struct tag_of<64, false, false> { using type = acc64; };
-template <> struct tag_of<80, false, false> { using type = acc80; };
-template <> struct tag_of<32, true, false> { using type = cacc32; };
-template <> struct tag_of<48, true, false> { using type = cacc48; };
-template <> struct tag_of<64, true, false> { using type = cacc64; };
-template <> struct tag_of<80, true, false> { using type = cacc80; };
-template <> struct tag_of<32, false, true> { using type = accfloat; };
-template <> struct tag_of<32, true, true> { using type = caccfloat; };
+template <unsigned Bits, bool Complex, bool Floating>
+struct tag_of;
+template <>
+struct tag_of<32, false, false> {
+  using type = acc32;
+};
+template <>
+struct tag_of<48, false, false> {
+  using type = acc48;
+};
+template <>
+struct tag_of<64, false, false> {
+  using type = acc64;
+};
+template <>
+struct tag_of<80, false, false> {
+  using type = acc80;
+};
+template <>
+struct tag_of<32, true, false> {
+  using type = cacc32;
+};
+template <>
+struct tag_of<48, true, false> {
+  using type = cacc48;
+};
+template <>
+struct tag_of<64, true, false> {
+  using type = cacc64;
+};
+template <>
+struct tag_of<80, true, false> {
+  using type = cacc80;
+};
+template <>
+struct tag_of<32, false, true> {
+  using type = accfloat;
+};
+template <>
+struct tag_of<32, true, true> {
+  using type = caccfloat;
+};
 
 /// The tag that names what the device really uses for `Tag`.
 template <AccumTag Tag>
@@ -76,8 +107,10 @@ using native_tag_t = typename tag_of<accum_bits<Tag>, Tag::is_complex, Tag::is_f
 
 /// A lane as it lies in memory: 48 bits take 64, and 80 take 128.
 template <AccumTag Tag>
-using accum_part_t =
-    std::conditional_t<Tag::is_floating, float, int_t<accum_bits<Tag> <= 32 ? 32 : accum_bits<Tag> <= 64 ? 64 : 128>>;
+using accum_part_t = std::conditional_t<Tag::is_floating, float,
+                                        int_t<accum_bits<Tag> <= 32   ? 32
+                                              : accum_bits<Tag> <= 64 ? 64
+                                                                      : 128>>;
 template <AccumTag Tag>
 using accum_lane_t = maybe_complex<accum_part_t<Tag>, Tag::is_complex>;
 

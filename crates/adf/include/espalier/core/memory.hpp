@@ -29,14 +29,15 @@ namespace espalier {
 
 /// Warns once, since a misaligned access is nearly always a mistake, and gives the address that the device uses.
 /// Calling it `const` keeps it from hindering the optimisation of the loop around it.
-__attribute__((cold, noinline, const, visibility("hidden"))) inline uintptr_t
-round_down_misaligned(uintptr_t address, unsigned alignment) {
+__attribute__((cold, noinline, const, visibility("hidden"))) inline uintptr_t round_down_misaligned(
+    uintptr_t address, unsigned alignment) {
   static bool warned = false;
   if (!warned) {
-    fprintf(stderr,
-            "warning: a kernel's vector load or store is %u bytes past a %u-byte boundary, so the address is rounded "
-            "down, as on the device. Declare the array alignas(aie::vector_decl_align), or use aie::load_unaligned_v.\n",
-            unsigned(address % alignment), alignment);
+    fprintf(
+        stderr,
+        "warning: a kernel's vector load or store is %u bytes past a %u-byte boundary, so the address is rounded "
+        "down, as on the device. Declare the array alignas(aie::vector_decl_align), or use aie::load_unaligned_v.\n",
+        unsigned(address % alignment), alignment);
   }
   warned = true;
   return address - address % alignment;

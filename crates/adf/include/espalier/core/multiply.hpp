@@ -46,16 +46,42 @@ ESPALIER_INLINE simd<Part, W> factor_parts(Factor factor, unsigned first) {
   }
 }
 
+/// Stands in for a 128-bit part while many 64-bit terms are added, since SIMD has no carries. Of each W, the first
+/// half holds the sums of the terms modulo 2^64, and the second the sums of their upper 32 bits.
+struct uncarried {
+  int64 words[2];
+};
+
 /// Adds a register of terms to accumulator parts, with a sign for the real ones and a sign for the imaginary ones.
 template <bool SubtractReal, bool SubtractImag, class Part, class Simd>
 ESPALIER_INLINE void add_terms(Part* sums, Simd terms) {
   constexpr unsigned W = simd_lanes<Simd>;
   if constexpr (SubtractReal != SubtractImag) terms = shuffle<real_from_first<W>, W>(terms, -terms);
-  if constexpr (bits_of<Part> > 64) {
+  if constexpr (std::is_same_v<Part, uncarried>) {
+    terms = SubtractReal ? -terms : terms;
+    add_terms<false, false>(reinterpret_cast<int64*>(sums), terms);
+    add_terms<false, false>(reinterpret_cast<int64*>(sums) + W, terms >> 32);
+  } else if constexpr (bits_of<Part> > 64) {
     ESPALIER_UNROLL
     for (unsigned i = 0; i < W; ++i) sums[i] += SubtractReal ? -terms[i] : terms[i];
   } else {
     store(sums, SubtractReal ? load<Part, W>(sums) - terms : load<Part, W>(sums) + terms);
+  }
+}
+
+/// Runs `add_all(sums)`, which adds `Terms` terms to each of N lanes, W parts at a time.
+template <unsigned N, unsigned W, unsigned Terms, class Lane, class AddAll>
+ESPALIER_INLINE void add_many(Lane* sums, AddAll add_all) {
+  if constexpr (part_bits<Lane> > 64 && Terms * parts_of<Lane> > 2) {
+    maybe_complex<uncarried, is_complex<Lane>> partial[N] = {};
+    add_all(partial);
+    ESPALIER_UNROLL
+    for (unsigned i = 0; i < N * parts_of<Lane>; ++i) {
+      const int64* words = reinterpret_cast<const int64*>(partial) + i / W * W + i;
+      parts(sums)[i] += (int128(words[W]) << 32) + (uint64(words[0]) - (uint64(words[W]) << 32));
+    }
+  } else {
+    add_all(sums);
   }
 }
 

@@ -13,20 +13,20 @@ template <class Tag, unsigned N>
 struct native_accum;
 
 // A cast between registers of one size keeps the bits.
-#define ESPALIER_REGISTER_CASTS(bytes)                                               \
-  template <class To, unsigned Lanes>                                                \
-    requires(Lanes * bits_of<To> == 8 * (bytes))                                     \
-  ESPALIER_INLINE explicit operator native_vector<To, Lanes>() const {               \
-    return __builtin_bit_cast(native_vector<To, Lanes>, *this);                      \
-  }                                                                                  \
-  template <class To, unsigned Lanes>                                                \
-    requires(is_aie_ml && Lanes * sizeof(accum_lane_t<To>) == (bytes))               \
-  ESPALIER_INLINE explicit operator native_accum<To, Lanes>() const {                \
-    return __builtin_bit_cast(native_accum<To, Lanes>, *this);                       \
+#define ESPALIER_REGISTER_CASTS(bytes)                                 \
+  template <class To, unsigned Lanes>                                  \
+    requires(Lanes * bits_of<To> == 8 * (bytes))                       \
+  ESPALIER_INLINE explicit operator native_vector<To, Lanes>() const { \
+    return __builtin_bit_cast(native_vector<To, Lanes>, *this);        \
+  }                                                                    \
+  template <class To, unsigned Lanes>                                  \
+    requires(is_aie_ml && Lanes * sizeof(accum_lane_t<To>) == (bytes)) \
+  ESPALIER_INLINE explicit operator native_accum<To, Lanes>() const {  \
+    return __builtin_bit_cast(native_accum<To, Lanes>, *this);         \
   }
 
 template <class T, unsigned N>
-struct alignas(access_alignment(N * bits_of<T> / 8)) native_vector {
+struct alignas(access_alignment(bits_of<T> / 8 * N)) native_vector {
   using value_type = T;
   static constexpr unsigned lanes = N;
 

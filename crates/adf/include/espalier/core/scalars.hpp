@@ -4,6 +4,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include <limits>
 #include <type_traits>
 
 #include "config.hpp"
@@ -78,13 +79,21 @@ struct bfloat16 {
 template <class T>
 concept Bfloat16 = std::is_same_v<T, bfloat16>;
 template <Bfloat16 T>
-constexpr T operator+(T a, T b) { return a += b; }
+constexpr T operator+(T a, T b) {
+  return a += b;
+}
 template <Bfloat16 T>
-constexpr T operator-(T a, T b) { return a -= b; }
+constexpr T operator-(T a, T b) {
+  return a -= b;
+}
 template <Bfloat16 T>
-constexpr T operator*(T a, T b) { return a *= b; }
+constexpr T operator*(T a, T b) {
+  return a *= b;
+}
 template <Bfloat16 T>
-constexpr T operator/(T a, T b) { return a /= b; }
+constexpr T operator/(T a, T b) {
+  return a /= b;
+}
 
 /// A 4-bit integer. Alone it fills a byte; vectors pack two to a byte, the low half first.
 template <bool Signed>
@@ -111,6 +120,20 @@ using cint32_t = cint32;
 using cfloat_t = cfloat;
 using int4_t = int4;
 using uint4_t = uint4;
+
+template <>
+struct std::numeric_limits<bfloat16> : std::numeric_limits<float> {
+  static constexpr bool is_iec559 = false;
+  static constexpr int digits = 8, digits10 = 2, max_digits10 = 4;
+
+  static constexpr bfloat16 min() { return bfloat16::from_bits(0x0080); }
+  static constexpr bfloat16 denorm_min() { return min(); }
+  static constexpr bfloat16 max() { return bfloat16::from_bits(0x7f7f); }
+  static constexpr bfloat16 lowest() { return -max(); }
+  static constexpr bfloat16 epsilon() { return bfloat16::from_bits(0x3c00); }
+  static constexpr bfloat16 infinity() { return bfloat16::from_bits(0x7f80); }
+  static constexpr bfloat16 quiet_NaN() { return bfloat16::from_bits(0x7fc0); }
+};
 
 namespace espalier {
 
@@ -148,13 +171,38 @@ inline constexpr unsigned parts_of = is_complex<T> ? 2 : 1;
 template <class Part, bool Complex>
 using maybe_complex = std::conditional_t<Complex, complex<Part>, Part>;
 
-template <unsigned Bits> struct integer_of;
-template <> struct integer_of<4> { using signed_type = int4; using unsigned_type = uint4; };
-template <> struct integer_of<8> { using signed_type = int8; using unsigned_type = uint8; };
-template <> struct integer_of<16> { using signed_type = int16; using unsigned_type = uint16; };
-template <> struct integer_of<32> { using signed_type = int32; using unsigned_type = uint32; };
-template <> struct integer_of<64> { using signed_type = int64; using unsigned_type = uint64; };
-template <> struct integer_of<128> { using signed_type = int128; using unsigned_type = uint128; };
+template <unsigned Bits>
+struct integer_of;
+template <>
+struct integer_of<4> {
+  using signed_type = int4;
+  using unsigned_type = uint4;
+};
+template <>
+struct integer_of<8> {
+  using signed_type = int8;
+  using unsigned_type = uint8;
+};
+template <>
+struct integer_of<16> {
+  using signed_type = int16;
+  using unsigned_type = uint16;
+};
+template <>
+struct integer_of<32> {
+  using signed_type = int32;
+  using unsigned_type = uint32;
+};
+template <>
+struct integer_of<64> {
+  using signed_type = int64;
+  using unsigned_type = uint64;
+};
+template <>
+struct integer_of<128> {
+  using signed_type = int128;
+  using unsigned_type = uint128;
+};
 template <unsigned Bits>
 using int_t = typename integer_of<Bits>::signed_type;
 template <unsigned Bits>

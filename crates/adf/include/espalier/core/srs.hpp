@@ -26,7 +26,8 @@ ESPALIER_INLINE constexpr Out saturate(Wide value, unsigned saturation) {
   // Comparing in the value's own width, without a branch, lets loops of this vectorise.
   using Limit = std::conditional_t<(bits_of<Out> < bits_of<Wide>), Wide, int128>;
   const bool on = saturation & core_modes::saturate;
-  const Limit least = is_signed<Limit> ? Limit(lowest<Out> + (is_signed<Out> && (saturation & core_modes::symmetric))) : 0;
+  const Limit least =
+      is_signed<Limit> ? Limit(lowest<Out> + (is_signed<Out> && (saturation & core_modes::symmetric))) : 0;
   const Limit greatest = Limit(highest<Out>), exact = value;
   const Limit clamped = exact < least ? least : exact > greatest ? greatest : exact;
   return Out(on ? clamped : exact);
@@ -67,8 +68,8 @@ ESPALIER_INLINE Out srs_lane(accum_lane_t<Tag> lane, int shift, core_modes modes
 
 /// `srs` for any width and shift. Takes a copy, so that the caller's accumulator can stay in registers.
 template <class Out, class Tag, unsigned N>
-__attribute__((noinline, pure)) native_vector<Out, N> srs_by_lane(
-    native_accum<Tag, N> acc, int shift, core_modes modes) {
+__attribute__((noinline, pure)) native_vector<Out, N> srs_by_lane(native_accum<Tag, N> acc, int shift,
+                                                                  core_modes modes) {
   native_vector<Out, N> out{};
   for (unsigned i = 0; i < N; ++i) out.put(i, srs_lane<Out, Tag>(acc.lane[i], shift, modes));
   return out;
@@ -84,7 +85,8 @@ ESPALIER_INLINE simd<Part, W> round_and_clamp(simd<Part, W> value, int shift, co
     const rounding_rule rule = rule_of(modes.rounding);
     const Unsigned all_ones = (Unsigned(1) << shift) - 1;
     const Bits negative = Bits(value) >> (bits_of<Part> - 1);
-    const Bits up = Unsigned(rule.up) ^ (negative & Unsigned(rule.flip_if_negative)) ^ (Bits(result) & Unsigned(rule.flip_if_odd));
+    const Bits up =
+        Unsigned(rule.up) ^ (negative & Unsigned(rule.flip_if_negative)) ^ (Bits(result) & Unsigned(rule.flip_if_odd));
     const Bits bias = (-up & Unsigned(rule.nearest ? 1 : all_ones)) + Unsigned(rule.nearest ? all_ones >> 1 : 0);
     result += simd<Part, W>(((Bits(value) & all_ones) + bias) >> shift);
   }
@@ -128,16 +130,17 @@ ESPALIER_INLINE native_vector<Out, N> srs(const native_accum<Tag, N>& acc, int s
 
 /// `ups` for any width and shift. AIE-ML clamps what overflows if saturation is on.
 template <class Tag, class T, unsigned N>
-__attribute__((noinline, pure)) native_accum<Tag, N> ups_by_lane(
-    native_vector<T, N> vector, int shift) {
+__attribute__((noinline, pure)) native_accum<Tag, N> ups_by_lane(native_vector<T, N> vector, int shift) {
   using Part = accum_part_t<Tag>;
   const auto part = [&](part_t<T> value) -> Part {
     if constexpr (Tag::is_floating) {
       return value;
     } else {
       const int128 shifted = shift_round<int128>(value, -shift, rnd_floor);
-      if constexpr (is_aie_ml) return saturate<Part>(shifted, tile_modes.saturation);
-      else return shifted;
+      if (is_aie1 || shift <= 0) return shifted;
+      // The input is clamped before it is shifted, so the low bits stay zero.
+      return (int128(saturate<Part>(shifted, tile_modes.saturation & core_modes::saturate)) >> shift) *
+             (int128(1) << shift);
     }
   };
   native_accum<Tag, N> out;
@@ -154,7 +157,8 @@ ESPALIER_INLINE native_accum<native_tag_t<Tag>, N> ups(const native_vector<T, N>
   using Native = native_tag_t<Tag>;
   using Part = accum_part_t<Tag>;
   constexpr unsigned count = N * parts_of<T>;
-  if constexpr (bits_of<Part> > 64 || is_nibble<T> || is_complex<T> != Tag::is_complex || part_bits<T> > bits_of<Part>) {
+  if constexpr (bits_of<Part> > 64 || is_nibble<T> || is_complex<T> != Tag::is_complex ||
+                part_bits<T> > bits_of<Part>) {
     return ups_by_lane<Native>(vector, shift);
   } else {
     constexpr int headroom = int(bits_of<Part>) - int(part_bits<T>) - !is_signed<T>;
