@@ -1,1 +1,20 @@
-export {};
+export type { Metric } from './data';
+export type { Evaluation } from './evaluate';
+export type {
+  AnaOptions,
+  CalibrationFunction,
+  CostFunction,
+  DataOptions,
+  DataSource,
+  EvalFunction,
+  EvaluateOptions,
+  ModuleFunction,
+  PruneOptions,
+  PruningMethod,
+  Recovery,
+  SearchOptions,
+  Subnet,
+} from './options';
+export type { Analysis, GroupAnalysis, PrunedGroup, PruneReport, PruneResult, SearchResult } from './results';
+export { evaluate, getPruningRunner, getSlimModel, type PruningRunner, prune } from './runner';
+export type { SlimOptions } from './slim';

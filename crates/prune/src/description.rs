@@ -1,0 +1,51 @@
+//! What a caller needs to know to propose widths.
+
+use espalier_channels::{Channels, Group};
+use serde::Serialize;
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Description {
+    pub(crate) groups: Vec<GroupDescription>,
+    /// How many samples each candidate is scored on.
+    pub(crate) samples: usize,
+    pub(crate) slow_to_sweep: bool,
+    /// Why the data's labels go unused, if it has any.
+    pub(crate) unused_labels: Option<String>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct GroupDescription {
+    nodes: Vec<String>,
+    units: usize,
+    blocks: usize,
+    /// The units that a sparse model has not zeroed.
+    alive: usize,
+    /// From the full width down.
+    levels: Vec<Level>,
+}
+
+#[derive(Serialize)]
+struct Level {
+    ratio: f64,
+    units: usize,
+    channels: usize,
+}
+
+pub fn describe_groups(channels: &Channels, divisor: usize) -> Vec<GroupDescription> {
+    let describe = |(group, alive): (&Group, Vec<usize>)| {
+        let level = |ratio| {
+            let counts = group.counts(ratio, divisor);
+            let channels = counts.iter().zip(&group.blocks).map(|(count, block)| count * block.channels_per_unit).sum();
+            Level { ratio, units: counts.iter().sum(), channels }
+        };
+        GroupDescription {
+            nodes: group.nodes.clone(),
+            units: group.units,
+            blocks: group.blocks.len(),
+            alive: alive.len(),
+            levels: group.ratios(divisor).into_iter().map(level).collect(),
+        }
+    };
+    channels.groups().iter().zip(channels.nonzero()).map(describe).collect()
+}

@@ -1,0 +1,30 @@
+//! How much work the defaults spend. It follows from the model alone, so that every machine gives the same result.
+
+use espalier_channels::Channels;
+
+/// About a quarter of a minute on two cores.
+const QUICK_MACS: u64 = 2_000_000_000_000;
+const SLOW_MACS: u64 = 10 * QUICK_MACS;
+const FEWEST_SAMPLES: usize = 128;
+const MOST_SAMPLES: usize = 1024;
+
+/// Nine widths per group, each of which runs half of the model on average.
+fn sweep_macs_per_sample(channels: &Channels) -> u64 {
+    (channels.graph().macs() * channels.groups().len() as u64 * 9 / 2).max(1)
+}
+
+pub fn is_slow_to_sweep(channels: &Channels) -> bool {
+    sweep_macs_per_sample(channels) * FEWEST_SAMPLES as u64 > SLOW_MACS
+}
+
+/// A data set that is not much larger than what is affordable is used whole, so that scores equal those of `eval`.
+pub fn affordable_samples(channels: &Channels, available: usize) -> usize {
+    let per_sample = sweep_macs_per_sample(channels);
+    if available <= 2 * MOST_SAMPLES && per_sample.saturating_mul(available as u64) <= SLOW_MACS {
+        return available;
+    }
+    if is_slow_to_sweep(channels) {
+        return FEWEST_SAMPLES / 2;
+    }
+    1 << ((QUICK_MACS / per_sample) as usize).clamp(FEWEST_SAMPLES, MOST_SAMPLES).ilog2()
+}

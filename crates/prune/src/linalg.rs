@@ -1,0 +1,262 @@
+//! Dense linear algebra on the SIMD kernels, spread over the current pool.
+
+use std::ops::Range;
+
+use espalier_support::{Code, Error, Job, Result};
+use espalier_tensor::{Matrix, matmul};
+use rayon::prelude::*;
+
+/// Rows of a product that one thread computes at a time.
+const TILE: usize = 96;
+/// Terms summed between two looks at whether the job was cancelled.
+const DEPTH: usize = 2048;
+
+/// A row-major matrix.
+#[derive(Clone, Debug, Default)]
+pub struct Mat {
+    pub rows: usize,
+    pub columns: usize,
+    pub data: Vec<f32>,
+}
+
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    data: &'a [f32],
+    rows: usize,
+    columns: usize,
+    row_stride: usize,
+    column_stride: usize,
+}
+
+impl Mat {
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        Self { rows, columns, data: vec![0.0; rows * columns] }
+    }
+
+    pub fn from_fn(rows: usize, columns: usize, value: impl Fn(usize, usize) -> f32) -> Self {
+        let mut matrix = Self::zeros(rows, columns);
+        for row in 0..rows {
+            matrix.row_mut(row).iter_mut().enumerate().for_each(|(column, slot)| *slot = value(row, column));
+        }
+        matrix
+    }
+
+    pub fn at(&self, row: usize, column: usize) -> f32 {
+        self.data[row * self.columns + column]
+    }
+
+    pub fn row(&self, row: usize) -> &[f32] {
+        &self.data[row * self.columns..][..self.columns]
+    }
+
+    pub fn row_mut(&mut self, row: usize) -> &mut [f32] {
+        &mut self.data[row * self.columns..][..self.columns]
+    }
+
+    pub fn view(&self) -> View<'_> {
+        View { data: &self.data, rows: self.rows, columns: self.columns, row_stride: self.columns, column_stride: 1 }
+    }
+
+    pub fn pick(&self, rows: &[usize], columns: &[usize]) -> Self {
+        Self::from_fn(rows.len(), columns.len(), |row, column| self.at(rows[row], columns[column]))
+    }
+
+    pub fn pick_rows(&self, rows: &[usize]) -> Self {
+        let data = rows.iter().flat_map(|&row| self.row(row)).copied().collect();
+        Self { rows: rows.len(), columns: self.columns, data }
+    }
+
+    pub fn negated(mut self) -> Self {
+        self.data.iter_mut().for_each(|value| *value = -*value);
+        self
+    }
+
+    pub fn column_means(&self) -> Vec<f32> {
+        let mut sums = vec![0.0; self.columns];
+        for row in self.data.chunks(self.columns) {
+            sums.iter_mut().zip(row).for_each(|(sum, &value)| *sum += f64::from(value));
+        }
+        sums.into_iter().map(|sum| (sum / self.rows as f64) as f32).collect()
+    }
+
+    /// Takes each column's mean out of it, and returns the means.
+    pub fn centre(&mut self) -> Vec<f32> {
+        let means = self.column_means();
+        for row in self.data.chunks_mut(self.columns) {
+            add_scaled(row, -1.0, &means);
+        }
+        means
+    }
+}
+
+impl<'a> View<'a> {
+    pub fn transposed(self) -> Self {
+        let (row_stride, column_stride) = (self.column_stride, self.row_stride);
+        Self { rows: self.columns, columns: self.rows, row_stride, column_stride, ..self }
+    }
+
+    pub fn rows(self, rows: Range<usize>) -> Self {
+        Self { data: &self.data[self.data.len().min(rows.start * self.row_stride)..], rows: rows.len(), ..self }
+    }
+
+    pub fn columns(self, columns: Range<usize>) -> Self {
+        self.transposed().rows(columns).transposed()
+    }
+
+    pub fn to_mat(self) -> Mat {
+        Mat::from_fn(self.rows, self.columns, |row, column| {
+            self.data[row * self.row_stride + column * self.column_stride]
+        })
+    }
+
+    fn matrix(self) -> Matrix<'a> {
+        Matrix::strided(self.data, self.rows, self.columns, self.row_stride, self.column_stride)
+    }
+}
+
+pub fn add_scaled(sum: &mut [f32], factor: f32, values: &[f32]) {
+    sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
+}
+
+pub fn product(left: View, right: View, job: &Job) -> Result<Mat> {
+    let mut result = Mat::zeros(left.rows, right.columns);
+    add_product(&mut result.data, left, right, job).map(|()| result)
+}
+
+pub fn add_product(sum: &mut [f32], left: View, right: View, job: &Job) -> Result<()> {
+    for_tiles(sum, right.columns, |rows, tile| add_to_tile(tile, right.columns, left.rows(rows), right, job))
+}
+
+/// `xᵀx` over the number of rows: the covariance, if `x` is centred.
+pub fn covariance(x: View, job: &Job) -> Result<Mat> {
+    let size = x.columns;
+    let mut result = Mat::zeros(size, size);
+    for_tiles(&mut result.data, size, |rows, tile| {
+        let (left, right) = (x.columns(rows.clone()).transposed(), x.columns(rows.start..size));
+        add_to_tile(&mut tile[rows.start..], size, left, right, job)
+    })?;
+    for row in 0..size {
+        for column in row..size {
+            let value = result.at(row, column) / x.rows as f32;
+            result.data[row * size + column] = value;
+            result.data[column * size + row] = value;
+        }
+    }
+    Ok(result)
+}
+
+fn for_tiles(
+    result: &mut [f32],
+    columns: usize,
+    work: impl Fn(Range<usize>, &mut [f32]) -> Result<()> + Sync,
+) -> Result<()> {
+    if result.is_empty() {
+        return Ok(());
+    }
+    let run = |(index, tile): (usize, &mut [f32])| work(index * TILE..index * TILE + tile.len() / columns, tile);
+    if result.len() <= TILE * columns {
+        return run((0, result));
+    }
+    result.par_chunks_mut(TILE * columns).enumerate().try_for_each(run)
+}
+
+fn add_to_tile(tile: &mut [f32], stride: usize, left: View, right: View, job: &Job) -> Result<()> {
+    for start in (0..left.columns).step_by(DEPTH) {
+        job.check()?;
+        let terms = start..left.columns.min(start + DEPTH);
+        matmul(left.columns(terms.clone()).matrix(), right.rows(terms).matrix(), tile, stride, true);
+    }
+    Ok(())
+}
+
+/// The inverse of a symmetric matrix, kept as the lower triangle `R` for which `RᵀR` is that inverse.
+pub struct Inverse(pub Mat);
+
+impl Inverse {
+    /// None if the matrix is not positive definite, as far as single precision can tell.
+    pub fn new(matrix: View, job: &Job) -> Result<Option<Self>> {
+        let (size, half) = (matrix.rows, matrix.rows / 2);
+        if size <= 1 {
+            let root = Mat::from_fn(size, size, |_, _| matrix.data[0].sqrt().recip());
+            return Ok(root.data.iter().all(|value| value.is_normal()).then_some(Self(root)));
+        }
+        let (top, bottom) = (matrix.rows(0..half), matrix.rows(half..size));
+        let Some(Self(first)) = Self::new(top.columns(0..half), job)? else { return Ok(None) };
+        let below = product(bottom.columns(0..half), first.view().transposed(), job)?;
+        let minus_below = below.clone().negated();
+        let mut rest = bottom.columns(half..size).to_mat();
+        add_product(&mut rest.data, minus_below.view(), below.view().transposed(), job)?;
+        let Some(Self(second)) = Self::new(rest.view(), job)? else { return Ok(None) };
+        let corner = product(second.view(), product(minus_below.view(), first.view(), job)?.view(), job)?;
+        let mut root = Mat::zeros(size, size);
+        (0..half).for_each(|row| root.row_mut(row)[..half].copy_from_slice(first.row(row)));
+        for row in half..size {
+            root.row_mut(row)[..half].copy_from_slice(corner.row(row - half));
+            root.row_mut(row)[half..].copy_from_slice(second.row(row - half));
+        }
+        Ok(Some(Self(root)))
+    }
+
+    /// Inverts `matrix` with `ridge` added to its diagonal, and with more of it where that is not enough.
+    pub fn with_ridge(mut matrix: Mat, ridge: &[f32], job: &Job) -> Result<Self> {
+        for factor in [1.0, 10.0, 100.0, 1e4] {
+            let diagonal = matrix.data.iter_mut().step_by(matrix.columns + 1);
+            diagonal.zip(ridge).for_each(|(value, ridge)| *value += factor * ridge);
+            if let Some(inverse) = Self::new(matrix.view(), job)? {
+                return Ok(inverse);
+            }
+        }
+        Err(Error::new(Code::RunFailed, "its inputs are not finite on the calibration data; check the preprocessing"))
+    }
+
+    pub fn times(&self, right: View, job: &Job) -> Result<Mat> {
+        product(self.0.view().transposed(), product(self.0.view(), right, job)?.view(), job)
+    }
+}
+
+/// What to add to a covariance's diagonal: more, the fewer rows there were to estimate it from.
+/// The typical variance enters too, so that a column that was all but silent in these rows gets no huge weight.
+pub fn ridge(covariance: &Mat, rows_per_unknown: f32) -> Vec<f32> {
+    const LEAST: f32 = 1e-4;
+    let variances: Vec<_> = (0..covariance.rows).map(|index| covariance.at(index, index)).collect();
+    let largest = variances.iter().copied().fold(0.0, f32::max);
+    let mut alive: Vec<_> = variances.iter().copied().filter(|&variance| variance > largest * 1e-8).collect();
+    alive.sort_by(f32::total_cmp);
+    let typical = alive.get(alive.len() / 2).copied().unwrap_or(1.0).max(1e-20);
+    let strength = (crate::knob("RIDGE", 0.1) / rows_per_unknown).max(LEAST);
+    variances.iter().map(|variance| strength * (variance + typical) / 2.0).collect()
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::*;
+
+    /// Repeatable values from -1 to 1.
+    pub fn noise(rows: usize, columns: usize, seed: u64) -> Mat {
+        Mat::from_fn(rows, columns, |row, column| {
+            let hash = xxhash_rust::xxh3::xxh3_64_with_seed(&(row * columns + column).to_le_bytes(), seed);
+            (hash >> 40) as f32 / (1 << 23) as f32 - 1.0
+        })
+    }
+
+    #[test]
+    fn the_inverse_undoes_a_covariance_of_any_size() {
+        let job = Job::default();
+        for size in [1, 2, 7, 101, 200] {
+            let (x, wanted) = (noise(DEPTH + 5, size, 1), noise(size, 3, 2));
+            let matrix = covariance(x.view(), &job).unwrap();
+            let corner = (0..x.rows).map(|row| x.at(row, 0) * x.at(row, size - 1)).sum::<f32>() / x.rows as f32;
+            assert!((matrix.at(size - 1, 0) - corner).abs() < 1e-5);
+            let right = product(matrix.view(), wanted.view(), &job).unwrap();
+            let found = Inverse::new(matrix.view(), &job).unwrap().unwrap().times(right.view(), &job).unwrap();
+            assert!(found.data.iter().zip(&wanted.data).all(|(a, b)| (a - b).abs() < 1e-4), "size {size}");
+        }
+    }
+
+    #[test]
+    fn a_singular_matrix_needs_its_ridge() {
+        let (job, zeros) = (Job::default(), Mat::zeros(3, 3));
+        assert!(Inverse::new(zeros.view(), &job).unwrap().is_none());
+        assert!(Inverse::with_ridge(zeros.clone(), &ridge(&zeros, 10.0), &job).is_ok());
+    }
+}

@@ -1,0 +1,172 @@
+//! Ridge regression through a ReLU or a Clip: where the target lies beyond a bound, any value beyond it is right.
+//!
+//! The loss stays convex. Conjugate gradients minimise it for all outputs at once, preconditioned with the inverse
+//! covariance, so that a plain linear problem of one block is solved by the first step.
+
+use std::ops::Range;
+
+use espalier_support::{Job, Result};
+
+use crate::linalg::{Inverse, Mat, View, add_product, covariance, product, ridge};
+
+/// A step that gains less than this share of the loss is the last.
+const LEAST_GAIN: f64 = 0.002;
+
+pub struct Problem<'a> {
+    /// Centred.
+    pub inputs: View<'a>,
+    /// The columns whose covariance is inverted together.
+    pub blocks: &'a [Range<usize>],
+    pub present: Mat,
+    pub target: Mat,
+    pub bounds: (f32, f32),
+}
+
+/// `present + inputs * change + shift` is near the target.
+pub struct Solution {
+    pub change: Mat,
+    pub shift: Vec<f32>,
+}
+
+impl Problem<'_> {
+    pub fn solve(mut self, job: &Job) -> Result<Solution> {
+        let (rows, outputs) = (self.present.rows, self.present.columns);
+        let unknowns = self.blocks.last().map_or(0, |block| block.end);
+        let (mut inverses, mut penalty) = (Vec::new(), Vec::new());
+        for block in self.blocks {
+            let matrix = covariance(self.inputs.columns(block.clone()), job)?;
+            let ridge = ridge(&matrix, rows as f32 / unknowns as f32 / crate::knob("FITRIDGE", 1.0));
+            inverses.push(Inverse::with_ridge(matrix, &ridge, job)?);
+            penalty.extend(ridge);
+        }
+        // The shift is one more unknown, in the last row, whose input is always 1.
+        penalty.push(0.0);
+        let mut solution = Mat::zeros(unknowns + 1, outputs);
+        let mut direction = Mat::zeros(unknowns + 1, outputs);
+        let mut earlier: Option<(Mat, Vec<f64>)> = None;
+        let mut last_loss = f64::INFINITY;
+        for _ in 0..crate::knob("STEPS", 8.0) as usize {
+            let errors = self.errors();
+            let loss = dots(&errors, &errors).iter().sum::<f64>();
+            if loss >= last_loss * (1.0 - LEAST_GAIN) || !loss.is_finite() {
+                break;
+            }
+            last_loss = loss;
+            let (pull, shift) = (product(self.inputs.transposed(), errors.view(), job)?, errors.column_means());
+            let descent = Mat::from_fn(unknowns + 1, outputs, |row, output| match row < unknowns {
+                true => pull.at(row, output) / rows as f32 - penalty[row] * solution.at(row, output),
+                false => shift[output],
+            });
+            let mut scaled = descent.clone();
+            for (block, inverse) in self.blocks.iter().zip(&inverses) {
+                let part = inverse.times(descent.view().rows(block.clone()), job)?;
+                scaled.data[block.start * outputs..block.end * outputs].copy_from_slice(&part.data);
+            }
+            let size = dots(&descent, &scaled);
+            let momentum = earlier.map_or(vec![0.0; outputs], |(earlier_descent, earlier_size)| {
+                let overlap = dots(&earlier_descent, &scaled);
+                (0..outputs).map(|at| quotient(size[at] - overlap[at], earlier_size[at])).collect()
+            });
+            add_by_column(&mut scaled, &momentum, &direction);
+            direction = scaled;
+            let mut effect = Mat { rows, columns: outputs, data: direction.row(unknowns).repeat(rows) };
+            add_product(&mut effect.data, self.inputs, direction.view().rows(0..unknowns), job)?;
+            let lengths = self.step_lengths(&effect, &direction, &solution, &penalty);
+            add_by_column(&mut solution, &lengths, &direction);
+            add_by_column(&mut self.present, &lengths, &effect);
+            earlier = Some((descent, size));
+        }
+        let shift = solution.data.split_off(unknowns * outputs);
+        Ok(Solution { change: Mat { rows: unknowns, ..solution }, shift })
+    }
+
+    fn errors(&self) -> Mat {
+        let pairs = self.present.data.iter().zip(&self.target.data);
+        Mat { data: pairs.map(|(&value, &target)| error(value, target, self.bounds)).collect(), ..self.present }
+    }
+
+    /// Per output, the step along `direction` with the least loss, by Newton's method.
+    fn step_lengths(&self, effect: &Mat, direction: &Mat, solution: &Mat, penalty: &[f32]) -> Vec<f32> {
+        const NEWTON_STEPS: usize = 2;
+        let (rows, outputs) = (effect.rows as f64, effect.columns);
+        let penalised = Mat::from_fn(direction.rows, outputs, |row, output| penalty[row] * direction.at(row, output));
+        let (penalty_slope, penalty_curve) = (dots(&penalised, solution), dots(&penalised, direction));
+        let mut lengths = vec![0.0f32; outputs];
+        for _ in 0..NEWTON_STEPS {
+            let (mut slopes, mut curves) = (vec![0.0f32; outputs], vec![0.0f32; outputs]);
+            for row in 0..effect.rows {
+                let (present, target, effect) = (self.present.row(row), self.target.row(row), effect.row(row));
+                let values = present.iter().zip(target).zip(effect).zip(&lengths);
+                for ((slope, curve), (((present, &target), effect), length)) in
+                    slopes.iter_mut().zip(&mut curves).zip(values)
+                {
+                    let error = error(present + length * effect, target, self.bounds);
+                    *slope += error * effect;
+                    *curve += if error == 0.0 { 0.0 } else { effect * effect };
+                }
+            }
+            for (at, length) in lengths.iter_mut().enumerate() {
+                let slope = f64::from(slopes[at]) / rows - penalty_slope[at] - f64::from(*length) * penalty_curve[at];
+                let curve = f64::from(curves[at]) / rows + penalty_curve[at];
+                *length += quotient(slope.abs(), curve).copysign(slope as f32);
+            }
+        }
+        lengths
+    }
+}
+
+fn error(value: f32, target: f32, (low, high): (f32, f32)) -> f32 {
+    let (below, above) = (low - value, high - value);
+    let below = if below < 0.0 { below } else { 0.0 };
+    let above = if above > 0.0 { above } else { 0.0 };
+    let within = if target >= high { above } else { target - value };
+    if target <= low { below } else { within }
+}
+
+/// Zero rather than negative or undefined.
+fn quotient(numerator: f64, denominator: f64) -> f32 {
+    Some((numerator / denominator) as f32).filter(|value| value.is_finite()).map_or(0.0, |value| value.max(0.0))
+}
+
+/// The dot product of each column with its counterpart.
+fn dots(first: &Mat, second: &Mat) -> Vec<f64> {
+    let mut sums = vec![0.0; first.columns];
+    for (first, second) in first.data.chunks(first.columns).zip(second.data.chunks(first.columns)) {
+        sums.iter_mut().zip(first).zip(second).for_each(|((sum, a), b)| *sum += f64::from(a * b));
+    }
+    sums
+}
+
+fn add_by_column(sum: &mut Mat, factors: &[f32], values: &Mat) {
+    for (sum, values) in sum.data.chunks_mut(factors.len()).zip(values.data.chunks(factors.len())) {
+        sum.iter_mut().zip(factors).zip(values).for_each(|((sum, factor), value)| *sum += factor * value);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::tests::noise;
+
+    #[test]
+    fn weights_are_found_although_the_activation_hides_part_of_the_target() {
+        let job = Job::default();
+        let (mut inputs, weights) = (noise(4000, 12, 1), noise(12, 3, 2));
+        inputs.centre();
+        let exact = product(inputs.view(), weights.view(), &job).unwrap();
+        let open = (f32::NEG_INFINITY, f32::INFINITY);
+        for (bounds, blocks) in
+            [(open, vec![0..5, 5..12]), ((0.0, open.1), vec![0..6, 6..12]), ((0.0, 1.5), vec![0..1, 1..12])]
+        {
+            let target = Mat::from_fn(4000, 3, |row, output| (exact.at(row, output) + 0.5).clamp(bounds.0, bounds.1));
+            let problem =
+                Problem { inputs: inputs.view(), blocks: &blocks, present: Mat::zeros(4000, 3), target, bounds };
+            let Solution { change, shift } = problem.solve(&job).unwrap();
+            assert!(
+                change.data.iter().zip(&weights.data).all(|(found, true_one)| (found - true_one).abs() < 0.01),
+                "{bounds:?}"
+            );
+            assert!(shift.iter().all(|shift| (shift - 0.5).abs() < 0.01), "{bounds:?}");
+        }
+    }
+}

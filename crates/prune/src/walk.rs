@@ -1,0 +1,137 @@
+//! Runs a model a few nodes at a time, keeping the activations at the cut.
+
+use std::sync::Arc;
+
+use espalier_exec::{Batch, Program};
+use espalier_model::{Graph, NodeId, ValueId};
+use espalier_support::Result;
+
+use crate::samples::{Samples, sample_bytes};
+
+/// A part of a model between named values.
+pub struct Segment {
+    /// None if every output is one of the inputs.
+    program: Option<Program>,
+    /// For each output, its place among the inputs followed by the program's results.
+    places: Vec<usize>,
+}
+
+impl Segment {
+    pub fn new(graph: &Arc<Graph>, inputs: &[String], outputs: &[String]) -> Result<Self> {
+        let mut names: Vec<&str> = inputs.iter().map(String::as_str).collect();
+        let mut places = Vec::new();
+        for output in outputs {
+            places.push(names.iter().position(|name| name == output).unwrap_or(names.len()));
+            if places.last() == Some(&names.len()) {
+                names.push(output);
+            }
+        }
+        let (inputs, computed) = names.split_at(inputs.len());
+        let program = (!computed.is_empty()).then(|| Program::compile(graph, inputs, computed)).transpose()?;
+        Ok(Self { program, places })
+    }
+
+    pub fn from_inputs(graph: &Arc<Graph>, outputs: &[String]) -> Result<Self> {
+        Self::new(graph, &names(graph, &graph.inputs), outputs)
+    }
+
+    pub fn run(&self, inputs: &[Batch]) -> Result<Vec<Batch>> {
+        let mut values = inputs.to_vec();
+        if let Some(program) = &self.program {
+            values.extend(program.run(&inputs.iter().collect::<Vec<_>>())?);
+        }
+        Ok(self.places.iter().map(|&place| values[place].clone()).collect())
+    }
+}
+
+pub fn names(graph: &Graph, values: &[ValueId]) -> Vec<String> {
+    values.iter().map(|&value| graph.values[value].name.clone()).collect()
+}
+
+/// For each node, whether it is one of `sources` or depends on one.
+pub fn downstream(graph: &Graph, sources: impl IntoIterator<Item = NodeId>) -> Vec<bool> {
+    let mut reached = vec![false; graph.nodes.len()];
+    sources.into_iter().for_each(|node| reached[node] = true);
+    for (id, node) in graph.steps() {
+        let mut producers = node.inputs.iter().flatten().filter_map(|&input| graph.values[input].producer);
+        reached[id] = reached[id] || producers.any(|producer| reached[producer]);
+    }
+    reached
+}
+
+/// The activations that the nodes `inside` need from the others.
+pub fn cut(graph: &Graph, inside: impl Fn(NodeId) -> bool) -> Vec<ValueId> {
+    let crosses = |&id: &ValueId| {
+        let value = &graph.values[id];
+        let from_outside = value.producer.map_or_else(|| graph.inputs.contains(&id), |producer| !inside(producer));
+        let needed = value.uses.iter().any(|&(node, _)| inside(node) && !graph.nodes[node].folded);
+        from_outside && needed && value.constant.is_none()
+    };
+    (0..graph.values.len()).filter(crosses).collect()
+}
+
+/// The activations at a cut that moves forward through a model. Chunks that do not fit in memory are computed from the
+/// inputs each time; that costs little, since activations are largest near the inputs.
+pub struct Walk<'a> {
+    samples: &'a Samples,
+    memory: usize,
+    names: Vec<String>,
+    held: Vec<Option<Vec<Batch>>>,
+}
+
+/// One move of a [`Walk`], to be taken by every chunk.
+pub struct Stride<'a> {
+    samples: &'a Samples,
+    onward: Option<Segment>,
+    afresh: Option<Segment>,
+    ahead: Segment,
+    chunks_held: usize,
+}
+
+impl<'a> Walk<'a> {
+    pub fn new(samples: &'a Samples, memory: usize) -> Self {
+        Self { samples, memory, names: Vec::new(), held: vec![None; samples.chunks()] }
+    }
+
+    /// Moves the cut to just before `node`, and looks ahead from there to the `wanted` values.
+    /// `graph` may differ from the last call's only from that call's node on.
+    pub fn to(
+        &mut self,
+        graph: &Arc<Graph>,
+        node: NodeId,
+        wanted: &[String],
+    ) -> Result<(Stride<'a>, &mut [Option<Vec<Batch>>])> {
+        let values = cut(graph, |other| other >= node);
+        let chunk_bytes =
+            self.samples.chunk_len * values.iter().map(|&value| sample_bytes(graph, value)).sum::<usize>();
+        let names = names(graph, &values);
+        let stride = Stride {
+            samples: self.samples,
+            onward: self
+                .held
+                .iter()
+                .any(Option::is_some)
+                .then(|| Segment::new(graph, &self.names, &names))
+                .transpose()?,
+            afresh: self.held.iter().any(Option::is_none).then(|| Segment::from_inputs(graph, &names)).transpose()?,
+            ahead: Segment::new(graph, &names, wanted)?,
+            chunks_held: self.memory / chunk_bytes.max(1),
+        };
+        self.names = names;
+        Ok((stride, &mut self.held))
+    }
+}
+
+impl Stride<'_> {
+    /// Moves one chunk on, and gives its wanted values.
+    pub fn take(&self, chunk: usize, held: &mut Option<Vec<Batch>>) -> Result<Vec<Batch>> {
+        let at_cut = match (held.take(), &self.onward, &self.afresh) {
+            (Some(earlier), Some(onward), _) => onward.run(&earlier)?,
+            (_, _, Some(afresh)) => afresh.run(&self.samples.inputs(chunk)?)?,
+            _ => unreachable!("a segment was compiled for each state that a chunk is in"),
+        };
+        let wanted = self.ahead.run(&at_cut)?;
+        *held = (chunk < self.chunks_held).then_some(at_cut);
+        Ok(wanted)
+    }
+}

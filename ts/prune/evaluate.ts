@@ -1,0 +1,37 @@
+import { type Model, type ModelSource, nativeOf, withModel } from '../model/model';
+import { EspalierError } from '../support/errors';
+import { runNative } from '../support/native';
+import { chanceWarning, type Measure, type Metric, openDataset, resourcesOf } from './data';
+import type { EvaluateOptions } from './options';
+import { checkOptions } from './validate';
+
+export interface Evaluation {
+  /** From 0 to 1. */
+  score: number;
+  /** `top1` by labels; otherwise `agreement` with the reference's first choice, or `fidelity` to its outputs. */
+  metric: Metric;
+  samples: number;
+  warnings: string[];
+}
+
+export async function evaluate(source: ModelSource, options: EvaluateOptions): Promise<Evaluation> {
+  checkOptions('evaluate', options);
+  const { data, reference, inputShape } = options;
+  if (data === undefined) throw new EspalierError('INVALID_ARGUMENT', 'data is needed to score a model');
+  const score = async (model: Model, original?: Model): Promise<Evaluation> => {
+    const dataset = await openDataset(model, data, options);
+    try {
+      const text = await runNative(options, (native, job) =>
+        native.evaluate(nativeOf(model), original && nativeOf(original), dataset, resourcesOf(options), job),
+      );
+      const measure: Measure = JSON.parse(text);
+      const warnings = [...dataset.warnings(), ...chanceWarning(measure, options)];
+      return { score: measure.score, metric: measure.metric, samples: dataset.samples(), warnings };
+    } finally {
+      dataset.release();
+    }
+  };
+  return withModel(source, { inputShape }, (model) =>
+    reference === undefined ? score(model) : withModel(reference, { inputShape }, (original) => score(model, original)),
+  );
+}

@@ -1,0 +1,104 @@
+import { setMaxListeners } from 'node:events';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import type { Piscina } from 'piscina';
+import { EspalierError, throwIfAborted } from '../support/errors';
+import { type Measure, resourcesOf } from './data';
+import type { Study } from './study';
+import { performTask, type Task } from './tasks';
+import type { UserCall } from './user-functions';
+import type { Reply } from './worker';
+
+/** The addon spreads each task over all threads, so a few at once are enough to leave none idle. */
+const DEFAULT_BUILT_IN_WORKERS = 4;
+const IDLE_MILLISECONDS = 2000;
+
+/** Somewhere to run a study's tasks. */
+export interface Executor {
+  readonly concurrency: number;
+  run(task: Task): Promise<Measure[]>;
+}
+
+let pool: Piscina | undefined;
+
+/** One pool for all calls. Its workers start on demand, end when idle, and never keep the process alive. */
+function sharedPool(): Piscina {
+  const piscina: typeof import('piscina') = require('piscina');
+  pool ??= new piscina.Piscina({
+    filename: join(__dirname, 'worker.js'),
+    name: 'work',
+    minThreads: 0,
+    maxThreads: availableParallelism(),
+    idleTimeout: IDLE_MILLISECONDS,
+    atomics: 'disabled',
+    recordTiming: false,
+  })
+    // A worker that fails between tasks is replaced; without a listener it would end the caller's process.
+    .on('error', () => {});
+  return pool;
+}
+
+function userCallsOf(task: Task): UserCall[] {
+  return task.kind === 'candidate' ? [task.calibrate, task.score].filter((call) => call !== undefined) : [];
+}
+
+function executorFor(study: Study, example: Task, stop: AbortSignal): Executor {
+  const calls = userCallsOf(example);
+  const { threads } = resourcesOf(study.options);
+  const { workers = calls.length > 0 ? threads : Math.min(threads, DEFAULT_BUILT_IN_WORKERS) } = study.options;
+  if (workers === 1 || calls.some(({ target }) => typeof target === 'function')) {
+    return { concurrency: 1, run: (task) => performTask({ study: study.native.id, task }) };
+  }
+  // The addon's work ends with the study's job. The user's code can only be ended with its worker.
+  const signal = calls.length > 0 ? stop : undefined;
+  const run = async (task: Task): Promise<Measure[]> => {
+    const reply: Reply = await sharedPool()
+      .run({ study: study.native.id, task }, { signal })
+      .catch((cause: Error) => {
+        throwIfAborted(stop);
+        const code = cause.name === 'DataCloneError' ? 'INVALID_ARGUMENT' : 'RUN_FAILED';
+        throw new EspalierError(code, `a task could not run in a worker: ${cause.message}`, { cause });
+      });
+    if ('measures' in reply) return reply.measures;
+    throw new EspalierError(reply.code, reply.message);
+  };
+  return { concurrency: workers, run };
+}
+
+/** Runs the tasks, and hands over each result as it arrives, one at a time. */
+export async function runTasks(
+  study: Study,
+  stage: string,
+  tasks: readonly Task[],
+  onResult: (index: number, measures: Measure[]) => void | Promise<void>,
+): Promise<void> {
+  const [example] = tasks;
+  if (!example) return;
+  const { signal } = study.options;
+  const stop = new AbortController();
+  const abort = (): void => stop.abort();
+  setMaxListeners(0, stop.signal);
+  signal?.addEventListener('abort', abort);
+  const executor = executorFor(study, example, stop.signal);
+  const pending = tasks.entries();
+  let handedOver: Promise<void> = Promise.resolve();
+  const drain = async (advance: () => void): Promise<void> => {
+    for (const [index, task] of pending) {
+      throwIfAborted(signal);
+      const measures = await executor.run(task);
+      throwIfAborted(stop.signal);
+      handedOver = handedOver.then(() => onResult(index, measures));
+      await handedOver;
+      advance();
+    }
+  };
+  try {
+    await study.stage(stage, tasks.length, (advance) =>
+      Promise.all(Array.from({ length: Math.min(executor.concurrency, tasks.length) }, () => drain(advance))),
+    );
+  } finally {
+    abort();
+    signal?.removeEventListener('abort', abort);
+    await handedOver.catch(() => {});
+  }
+}

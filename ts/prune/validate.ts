@@ -1,0 +1,131 @@
+// Loaded only when work begins, because zod is slow to load.
+import { z } from 'zod';
+import { EspalierError } from '../support/errors';
+import { readText } from '../support/files';
+
+const count = z.int().positive();
+const share = z.number().min(0).lt(1);
+const numbers = z.union([z.number(), z.array(z.number()).min(1)]);
+const callable = z.custom((value) => typeof value === 'function', 'expected a function');
+const userFunction = z.union(
+  [callable, z.strictObject({ module: z.union([z.string(), z.instanceof(URL)]), name: z.string().optional() })],
+  'expected a function or {module, name}',
+);
+const recovery = z.enum(['none', 'stats', 'refit']);
+export const dataSource = z.union(
+  [
+    z.string().min(1),
+    z.instanceof(Uint8Array),
+    z.record(z.string(), z.object({ data: z.custom(ArrayBuffer.isView), shape: z.array(z.uint32()).min(1) })),
+  ],
+  'expected a path, the bytes of a file, or named arrays as {data, shape}',
+);
+
+export const RUN_SHAPE = {
+  limit: count,
+  normalize: z.enum(['imagenet', 'unit', 'raw']),
+  mean: numbers,
+  std: numbers,
+  resize: count,
+  fit: z.enum(['crop', 'stretch']),
+  bgr: z.boolean(),
+  inputShape: z.union([z.string(), z.array(z.string())]),
+  threads: count.max(1024),
+  memory: z.number().min(16),
+  signal: z.instanceof(AbortSignal),
+  onProgress: callable,
+  data: dataSource,
+};
+
+export const STUDY_SHAPE = {
+  ...RUN_SHAPE,
+  calib: dataSource,
+  calibLimit: count,
+  samples: count,
+  excludes: z.array(z.string()),
+  divisor: count.max(1 << 16),
+  channelDivisible: count.max(1 << 16),
+  rank: z.enum(['refit', 'group-l1', 'l1']),
+  recover: recovery,
+  evalFn: userFunction,
+  evalArgs: z.array(z.unknown()),
+  best: z.enum(['max', 'min']),
+  workers: count,
+  seed: z.int().nonnegative(),
+  vaiDir: z.string().min(1),
+  forced: z.boolean(),
+  calibrationFn: userFunction,
+  calibArgs: z.array(z.unknown()),
+  cost: callable,
+};
+
+const OPTIONS = {
+  evaluate: { ...RUN_SHAPE, reference: z.unknown() },
+  prune: {
+    ...STUDY_SHAPE,
+    fast: z.boolean(),
+    ratio: share,
+    removalRatio: share,
+    numSubnet: count,
+    searchRecover: z.enum([...recovery.options, 'local']),
+    method: z.enum(['iterative', 'one-step', 'uniform']),
+    threshold: z.number().nonnegative(),
+    specPath: z.string().min(1),
+    index: z.int().nonnegative(),
+    mode: z.enum(['slim', 'sparse']),
+    output: z.string().min(1),
+    plot: z.string().min(1),
+    exportDir: z.string().min(1),
+  },
+};
+
+export function checkOptions(kind: keyof typeof OPTIONS, options: unknown): void {
+  checkShape(OPTIONS[kind], options);
+}
+
+/** Refuses an option that is unknown or out of range, so that a typing error is never silently ignored. */
+export function checkShape(shape: z.ZodRawShape, options: unknown): void {
+  const schema = z.strictObject(shape).partial();
+  const issue = schema.safeParse(options).error?.issues[0];
+  if (!issue) return;
+  const cause =
+    issue.code === 'unrecognized_keys'
+      ? `unknown option "${issue.keys[0]}"; the options are ${Object.keys(schema.shape).sort().join(', ')}`
+      : `${issue.path.join('.') || 'options'}: ${issue.message}`;
+  throw new EspalierError('INVALID_ARGUMENT', cause);
+}
+
+export const FORMAT_VERSION = 1;
+
+/** Reads one of our JSON files, or its like from the Vitis AI Optimizer, which has no version. */
+export async function readStored<T>(path: string, schema: z.ZodType<T>, kind: string): Promise<T> {
+  const text = await readText(path);
+  let stored: unknown;
+  try {
+    stored = JSON.parse(text);
+  } catch (error) {
+    throw new EspalierError('INVALID_INPUT', `${path}: is not ${kind}: ${(error as Error).message}`);
+  }
+  const { version } = Object(stored);
+  if (typeof version === 'number' && version > FORMAT_VERSION) {
+    throw new EspalierError('NEWER_FORMAT', `${path}: has version ${version}, from a later release of Espalier`);
+  }
+  const { data, error } = schema.safeParse(stored);
+  if (!error) return data;
+  const [issue] = error.issues;
+  throw new EspalierError('INVALID_INPUT', `${path}: is not ${kind}: ${issue?.path.join('.')}: ${issue?.message}`);
+}
+
+/** Earlier work that is missing or damaged is simply done again. Work of a later release is not overwritten. */
+export async function readEarlierWork<T>(path: string, schema: z.ZodType<T>): Promise<T | undefined> {
+  try {
+    return await readStored(path, schema, 'usable');
+  } catch (error) {
+    if (['FILE_NOT_FOUND', 'INVALID_INPUT'].includes((error as EspalierError).code)) return undefined;
+    throw error;
+  }
+}
+
+export function storedText(content: object): string {
+  return `${JSON.stringify({ version: FORMAT_VERSION, ...content }, null, 2)}\n`;
+}
