@@ -137,10 +137,12 @@ __attribute__((noinline, pure)) native_accum<Tag, N> ups_by_lane(native_vector<T
       return value;
     } else {
       const int128 shifted = shift_round<int128>(value, -shift, rnd_floor);
-      if (is_aie1 || shift <= 0) return shifted;
-      // The input is clamped before it is shifted, so the low bits stay zero.
-      return (int128(saturate<Part>(shifted, tile_modes.saturation & core_modes::saturate)) >> shift) *
-             (int128(1) << shift);
+      if constexpr (is_aie_ml) {
+        // The input is clamped before it is shifted, so the low bits stay zero.
+        if (shift > 0)
+          return saturate<Part>(shifted, tile_modes.saturation & core_modes::saturate) & ~uint64(0) << shift;
+      }
+      return shifted;
     }
   };
   native_accum<Tag, N> out;
