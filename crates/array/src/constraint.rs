@@ -25,8 +25,10 @@ pub enum Constraint {
     Apart { first: Subject, second: Subject },
     /// `node` lies so many columns and rows from `origin`.
     Relative { node: NodeId, origin: NodeId, columns: i32, rows: i32 },
-    /// Each kernel among the nodes lies in one of the areas.
+    /// Each kernel among the nodes lies in one of the areas. PLIOs and GMIOs heed the areas at row -1, if there are any.
     Within { nodes: Vec<NodeId>, areas: Vec<Area> },
+    /// The nodes lie in none of the areas.
+    Outside { nodes: Vec<NodeId>, areas: Vec<Area> },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -208,6 +208,18 @@ impl Graph {
         self.nodes[node].ports.iter().enumerate().map(move |(port, value)| (Endpoint { node, port }, value))
     }
 
+    /// Bytes that pass a port for each block of the memory behind it, if it has any.
+    pub fn block_bytes(&self, at: Endpoint) -> Option<u64> {
+        let port = self.port(at);
+        let memory = match (&self.nodes[at.node].kind, port.kind) {
+            (NodeKind::SharedBuffer(shared), _) => shared.bytes,
+            (NodeKind::Kernel(_), PortKind::Buffer(buffer)) => buffer.bytes,
+            _ => return None,
+        };
+        let walked = port.access.iter().map(|tiling| tiling.elements() * u64::from(port.element.bytes));
+        Some(if port.access.is_empty() { memory.into() } else { walked.sum() })
+    }
+
     /// How many ports of the same direction come before this one on its node.
     pub fn rank(&self, at: Endpoint) -> usize {
         let direction = self.port(at).direction;
@@ -215,9 +227,19 @@ impl Graph {
     }
 }
 
+impl Net {
+    pub fn other_end(&self, end: Endpoint) -> Endpoint {
+        if self.from == end { self.to } else { self.from }
+    }
+}
+
 impl Node {
     pub fn kernel(&self) -> Option<&Kernel> {
         if let NodeKind::Kernel(kernel) = &self.kind { Some(kernel) } else { None }
+    }
+
+    pub fn is_packet_switch(&self) -> bool {
+        matches!(self.kind, NodeKind::PacketSplit | NodeKind::PacketMerge)
     }
 
     pub fn is_interface(&self) -> bool {

@@ -2,13 +2,26 @@
 
 #![forbid(unsafe_code)]
 
+mod check;
 mod constraint;
+mod constraints_file;
+mod design;
+mod device;
 mod graph;
+mod place;
+mod rates;
+mod route;
 mod tiling;
+mod wiring;
 
 pub use constraint::{Area, Constraint, Location, Subject, Tile};
+pub use constraints_file::apply_constraints_file;
+pub use design::{Banks, BufferPlan, CorePlan, Design, MemoryPlan, Route, compile};
+pub use device::{CoreTile, Device, Generation, Interface, MemoryTile, Noc, Switch, Timing};
 pub use graph::{
     Buffer, Direction, Element, Endpoint, Gmio, Graph, Kernel, Net, Node, NodeId, NodeKind, Parameter, Plio, Port,
     PortKind, SharedBuffer,
 };
+pub use rates::gcd;
 pub use tiling::{Span, Tiling, Traversal, spans};
+pub use wiring::Wiring;

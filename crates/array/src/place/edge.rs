@@ -1,0 +1,211 @@
+//! Places what is not a kernel: shared buffers, packet switches, PLIOs and GMIOs.
+
+use std::collections::{HashMap, VecDeque};
+
+use espalier_support::Result;
+
+use super::{Context, failed, ran_out};
+use crate::{Device, Direction, Node, NodeId, NodeKind, Tile};
+
+/// A resource of the interface row.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Channel {
+    is_pl: bool,
+    feeds_array: bool,
+}
+
+impl Channel {
+    /// The channel that a node needs, and how many of it.
+    fn of(node: &Node) -> Option<(Self, u32)> {
+        let (is_pl, count) = match &node.kind {
+            NodeKind::Plio(plio) => (true, plio.width_bits.div_ceil(64)),
+            NodeKind::Gmio(_) => (false, 1),
+            _ => return None,
+        };
+        Some((Self { is_pl, feeds_array: node.ports[0].direction == Direction::Out }, count))
+    }
+
+    fn columns(self, device: &Device) -> Vec<i32> {
+        let columns = match device.pl_columns {
+            _ if !self.is_pl => device.noc_columns.clone(),
+            Some((first, last)) => (first.max(0)..=last.min(device.columns as i32)).collect(),
+            None => Vec::new(),
+        };
+        columns.into_iter().filter(|&column| device.has_core(Tile::new(column, 0))).collect()
+    }
+
+    fn per_column(self, device: &Device) -> u32 {
+        match (self.is_pl, self.feeds_array) {
+            (true, true) => device.interface.pl_inputs,
+            (true, false) => device.interface.pl_outputs,
+            (false, _) => device.interface.gmio_channels,
+        }
+    }
+
+    fn name(self) -> &'static str {
+        match (self.is_pl, self.feeds_array) {
+            (true, true) => "PLIO input streams (128 bits take two)",
+            (true, false) => "PLIO output streams (128 bits take two)",
+            (false, true) => "GMIO inputs",
+            (false, false) => "GMIO outputs",
+        }
+    }
+}
+
+pub(super) fn check_totals(context: &Context) -> Result<()> {
+    let device = context.device;
+    for (is_pl, feeds_array) in [(true, true), (true, false), (false, true), (false, false)] {
+        let channel = Channel { is_pl, feeds_array };
+        let needs = context.graph.nodes.iter().filter_map(Channel::of).filter(|(needed, _)| *needed == channel);
+        let wanted: u64 = needs.map(|(_, count)| u64::from(count)).sum();
+        let available = channel.columns(device).len() as u64 * u64::from(channel.per_column(device));
+        if wanted > available {
+            let hint = if is_pl && available == 0 { ", which has no PL (use GMIO)" } else { "" };
+            return Err(ran_out(format_args!("{} on {}{hint}", channel.name(), device.name), wanted, available));
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn place_others(context: &Context, mut tiles: Vec<Option<Tile>>) -> Result<Vec<Tile>> {
+    let nodes = &context.graph.nodes;
+    let mut order: Vec<_> = (0..nodes.len()).filter(|&node| tiles[node].is_none()).collect();
+    // Wide and constrained ports choose first, since they have the least choice.
+    order.sort_by_key(|&node| {
+        let width = Channel::of(&nodes[node]).map(|(_, count)| std::cmp::Reverse(count));
+        (nodes[node].is_interface(), context.pinned_tile(node).is_none(), width)
+    });
+    let mut interface = InterfaceRow::default();
+    let mut memory_tiles = MemoryTiles::default();
+    for node in order {
+        let centre = centre(context, &tiles, node);
+        let tile = match (&nodes[node].kind, Channel::of(&nodes[node])) {
+            (NodeKind::SharedBuffer(shared), _) => {
+                memory_tiles.place(context, node, u64::from(shared.bytes), shared.copies, centre)
+            }
+            (_, Some((channel, count))) => interface.place(context, node, channel, count, centre),
+            _ => Ok(Tile::new(centre.column, centre.row.max(0))),
+        };
+        tiles[node] = Some(tile.map_err(|error| error.at(context.name(node)))?);
+    }
+    Ok(tiles.into_iter().flatten().collect())
+}
+
+/// The median of the nearest nodes that have a tile.
+fn centre(context: &Context, tiles: &[Option<Tile>], node: NodeId) -> Tile {
+    let (mut columns, mut rows) = (Vec::new(), Vec::new());
+    let mut seen = std::collections::HashSet::from([node]);
+    let mut queue = VecDeque::from([node]);
+    while let Some(next) = queue.pop_front().filter(|_| columns.is_empty()) {
+        for other in context.wiring.neighbours(context.graph, next).filter(|&other| seen.insert(other)) {
+            match tiles[other] {
+                Some(tile) => {
+                    columns.push(tile.column);
+                    rows.push(tile.row);
+                }
+                None => queue.push_back(other),
+            }
+        }
+    }
+    columns.sort_unstable();
+    rows.sort_unstable();
+    let middle = columns.len().saturating_sub(1) / 2;
+    let column = columns.get(middle).copied().unwrap_or(context.device.columns as i32 / 2);
+    Tile::new(column, rows.get(middle).copied().unwrap_or(0))
+}
+
+#[derive(Default)]
+struct InterfaceRow {
+    used: HashMap<(i32, Channel), u32>,
+    ports_in_column: HashMap<i32, u32>,
+}
+
+impl InterfaceRow {
+    fn place(&mut self, context: &Context, node: NodeId, channel: Channel, count: u32, centre: Tile) -> Result<Tile> {
+        let device = context.device;
+        let mut columns = channel.columns(device);
+        if let Some(pinned) = context.pinned_tile(node) {
+            // Which columns reach the PL is unconfirmed, so there the user's word counts.
+            if !(columns.contains(&pinned.column) || channel.is_pl && device.has_core(Tile::new(pinned.column, 0))) {
+                return Err(failed(format!("column {} of {} has no {}", pinned.column, device.name, channel.name())));
+            }
+            columns = vec![pinned.column];
+        } else {
+            columns.retain(|&column| context.is_in_areas(node, Tile::new(column, -1)));
+        }
+        if columns.is_empty() {
+            return Err(ran_out(format_args!("{} in its area", channel.name()), count.into(), 0));
+        }
+        let used = |column: i32| self.used.get(&(column, channel)).copied().unwrap_or(0);
+        let available = channel.per_column(device);
+        // Ports in one column compete for its links and its two counters, so a step aside is worth it.
+        let cost = |&column: &i32| {
+            2 * column.abs_diff(centre.column) + 3 * self.ports_in_column.get(&column).copied().unwrap_or(0)
+        };
+        let Some(column) = columns.iter().copied().filter(|&column| used(column) + count <= available).min_by_key(cost)
+        else {
+            let resource = format!("{} in column {}", channel.name(), columns[0]);
+            return Err(ran_out(resource, (used(columns[0]) + count).into(), available.into()));
+        };
+        *self.used.entry((column, channel)).or_default() += count;
+        *self.ports_in_column.entry(column).or_default() += 1;
+        Ok(Tile::new(column, device.interface_row()))
+    }
+}
+
+#[derive(Default)]
+struct MemoryTiles {
+    bytes: HashMap<Tile, u64>,
+    channels: HashMap<Tile, [u32; 2]>,
+}
+
+impl MemoryTiles {
+    fn place(&mut self, context: &Context, node: NodeId, bytes: u64, copies: u32, centre: Tile) -> Result<Tile> {
+        let device = context.device;
+        let limits = device.memory_tile;
+        if device.memory_rows == 0 {
+            return Err(ran_out(format_args!("memory tiles for a shared buffer on {}", device.name), 1, 0));
+        }
+        let ports = &context.graph.nodes[node].ports;
+        let channels =
+            [Direction::In, Direction::Out].map(|way| ports.iter().filter(|p| p.direction == way).count() as u32);
+        let rows = device.interface_row() + 1..0;
+        let mut tiles: Vec<_> =
+            rows.clone().flat_map(|row| (0..device.columns as i32).map(move |column| Tile::new(column, row))).collect();
+        if let Some(pinned) = context.pinned_tile(node) {
+            tiles.retain(|tile| (tile.column, tile.row - rows.start) == (pinned.column, pinned.row));
+            if tiles.is_empty() {
+                return Err(failed(format!("{} has no memory tile {pinned}", device.name)));
+            }
+        }
+        let used_channels = |tile: Tile, way: usize| self.channels.get(&tile).map_or(0, |used| used[way]);
+        let busiest = |tile: Tile| (used_channels(tile, 0) + channels[0]).max(used_channels(tile, 1) + channels[1]);
+        let least_busy = tiles.iter().map(|&tile| busiest(tile)).min().unwrap_or(0);
+        if least_busy > limits.dma_channels {
+            return Err(ran_out("DMA channels of a memory tile", least_busy.into(), limits.dma_channels.into()));
+        }
+        tiles.retain(|&tile| busiest(tile) <= limits.dma_channels);
+        // A memory tile's DMA also reaches its western and eastern neighbours.
+        let reach = |tile: Tile| {
+            let columns = [0, -1, 1].into_iter().map(move |step| tile.column + step);
+            columns.filter(|column| (0..device.columns as i32).contains(column)).map(move |c| Tile::new(c, tile.row))
+        };
+        let spare = |tile: Tile| u64::from(limits.memory_bytes) - self.bytes.get(&tile).copied().unwrap_or(0);
+        let spare_in_reach = |tile: Tile| reach(tile).map(spare).sum::<u64>();
+        let mut wanted = bytes * u64::from(copies);
+        let cost = |&tile: &Tile| (spare(tile) < wanted, tile.distance(centre) + busiest(tile));
+        let Some(tile) = tiles.iter().copied().filter(|&tile| spare_in_reach(tile) >= wanted).min_by_key(cost) else {
+            let available = tiles.iter().map(|&tile| spare_in_reach(tile)).max().unwrap_or(0);
+            return Err(ran_out("bytes within reach of a memory tile", wanted, available));
+        };
+        for memory in reach(tile) {
+            let used = self.bytes.entry(memory).or_default();
+            let given = wanted.min(u64::from(limits.memory_bytes) - *used);
+            *used += given;
+            wanted -= given;
+        }
+        let used = self.channels.entry(tile).or_default();
+        *used = [used[0] + channels[0], used[1] + channels[1]];
+        Ok(tile)
+    }
+}

@@ -1,0 +1,173 @@
+//! Routes streams through the switches. Nets negotiate for crowded links, as in PathFinder
+//! (McMurchie and Ebeling, 1995).
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
+
+use espalier_support::Result;
+
+use crate::place::{Context, Placement, ran_out};
+use crate::{Device, Endpoint, Net, NodeKind, PortKind, Route, Tile};
+
+const STEPS: [(i32, i32, &str); 4] = [(0, 1, "north"), (0, -1, "south"), (1, 0, "east"), (-1, 0, "west")];
+const MOST_ROUNDS: u64 = 40;
+const HOP_COST: u64 = 16;
+
+/// Nets that may share links: a broadcast, or the branches of a packet stream.
+#[derive(Default)]
+struct Signal {
+    nets: Vec<usize>,
+    links: BTreeSet<usize>,
+}
+
+/// Link `4 * switch + step` leaves a switch in the direction of `STEPS[step]`.
+struct Mesh<'a> {
+    device: &'a Device,
+    capacity: Vec<u32>,
+    load: Vec<u32>,
+    /// Grows each time a link is overloaded.
+    history: Vec<u64>,
+}
+
+pub(crate) fn route(context: &Context, placement: &Placement) -> Result<Vec<Route>> {
+    let graph = context.graph;
+    let switch = |at: Endpoint| placement.memory.tile_of(at).unwrap_or(placement.tiles[at.node]);
+    let mut signals = signals(context, placement);
+    let mut mesh = Mesh::new(context.device);
+    let mut paths = vec![Vec::new(); graph.nets.len()];
+    for round in 0..=MOST_ROUNDS {
+        for signal in &mut signals {
+            if round > 0 && !signal.links.iter().any(|&link| mesh.is_overloaded(link)) {
+                continue;
+            }
+            std::mem::take(&mut signal.links).into_iter().for_each(|link| mesh.load[link] -= 1);
+            for &net in &signal.nets {
+                let Net { from, to, .. } = graph.nets[net];
+                paths[net] = mesh.connect(switch(from), switch(to), &mut signal.links, round);
+            }
+        }
+        let overloaded: Vec<_> = (0..mesh.load.len()).filter(|&link| mesh.is_overloaded(link)).collect();
+        match overloaded.iter().max_by_key(|&&link| mesh.load[link] - mesh.capacity[link]) {
+            None => break,
+            Some(&link) if round == MOST_ROUNDS => {
+                let resource = format!("stream links going {} from tile {}", STEPS[link % 4].2, mesh.tile(link / 4));
+                return Err(ran_out(resource, mesh.load[link].into(), mesh.capacity[link].into()));
+            }
+            Some(_) => overloaded.into_iter().for_each(|link| mesh.history[link] += HOP_COST / 2),
+        }
+    }
+    Ok(graph.nets.iter().zip(paths).map(|(net, switches)| measure(context, net, switches)).collect())
+}
+
+fn signals(context: &Context, placement: &Placement) -> Vec<Signal> {
+    let graph = context.graph;
+    let mut signals: BTreeMap<Endpoint, Signal> = BTreeMap::new();
+    for (index, net) in graph.nets.iter().enumerate() {
+        if matches!(graph.port(net.from).kind, PortKind::Cascade | PortKind::Parameter(_))
+            || placement.memory.is_shared(net.from)
+        {
+            continue;
+        }
+        let packet_switch = [net.from.node, net.to.node].into_iter().find(|&node| graph.nodes[node].is_packet_switch());
+        let key = packet_switch.map_or(net.from, |node| Endpoint { node, port: 0 });
+        signals.entry(key).or_default().nets.push(index);
+    }
+    signals.into_values().collect()
+}
+
+fn measure(context: &Context, net: &Net, switches: Vec<Tile>) -> Route {
+    let Context { graph, device, .. } = *context;
+    let timing = &device.timing;
+    if graph.port(net.from).kind == PortKind::Cascade {
+        return Route { switches, latency: timing.cascade_cycles.into(), depth: timing.cascade_beats };
+    }
+    let Some(hops) = (switches.len() as u32).checked_sub(1) else { return Route::default() };
+    let mut latency = u64::from(hops) * u64::from(timing.hop_cycles) + u64::from(timing.local_cycles);
+    let mut depth = hops * timing.hop_words + timing.local_words;
+    for end in [net.from, net.to] {
+        match graph.nodes[end.node].kind {
+            NodeKind::Kernel(_) if graph.port(end).buffer().is_none() => depth += timing.core_fifo_words,
+            NodeKind::Plio(_) => {
+                latency += u64::from(timing.pl_crossing_cycles);
+                depth += timing.pl_fifo_words;
+            }
+            _ => {}
+        }
+    }
+    depth += device.fifo_words(net.fifo_depth);
+    if net.fifo_depth >= device.switch.dma_fifo_threshold {
+        // Into a DMA and out again.
+        latency += 2 * u64::from(timing.local_cycles);
+    }
+    Route { switches, latency, depth }
+}
+
+impl Device {
+    /// What a `fifo_depth` really adds: switch FIFOs come whole.
+    pub fn fifo_words(&self, fifo_depth: u32) -> u32 {
+        let in_switches = fifo_depth < self.switch.dma_fifo_threshold;
+        if in_switches { fifo_depth.next_multiple_of(self.switch.fifo_words) } else { fifo_depth }
+    }
+}
+
+impl<'a> Mesh<'a> {
+    fn new(device: &'a Device) -> Self {
+        let links = 4 * (device.columns * (device.rows + device.memory_rows + 1)) as usize;
+        let mut mesh = Self { device, capacity: Vec::new(), load: vec![0; links], history: vec![0; links] };
+        let limits = [device.switch.north, device.switch.south, device.switch.sideways, device.switch.sideways];
+        mesh.capacity = (0..links).map(|link| limits[link % 4]).collect();
+        mesh
+    }
+
+    fn is_overloaded(&self, link: usize) -> bool {
+        self.load[link] > self.capacity[link]
+    }
+
+    fn index(&self, tile: Tile) -> usize {
+        ((tile.row - self.device.interface_row()) * self.device.columns as i32 + tile.column) as usize
+    }
+
+    fn tile(&self, index: usize) -> Tile {
+        let columns = self.device.columns as usize;
+        Tile::new((index % columns) as i32, (index / columns) as i32 + self.device.interface_row())
+    }
+
+    fn neighbour(&self, tile: Tile, step: usize) -> Option<Tile> {
+        let (columns, rows, _) = STEPS[step];
+        let next = Tile::new(tile.column + columns, tile.row + rows);
+        let bottom = self.device.interface_row();
+        let between_memory_tiles = columns != 0 && (bottom + 1..0).contains(&tile.row);
+        let exists = self.device.has_core(Tile::new(next.column, next.row.max(0))) && next.row >= bottom;
+        (exists && !between_memory_tiles).then_some(next)
+    }
+
+    /// Finds the cheapest path by A*, and adds its links to `owned`.
+    fn connect(&mut self, from: Tile, to: Tile, owned: &mut BTreeSet<usize>, round: u64) -> Vec<Tile> {
+        // A link that the signal owns is a little cheaper, until links run short.
+        let owned_cost = if round == 0 { HOP_COST - 2 } else { HOP_COST / 4 };
+        let mut best = vec![(u64::MAX, usize::MAX); self.load.len() / 4];
+        best[self.index(from)].0 = 0;
+        let mut frontier = BinaryHeap::from([Reverse((0, 0, from))]);
+        while let Some(Reverse((_, cost, tile))) = frontier.pop().filter(|Reverse((.., tile))| *tile != to) {
+            for step in 0..STEPS.len() {
+                let Some(next) = self.neighbour(tile, step) else { continue };
+                let link = 4 * self.index(tile) + step;
+                let excess = u64::from((self.load[link] + 1).saturating_sub(self.capacity[link]));
+                let fresh_cost = (HOP_COST + self.history[link]) * (1 + excess * (2 + round));
+                let total = cost + if owned.contains(&link) { owned_cost } else { fresh_cost };
+                if total < best[self.index(next)].0 {
+                    best[self.index(next)] = (total, link);
+                    frontier.push(Reverse((total + owned_cost * u64::from(next.distance(to)), total, next)));
+                }
+            }
+        }
+        let mut path = vec![to];
+        while let Some(&tile) = path.last().filter(|&&tile| tile != from) {
+            let link = best[self.index(tile)].1;
+            self.load[link] += u32::from(owned.insert(link));
+            path.push(self.tile(link / 4));
+        }
+        path.reverse();
+        path
+    }
+}

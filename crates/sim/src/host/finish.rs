@@ -1,0 +1,104 @@
+//! Ends a run: decides its status, and closes its outputs.
+
+use std::rc::Rc;
+
+use espalier_array::PortKind;
+use espalier_support::Result;
+use espalier_trace::{Ending, Event, Kind};
+
+use super::Simulation;
+use super::control::last_activity;
+use super::engine::Stop;
+use crate::outcome::{Halt, HostWait, Verdict, judge, report};
+use crate::schedule::{Peer, Wait};
+use crate::world::World;
+use crate::{Report, Status};
+
+impl Simulation {
+    /// Lets whatever still runs come to rest, as when `main` returns. Call it once.
+    pub fn finish(&mut self) -> Result<Report> {
+        let settled = self.come_to_rest();
+        let world = self.world.clone();
+        let verdict = self.imposed.take().unwrap_or_else(|| judge(&world, self.halt));
+        let closed = close(&world, verdict);
+        self.halt.get_or_insert(Halt::Crashed);
+        settled?;
+        let mut report = closed?;
+        if report.status == Status::Deadlock {
+            self.advise_fifos(&mut report);
+        }
+        Ok(report)
+    }
+
+    /// Stops the run from outside. [`Self::finish`] then only reports, with this status.
+    pub fn halt(&mut self, status: Status, message: String) {
+        self.halt = Some(Halt::Crashed);
+        self.imposed = Some(Verdict::new(status, message));
+    }
+
+    /// A handle for ending the run from where the simulation cannot be reached, such as a signal handler.
+    pub fn monitor(&self) -> Monitor {
+        Monitor(self.world.clone())
+    }
+
+    fn come_to_rest(&mut self) -> Result<()> {
+        self.engine.is_draining = true;
+        let stop = self.run_until(&mut |_| None)?;
+        if stop != Stop::Stuck {
+            self.conclude(stop, HostWait::Graph);
+        }
+        Ok(())
+    }
+}
+
+/// Outlives a crash of the code that holds the [`Simulation`].
+#[derive(Clone)]
+pub struct Monitor(Rc<World>);
+
+impl Monitor {
+    /// Reports the run so far and closes its outputs. The simulation must not go on afterwards.
+    pub fn abort(&self, status: Status, message: String) -> Result<Report> {
+        close(&self.0, Verdict::new(status, message))
+    }
+}
+
+fn close(world: &World, verdict: Verdict) -> Result<Report> {
+    let activity =
+        world.graphs.iter().filter(|state| state.paused_at.get().is_none()).map(|state| last_activity(world, state));
+    let end = activity.fold(world.now.get(), u64::max);
+    world.settle(u64::MAX);
+    let report = report(world, verdict, end);
+    let mut closed = Ok(());
+    // A signal may have interrupted a sink or the observer, which is then left alone.
+    for mut sink in world.sinks.iter().flatten().filter_map(|sink| sink.try_borrow_mut().ok()) {
+        closed = closed.and(sink.flush());
+    }
+    if let Some(mut outside) = world.outside.as_ref().and_then(|outside| outside.try_borrow_mut().ok()) {
+        closed = closed.and(outside.finish());
+    }
+    if let Some(mut observer) = world.observer.try_borrow_mut().ok().and_then(|mut observer| observer.take()) {
+        unfinished_events(world, end).for_each(|event| observer.record(event.unfinished()));
+        let (status, message) = (report.status.as_str().into(), report.message.clone());
+        closed = closed.and(observer.finish(&Ending { status, message, cycles: end, ..Ending::default() }));
+    }
+    closed.map(|()| report)
+}
+
+fn unfinished_events(world: &World, end: u64) -> impl Iterator<Item = Event> {
+    let waits = world.scheduler.tasks.iter().filter_map(move |task| {
+        let Wait::Peer { peer, site, .. } = task.wait.get() else { return None };
+        let kind = match peer {
+            Peer::Task(_) => Kind::LockStall,
+            _ if world.design.graph.port(world.ports[site.port as usize]).kind == PortKind::Cascade => {
+                Kind::CascadeStall
+            }
+            _ => Kind::StreamStall,
+        };
+        (task.clock.get() < end).then(|| Event::stall(kind, site.actor, site.port, task.clock.get(), end))
+    });
+    let calls = (0..).zip(&world.kernels).filter_map(move |(node, tally)| {
+        let start = tally.running_since.get()?;
+        Some(Event::span(Kind::Kernel, tally.actor.get(), node, start, end.max(start), tally.calls.get()))
+    });
+    waits.chain(calls)
+}
