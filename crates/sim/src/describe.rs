@@ -18,6 +18,7 @@ pub(crate) fn describe(world: &World, actors: &[trace::Actor], node_actors: &[Op
         name: graph.port_name(buffer.ports[0]),
         tile: trace_tile(buffer.copies[0].tile),
         bytes: u64::from(buffer.bytes) + u64::from(buffer.margin_bytes),
+        margin_bytes: buffer.margin_bytes.into(),
         copies: buffer.copies.len() as u32,
     });
     let mut buffers: Vec<_> = kernel_buffers.collect();
@@ -37,6 +38,7 @@ pub(crate) fn describe(world: &World, actors: &[trace::Actor], node_actors: &[Op
                     name: name.clone(),
                     tile,
                     bytes: shared.bytes.into(),
+                    margin_bytes: 0,
                     copies: shared.copies,
                 });
                 trace::NodeKind::Memory

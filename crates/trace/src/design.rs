@@ -115,8 +115,9 @@ pub struct Net {
 pub struct Buffer {
     pub name: String,
     pub tile: Tile,
-    /// Of one copy.
+    /// Of one copy, with its margin.
     pub bytes: u64,
+    pub margin_bytes: u64,
     /// 2 for ping and pong.
     pub copies: u32,
 }

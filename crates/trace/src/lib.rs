@@ -22,3 +22,6 @@ pub use {
     record::{RecorderOptions, rescue_recordings, start_recording},
     store::{Description, describe, seal},
 };
+
+#[cfg(all(test, feature = "files"))]
+mod tests;

@@ -12,6 +12,8 @@ pub struct Bursts {
     growing: Vec<[Option<Event>; 2]>,
     /// By actor: the ports on which it has a growing stall.
     stalling: Vec<Vec<u32>>,
+    /// By actor: its work since its last call or stall.
+    working: Vec<Option<Event>>,
 }
 
 impl Bursts {
@@ -21,6 +23,7 @@ impl Bursts {
             gap: if exact { 0 } else { GAP_CYCLES },
             growing: vec![[None; 2]; design.ports.len()],
             stalling: vec![Vec::new(); design.actors.len()],
+            working: vec![None; design.actors.len()],
         }
     }
 
@@ -29,8 +32,10 @@ impl Bursts {
         let is_stall = match event.kind {
             Kind::Transfer => false,
             Kind::StreamStall | Kind::CascadeStall => true,
+            Kind::Main => return self.add_work(event, emit),
             // No burst of stalls reaches over the edge of a call or a wait for a lock.
             Kind::KernelStart | Kind::Kernel | Kind::LockStall => {
+                self.working[event.actor as usize].take().map(&mut emit);
                 for port in self.stalling[event.actor as usize].drain(..) {
                     self.growing[port as usize][1].take().map(&mut emit);
                 }
@@ -62,7 +67,17 @@ impl Bursts {
         }
     }
 
+    #[inline]
+    fn add_work(&mut self, event: Event, emit: impl FnMut(Event)) {
+        match &mut self.working[event.actor as usize] {
+            Some(work) if work.end == event.start && work.subject == event.subject => {
+                *work = Event { start: work.start, value: work.value + event.value, ..event };
+            }
+            slot => slot.replace(event).into_iter().for_each(emit),
+        }
+    }
+
     pub fn flush(&mut self, emit: impl FnMut(Event)) {
-        self.growing.iter_mut().flatten().filter_map(Option::take).for_each(emit);
+        self.growing.iter_mut().flatten().chain(&mut self.working).filter_map(Option::take).for_each(emit);
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Design, Ending, Event, FunctionCycles, Kind};
+use crate::{Buffer, Design, Ending, Event, FunctionCycles, Kind};
 
 /// The content of a trace's `end` row.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -91,7 +91,8 @@ impl Tally {
             ports: vec![PortTotals::default(); design.ports.len()],
             ..Summary::default()
         };
-        let bytes_of = |buffer: u32| design.buffers[buffer as usize].bytes;
+        let fresh_bytes = |buffer: &Buffer| buffer.bytes.saturating_sub(buffer.margin_bytes);
+        let bytes_of = |buffer: u32| fresh_bytes(&design.buffers[buffer as usize]);
         Self {
             summary,
             timed: design.timed,
