@@ -1,6 +1,7 @@
 // aiesim_options.txt, which aiesimulator writes beside its outputs and reads back with --options-file.
+import { readConfig } from '../support/config-file';
 import { EspalierError } from '../support/errors';
-import { readText, writeAtomically } from '../support/files';
+import { writeAtomically } from '../support/files';
 import type { TraceKind } from './description';
 import { parseTiles } from './options';
 
@@ -38,14 +39,9 @@ export function vcdKinds({ vcdParts }: AiesimOptions): TraceKind[] {
 /** Gives only the keys that the file sets. `warn` hears of those that mean nothing here. */
 export async function readAiesimOptions(path: string, warn: (message: string) => void): Promise<AiesimOptions> {
   const options: AiesimOptions = {};
-  for (const [index, line] of (await readText(path)).split('\n').entries()) {
-    const place = `${path}:${index + 1}`;
+  for (const { key: written, value, place } of await readConfig(path)) {
     const expected = (what: string): EspalierError => new EspalierError('INVALID_INPUT', `${place}: expected ${what}`);
-    const content = line.replace(/(^|\s)#.*/, '').trim();
-    if (content === '') continue;
-    const [, written, quoted = ''] = /^(\w+)\s*=\s*(.*)$/.exec(content) ?? [];
-    if (written === undefined) throw expected('KEY=value');
-    const [key, value] = [written.toUpperCase(), quoted.replace(/^(["'])(.*)\1$/, '$2')];
+    const key = written.toUpperCase();
     const part = key.startsWith(PART_PREFIX) ? key.slice(PART_PREFIX.length) : '';
     if (value === '') continue;
     if (key === 'AIE_PKG_DIR') options.pkgDir = value;

@@ -19,7 +19,7 @@ export interface Design {
   nodes: DesignNode[];
   ports: DesignPort[];
   nets: DesignNet[];
-  buffers: { name: string; tile: Tile; bytes: number; copies: number }[];
+  buffers: { name: string; tile: Tile; bytes: number; marginBytes: number; copies: number }[];
   actors: { name: string; kind: 'core' | 'dma' | 'plio' | 'gmio' | 'switch' | 'pl'; tile: Tile }[];
 }
 

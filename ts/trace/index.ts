@@ -1,3 +1,4 @@
+export { type ReportOptions, type ReportResult, writeReport } from '../report';
 export { type ConvertedTrace, type ConvertTraceOptions, convertTrace, type TraceFormat } from './convert';
 export type { TraceKind } from './description';
 export type { TraceOptions } from './options';

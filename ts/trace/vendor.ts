@@ -16,14 +16,10 @@ export { type AiesimOptions, readAiesimOptions } from './aiesim-options';
 export const ANALYSIS_FOLDER = 'trdata';
 const FIRST_REFRESH_MILLISECONDS = 1000;
 
-/** The flags `-text`, `-csv`, `-ctf`, `-wdb` and `-perfetto`. With none, it is text. */
-export interface Analyses {
-  text?: boolean;
-  csv?: boolean;
-  ctf?: boolean;
-  wdb?: boolean;
-  perfetto?: boolean;
-}
+/** The flags that choose formats. With none, it is text. */
+export const ANALYSES = ['text', 'csv', 'ctf', 'wdb', 'perfetto'] as const;
+
+export type Analyses = Partial<Record<(typeof ANALYSES)[number], boolean>>;
 
 export interface AiesimTracing extends AiesimOptions, LongWork {
   outputDir: string;

@@ -1,0 +1,126 @@
+// What the command and the page both know about a run. Nothing here may need Node or a browser.
+import { at, type Description, type Design, type Tile } from '../trace/description';
+
+export type StallKind = 'lock_stall' | 'stream_stall' | 'cascade_stall' | 'memory_stall';
+
+export type EventKind =
+  | StallKind
+  | 'kernel'
+  | 'main'
+  | 'lock_acquire'
+  | 'lock_release'
+  | 'dma'
+  | 'transfer'
+  | 'data'
+  | 'memory_read'
+  | 'memory_write'
+  | 'hop';
+
+/** Events of one kind, actor and subject, of which no two overlap. */
+export interface Lane {
+  kind: EventKind;
+  actor: number;
+  subject: number;
+  tile: Tile;
+}
+
+/** `PageData` of crates/trace, with the name of its file. */
+export interface RunData extends Description {
+  file: string;
+  lanes: Lane[];
+  events: number;
+  cutShort: boolean;
+  from: number;
+  to: number;
+}
+
+/** A kernel, port, net or tile, by a name that means the same in two runs. */
+export interface Selection {
+  type: 'node' | 'net' | 'tile';
+  key: string;
+}
+
+export function isInterface(design: Design, node: number): boolean {
+  const { kind } = at(design.nodes, node);
+  return kind === 'plio' || kind === 'gmio';
+}
+
+export function portName(design: Design, port: number): string {
+  const { node, name } = at(design.ports, port);
+  const owner = at(design.nodes, node).name;
+  return isInterface(design, node) ? owner : `${owner}.${name}`;
+}
+
+export function netEnds(design: Design, net: number): string {
+  const { from, to } = at(design.nets, net);
+  return `${portName(design, from)} → ${portName(design, to)}`;
+}
+
+export function netName(design: Design, net: number): string {
+  return at(design.nets, net).name || netEnds(design, net);
+}
+
+export function nodeSelection(design: Design, node: number): Selection {
+  return { type: 'node', key: at(design.nodes, node).name };
+}
+
+export function netSelection(design: Design, net: number): Selection {
+  return { type: 'net', key: netEnds(design, net) };
+}
+
+export function indices(items: unknown[]): number[] {
+  return items.map((_, index) => index);
+}
+
+/** By port: the nets that start or end there. */
+export function netsByPort(design: Design): number[][] {
+  const nets = design.ports.map((): number[] => []);
+  design.nets.forEach(({ from, to }, net) => {
+    at(nets, from).push(net);
+    at(nets, to).push(net);
+  });
+  return nets;
+}
+
+export function portsByNode(design: Design): number[][] {
+  const ports = design.nodes.map((): number[] => []);
+  design.ports.forEach(({ node }, port) => {
+    at(ports, node).push(port);
+  });
+  return ports;
+}
+
+export interface InterfacePort {
+  node: number;
+  port: number;
+  name: string;
+  feedsArray: boolean;
+  bytes: number;
+  first: number | null;
+  last: number;
+  stalled: number;
+  /** From its first transfer to its last. */
+  megabytesPerSecond: number | null;
+}
+
+export function interfacePorts({ design, summary }: Description): InterfacePort[] {
+  return design.ports.flatMap(({ node, output }, port) => {
+    if (!isInterface(design, node)) return [];
+    const { bytes, first, last, stalled } = at(summary.ports, port);
+    const timed = design.timed && first !== null && last > first;
+    const megabytesPerSecond = timed ? (bytes * design.device.clockHz) / (last - first) / 1e6 : null;
+    const name = portName(design, port);
+    return [{ node, port, name, feedsArray: output, bytes, first, last, stalled, megabytesPerSecond }];
+  });
+}
+
+/** Cycles from the first input to the first output. */
+export function latency(run: Description): number | null {
+  const firstOf = (feedsArray: boolean): number =>
+    interfacePorts(run).reduce(
+      (first, port) => (port.feedsArray === feedsArray ? Math.min(first, port.first ?? first) : first),
+      Number.POSITIVE_INFINITY,
+    );
+  const cycles = firstOf(false) - firstOf(true);
+  return run.design.timed && Number.isFinite(cycles) && cycles >= 0 ? cycles : null;
+}
