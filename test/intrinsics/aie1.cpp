@@ -107,7 +107,7 @@ void lanewise() {
   LANES(abs32(x), int16(abs(x[i])));
   unsigned bits;
   LANES(mincmp16(p, 0, 0x76543210, 0xfedcba98, q, 0, 0x76543210, 0xfedcba98, bits), p[i] < q[i] ? p[i] : q[i]);
-  CHECK(bits == ge16(p, q));
+  CHECK(bits == ge16(p, q) && ne16(p, upd_elem(p, 3, p[3] ^ 1)) == 8 && eq32(x, x) == ~0u);
   EACH(i, 32) CHECK((lt32(x, y) >> i & 1) == (x[i] < y[i]));
 }
 
@@ -150,6 +150,7 @@ void registers() {
   LANES(upd_elem(w, 2, ext_elem(x, 31)), i == 2 ? x[31] : w[i]);
   LANES(as_v8cint16(w), cint16{w[2 * i], w[2 * i + 1]});
   LANES(unpack(v16uint8{{200}}), i ? 0 : 200);
+  LANES(-ups(w, 2) + w - ups(ext_hi(x), 0), -3 * w[i] - x[16 + i]);
   LANES(srs_ilv(ups(w, 3), 3), w[i / 2 + i % 2 * 8]);
   LANES(lsrs(lups(ext_lo(as_v16int32(x)), 20), 4), int64(as_v16int32(x)[i]) * 65536);
 

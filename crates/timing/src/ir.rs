@@ -89,7 +89,9 @@ pub enum Note {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Operand {
     Integer(i64),
-    /// Any other constant, such as a float or `{}`.
+    /// A float, by a hash of its spelling.
+    Literal(u64),
+    /// Any other constant, such as `{}`.
     Constant,
     Name(Name),
     /// What the place holds.

@@ -13,6 +13,8 @@ mod ir;
 mod model;
 mod rules;
 mod table;
+#[cfg(test)]
+mod tests;
 mod weights;
 
 pub use crate::core::{CoreTiming, Latencies, Registers, Routines, Slots};

@@ -7,6 +7,7 @@
 #include "streams.h"
 
 #if __AIE_ARCH__ == 10
+#include "aie1/accumulators.h"
 #include "aie1/conversions.h"
 #include "aie1/float.h"
 #include "aie1/lanewise.h"

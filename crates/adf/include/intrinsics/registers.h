@@ -36,6 +36,16 @@ ESPALIER_INLINE Whole insert(const Whole& whole, int index, const Part& part) {
   return cost::op<Unit::Regroup>(body, whole, index, part);
 }
 
+template <class Part, class... Rest>
+ESPALIER_INLINE auto join(const Part& first, const Rest&... rest) {
+  static_assert((std::is_same_v<Part, Rest> && ...), "concat joins registers of one type");
+  const auto body = [](const auto&... parts) {
+    const Part joined[] = {parts...};
+    return __builtin_bit_cast(resized_t<Part, Part::lanes * sizeof...(parts)>, joined);
+  };
+  return cost::op<Unit::Regroup>(body, first, rest...);
+}
+
 }  // namespace espalier::intrinsics
 
 // Undefined lanes are zero, so that every run gives the same result.
@@ -64,18 +74,15 @@ ESPALIER_SCALAR_CAST(cint32)
 ESPALIER_SCALAR_CAST(cfloat)
 #undef ESPALIER_SCALAR_CAST
 
-template <espalier::intrinsics::Register First, espalier::intrinsics::Register... Rest>
-ESPALIER_INLINE auto concat(const First& first, const Rest&... rest) {
-  using namespace espalier::intrinsics;
-  using Part = operand_t<First>;
-  static_assert((std::is_same_v<Part, operand_t<Rest>> && ...), "concat joins registers of one type");
-  const auto body = [](const auto&... parts) {
-    struct {
-      Part parts[1 + sizeof...(Rest)];
-    } joined{{parts...}};
-    return __builtin_bit_cast(resized_t<Part, Part::lanes * (1 + sizeof...(Rest))>, joined);
-  };
-  return espalier::cost::op<Unit::Regroup>(body, operand(first), operand(rest)...);
+// Intrinsics that have a namesake in aie:: name a native type, so that the namesake wins for aie:: operands.
+template <class T, unsigned N, class... Rest>
+ESPALIER_INLINE auto concat(const espalier::native_vector<T, N>& first, const Rest&... rest) {
+  return espalier::intrinsics::join(first, espalier::intrinsics::operand(rest)...);
+}
+
+template <class Tag, unsigned N, class... Rest>
+ESPALIER_INLINE auto concat(const espalier::native_accum<Tag, N>& first, const Rest&... rest) {
+  return espalier::intrinsics::join(first, espalier::intrinsics::operand(rest)...);
 }
 
 template <class T, unsigned N>

@@ -51,6 +51,8 @@ ESPALIER_STREAM_GET(get_ss, int32)
 ESPALIER_STREAM_GET(getf_ss, float)
 ESPALIER_STREAM_GET(getc_ss, cint16)
 ESPALIER_STREAM_GET(get_wss, v4int32)
+ESPALIER_STREAM_GET(getb_wss, v16int8)
+ESPALIER_STREAM_GET(getub_wss, v16uint8)
 ESPALIER_STREAM_GET(getf_wss, v4float)
 ESPALIER_STREAM_GET(getc_wss, v4cint16)
 #undef ESPALIER_STREAM_GET

@@ -137,6 +137,7 @@ impl<'a> Cursor<'a> {
     }
 
     fn number(&mut self) -> Operand {
+        let start = self.rest;
         let is_negative = self.eat("-");
         let word = self.word();
         if word.ends_with('e') && (self.eat("+") || self.eat("-")) {
@@ -148,7 +149,7 @@ impl<'a> Cursor<'a> {
             Ok(value) if is_negative => Operand::Integer((value as i64).wrapping_neg()),
             Ok(value @ 0xffff_0000..=0xffff_ffff) => Operand::Integer((value as i32).into()),
             Ok(value) => Operand::Integer(value as i64),
-            Err(_) => Operand::Constant,
+            Err(_) => Operand::Literal(fingerprint(&start[..start.len() - self.rest.len()])),
         }
     }
 

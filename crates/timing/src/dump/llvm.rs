@@ -167,7 +167,9 @@ impl<'a> Reader<'a> {
         match value {
             "true" => Operand::Integer(1),
             "false" | "null" => Operand::Integer(0),
-            _ if !value.starts_with('%') => value.parse().map_or(Operand::Constant, Operand::Integer),
+            _ if !value.starts_with('%') => {
+                value.parse().map_or(Operand::Literal(fingerprint(value)), Operand::Integer)
+            }
             _ => match self.aliases.get(value) {
                 Some(alias) => alias.clone().unwrap_or(Operand::Constant),
                 None => Operand::Name(self.names.number(value, Kind::Integer)),

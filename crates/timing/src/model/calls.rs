@@ -1,14 +1,14 @@
 //! The operations behind hooks and calls.
 
 use super::evaluate::{ACCESS_WORDS, Evaluator};
-use super::value::{Operation, OperationId, Scalar, Value};
+use super::value::{Operation, OperationId, Scalar, Value, Word, words_of};
 use crate::hook::{Hook, Shape, Unit};
 use crate::ir::{Operand, fingerprint};
 
 /// One integer vector operation covers 512 bits.
 const VECTOR_WORDS: u32 = 8;
 
-type Words = Vec<Option<OperationId>>;
+type Words = Vec<Word>;
 
 struct Argument {
     value: Value,
@@ -23,7 +23,7 @@ impl Argument {
             // A value of another size is a cast or a structure; spread what made it.
             other => {
                 let makers = other.makers();
-                (0..wanted).map(|word| makers.get(word * makers.len() / wanted).copied()).collect()
+                (0..wanted).map(|word| Some((*makers.get(word * makers.len() / wanted)?, word))).collect()
             }
         }
     }
@@ -202,7 +202,7 @@ impl Evaluator<'_> {
             return part.words();
         }
         let copy = Operation::new(Unit::Move, part.shape.words.div_ceil(ACCESS_WORDS), part.shape, makers);
-        vec![Some(self.emit(Operation { is_placed: true, ..copy })); part.shape.words as usize]
+        words_of(self.emit(Operation { is_placed: true, ..copy }), part.shape).collect()
     }
 
     /// A function with a body of its own counts its own cycles. Those of the C library are estimated.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::memory::Memory;
-use super::value::{Key, Location, Object, Operation, OperationId, Scalar, Value};
+use super::value::{Key, Location, Object, Operation, OperationId, Scalar, Value, words_of};
 use crate::CoreTiming;
 use crate::hook::{Shape, Unit};
 use crate::ir::{Base, Function, Kind, Name, Note, Operand, Operator, Place, Statement, Step, fingerprint};
@@ -75,7 +75,7 @@ impl<'a> Evaluator<'a> {
     pub fn result_of(&self, id: OperationId) -> Value {
         let operation = &self.operations[id];
         if operation.result.words > 0 {
-            return Value::Register(vec![Some(id); operation.result.words as usize].into());
+            return Value::Register(words_of(id, operation.result).collect());
         }
         let is_regular = operation.is_invariant;
         Value::Scalar(Scalar {
@@ -112,6 +112,9 @@ impl<'a> Evaluator<'a> {
     pub fn value(&mut self, operand: &Operand) -> Value {
         match operand {
             Operand::Integer(value) => Value::Scalar(Scalar::constant(*value)),
+            &Operand::Literal(fingerprint) => {
+                Value::Scalar(Scalar { fingerprint, is_regular: true, ..Scalar::default() })
+            }
             Operand::Constant => Value::Scalar(Scalar { is_regular: true, ..Scalar::default() }),
             Operand::Name(name) => {
                 // A name that nothing has defined is a parameter.
@@ -175,7 +178,10 @@ impl<'a> Evaluator<'a> {
         match (&memory.within(location)[..], memory.around(location)) {
             ([(_, only)], _) => only.clone(),
             ([], Some((_, whole))) => whole,
-            (parts, _) => Value::Register(parts.iter().flat_map(|(_, part)| part.makers()).map(Some).collect()),
+            ([], None) => Value::Scalar(Scalar { fingerprint: fingerprint(location), ..Scalar::default() }),
+            (parts, _) => {
+                Value::Register(parts.iter().flat_map(|(_, part)| part.makers()).zip(0..).map(Some).collect())
+            }
         }
     }
 

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use crate::hook::{Shape, Unit};
+use crate::ir::fingerprint;
 
 /// An index into the function's operations.
 pub type OperationId = usize;
@@ -47,11 +48,17 @@ impl Operation {
     }
 }
 
+/// 64 bits of a register: their maker, and their place in its result. None where they are zero or undefined.
+pub type Word = Option<(OperationId, usize)>;
+
+pub fn words_of(maker: OperationId, shape: Shape) -> impl Iterator<Item = Word> {
+    (0..shape.words as usize).map(move |place| Some((maker, place)))
+}
+
 #[derive(Clone, Debug)]
 pub enum Value {
     Scalar(Scalar),
-    /// The maker of each 64 bits; none where they are zero or undefined.
-    Register(Rc<[Option<OperationId>]>),
+    Register(Rc<[Word]>),
     /// A structure from memory. The dump does not give its size; the first hook to use it does.
     Loaded(OperationId),
 }
@@ -122,7 +129,7 @@ impl Scalar {
     }
 
     pub fn identity(&self) -> u64 {
-        self.base.as_ref().map_or(0, crate::ir::fingerprint).wrapping_add(self.fingerprint)
+        self.base.as_ref().map_or(0, fingerprint).wrapping_add(self.fingerprint)
     }
 
     pub fn pointee(&self) -> Location {
@@ -139,7 +146,7 @@ impl Value {
             Self::Scalar(scalar) => scalar.maker.into_iter().collect(),
             Self::Loaded(load) => vec![*load],
             Self::Register(words) => {
-                let mut makers: Vec<_> = words.iter().flatten().copied().collect();
+                let mut makers: Vec<_> = words.iter().flatten().map(|word| word.0).collect();
                 makers.dedup();
                 makers
             }
@@ -149,7 +156,8 @@ impl Value {
     pub fn identity(&self) -> u64 {
         match self {
             Self::Scalar(scalar) => scalar.identity(),
-            _ => crate::ir::fingerprint(self.makers()),
+            Self::Register(words) => fingerprint(words),
+            Self::Loaded(load) => fingerprint(load),
         }
     }
 

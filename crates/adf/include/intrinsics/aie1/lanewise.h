@@ -72,6 +72,7 @@ template <unsigned Lanes, class Function, class... Args>
 ESPALIER_INLINE unsigned compare(Function, const Args&... args) {
   using call = lanewise_call<Lanes, true, Args...>;
   const auto body = [](const Args&... args) {
+    static_assert(!is_complex<typename call::T>, "Espalier compares real lanes only");
     const auto holds = Function{}(call::x(args...), call::y(args...));
     unsigned bits = 0;
     for (unsigned i = 0; i < Lanes; ++i) bits |= unsigned(holds[i] != 0) << i;
@@ -138,6 +139,8 @@ ESPALIER_INLINE auto extreme_and_bits(TakesY takes_y, std::integer_sequence<unsi
   ESPALIER_LANEWISE(le##lanes, compare<lanes>, ESPALIER_OF_X_AND_Y(x <= y))                      \
   ESPALIER_LANEWISE(gt##lanes, compare<lanes>, ESPALIER_OF_X_AND_Y(x > y))                       \
   ESPALIER_LANEWISE(ge##lanes, compare<lanes>, ESPALIER_OF_X_AND_Y(x >= y))                      \
+  ESPALIER_LANEWISE(eq##lanes, compare<lanes>, ESPALIER_OF_X_AND_Y(x == y))                      \
+  ESPALIER_LANEWISE(ne##lanes, compare<lanes>, ESPALIER_OF_X_AND_Y(x != y))                      \
   ESPALIER_EXTREME_AND_BITS(maxcmp##lanes, lanes, ESPALIER_OF_X_AND_Y(x < y))                    \
   ESPALIER_EXTREME_AND_BITS(mincmp##lanes, lanes, ESPALIER_OF_X_AND_Y(x >= y))
 

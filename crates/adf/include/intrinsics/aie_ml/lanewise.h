@@ -34,12 +34,16 @@ constexpr unsigned transposition(unsigned bits, unsigned rows, unsigned columns,
 
 }  // namespace espalier::intrinsics
 
-#define ESPALIER_OF_TWO(name, kind, ...)                                                              \
-  template <espalier::intrinsics::Register A>                                                         \
-  ESPALIER_INLINE auto name(const A& a, const espalier::intrinsics::operand_t<A>& b) {                \
-    using espalier::intrinsics::operand;                                                              \
-    return espalier::intrinsics::kind([](auto a, auto b) { return __VA_ARGS__; }, operand(a), b);     \
+// Naming a native type lets the namesakes in aie:: win for aie:: operands.
+#define ESPALIER_OF_TWO_IN(storage, name, kind, ...)                                               \
+  template <class T, unsigned N>                                                                   \
+  ESPALIER_INLINE auto name(const espalier::storage<T, N>& a,                                      \
+                            const std::type_identity_t<espalier::storage<T, N>>& b) {              \
+    return espalier::intrinsics::kind([](auto a, auto b) { return __VA_ARGS__; }, a, b);           \
   }
+#define ESPALIER_OF_TWO(...) ESPALIER_OF_TWO_IN(native_vector, __VA_ARGS__)
+ESPALIER_OF_TWO_IN(native_accum, add, each_lane, a + b)
+ESPALIER_OF_TWO_IN(native_accum, sub, each_lane, a - b)
 ESPALIER_OF_TWO(add, each_lane, a + b)
 ESPALIER_OF_TWO(sub, each_lane, a - b)
 ESPALIER_OF_TWO(maxdiff, each_lane, a > b ? a - b : 0)
@@ -53,6 +57,7 @@ ESPALIER_OF_TWO(ge, compare, a >= b)
 ESPALIER_OF_TWO(eq, compare, a == b)
 ESPALIER_OF_TWO(ne, compare, a != b)
 #undef ESPALIER_OF_TWO
+#undef ESPALIER_OF_TWO_IN
 
 // These name the vector type, so that they win over std::max and std::min.
 #define ESPALIER_EXTREME(name, with_bits, takes_b)                                                              \
@@ -70,11 +75,10 @@ ESPALIER_EXTREME(max, max_lt, <)
 ESPALIER_EXTREME(min, min_ge, >=)
 #undef ESPALIER_EXTREME
 
-#define ESPALIER_OF_ONE(name, ...)                                                          \
-  template <espalier::intrinsics::Register A>                                               \
-  ESPALIER_INLINE auto name(const A& a) {                                                   \
-    using espalier::intrinsics::operand;                                                    \
-    return espalier::intrinsics::each_lane([](auto a, auto) { return __VA_ARGS__; }, operand(a), operand(a)); \
+#define ESPALIER_OF_ONE(name, ...)                                                            \
+  template <class T, unsigned N>                                                              \
+  ESPALIER_INLINE auto name(const espalier::native_vector<T, N>& a) {                         \
+    return espalier::intrinsics::each_lane([](auto a, auto) { return __VA_ARGS__; }, a, a);   \
   }
 ESPALIER_OF_ONE(neg, -a)
 ESPALIER_OF_ONE(abs, a < 0 ? decltype(a)(-a) : a)
