@@ -75,7 +75,10 @@ export async function loadModel(source: string | URL | Uint8Array, options: Load
 }
 
 /** The layers of a model, its groups, and what is frozen and why. */
-export function inspectModel(source: ModelSource, options: LoadModelOptions & InspectOptions = {}): Promise<Inspection> {
+export function inspectModel(
+  source: ModelSource,
+  options: LoadModelOptions & InspectOptions = {},
+): Promise<Inspection> {
   return withModel(source, options, (model) => model.inspect(options));
 }
 

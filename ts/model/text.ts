@@ -9,9 +9,13 @@ export function abbreviate(count: number, unit = ''): string {
 
 /** The first `leftColumns` columns and the last are text; those between are numbers. */
 export function table(rows: string[][], leftColumns: number): string[] {
-  const widths = (rows[0] ?? []).map((_, column) => rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0));
+  const widths = (rows[0] ?? []).map((_, column) =>
+    rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0),
+  );
   const pad = (cell: string, column: number): string =>
-    column < leftColumns || column === widths.length - 1 ? cell.padEnd(widths[column] ?? 0) : cell.padStart(widths[column] ?? 0);
+    column < leftColumns || column === widths.length - 1
+      ? cell.padEnd(widths[column] ?? 0)
+      : cell.padStart(widths[column] ?? 0);
   return rows.map((row) => `  ${row.map(pad).join('  ')}`.trimEnd());
 }
 
@@ -56,11 +60,19 @@ export function inspectionText(path: string, inspection: Inspection): string {
     ...inspection.outputs.map((port) => portLine('output', port)),
     ...section('Layers', layers.length > 0 ? table(layerRows, 2) : []),
     ...section('Groups', groups.length > 0 ? table(groupRows, 1) : []),
-    ...section('Frozen', frozen.map(({ nodes, channels, reason }) => `  ${listNames(nodes)} (${channels} channels): ${reason}`)),
-    ...section('Cannot run, so it can be pruned only without data', unsupported.map(({ node, operator }) => `  ${node}: ${operator}`)),
+    ...section(
+      'Frozen',
+      frozen.map(({ nodes, channels, reason }) => `  ${listNames(nodes)} (${channels} channels): ${reason}`),
+    ),
+    ...section(
+      'Cannot run, so it can be pruned only without data',
+      unsupported.map(({ node, operator }) => `  ${node}: ${operator}`),
+    ),
     '',
     `${inspection.estimated ? 'About ' : ''}${abbreviate(macs)} MACs, ${abbreviate(inspection.params)} parameters, ` +
-      (groups.length > 0 ? `${groups.length} ${groups.length > 1 ? 'groups' : 'group'}${removable}` : 'nothing to prune'),
+      (groups.length > 0
+        ? `${groups.length} ${groups.length > 1 ? 'groups' : 'group'}${removable}`
+        : 'nothing to prune'),
   ]
     .map(printable)
     .join('\n');
@@ -69,6 +81,14 @@ export function inspectionText(path: string, inspection: Inspection): string {
 type Size = Pick<Inspection, 'macs' | 'params' | 'bytes'>;
 
 export function changeText(before: Size, after: Size): string {
-  const row = (label: string, key: keyof Size, unit = ''): string[] => [label, abbreviate(before[key], unit), abbreviate(after[key], unit), ''];
-  return table([['', 'sparse', 'slim', ''], row('MACs', 'macs'), row('parameters', 'params'), row('file', 'bytes', 'B')], 1).join('\n');
+  const row = (label: string, key: keyof Size, unit = ''): string[] => [
+    label,
+    abbreviate(before[key], unit),
+    abbreviate(after[key], unit),
+    '',
+  ];
+  return table(
+    [['', 'sparse', 'slim', ''], row('MACs', 'macs'), row('parameters', 'params'), row('file', 'bytes', 'B')],
+    1,
+  ).join('\n');
 }

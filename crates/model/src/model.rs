@@ -35,7 +35,12 @@ impl Model {
 
     /// Writes atomically, and gives the bytes written. Weights go to a second file where 2 GB cannot hold them.
     pub fn save(&self, path: &Path) -> Result<u64> {
-        file::save(self, path, file::PROTOBUF_LIMIT)
+        self.save_within(path, file::PROTOBUF_LIMIT)
+    }
+
+    /// As [`Self::save`], with a second file from `limit` bytes on.
+    pub fn save_within(&self, path: &Path, limit: usize) -> Result<u64> {
+        file::save(self, path, limit)
     }
 
     pub fn to_bytes(&self) -> Result<Vec<u8>> {

@@ -2,6 +2,7 @@
 
 mod backing;
 mod diagnose;
+mod limits;
 mod read;
 mod write;
 

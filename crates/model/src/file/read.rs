@@ -6,7 +6,7 @@ use bytes::Bytes;
 use espalier_support::{Code, Error, Result};
 use prost::Message;
 
-use super::{Backing, PROTOBUF_LIMIT, diagnose};
+use super::{Backing, PROTOBUF_LIMIT, diagnose, limits};
 use crate::DType;
 use crate::proto::{EXTERNAL, Entry, ModelProto, NEWEST_IR_VERSION, TensorProto};
 
@@ -35,13 +35,9 @@ fn decode(bytes: Bytes) -> Result<ModelProto> {
     if let Some(expected) = diagnose::size_before_cut(&bytes) {
         return invalid(format!("the file is cut short: it has {} bytes of at least {expected}", bytes.len()));
     }
-    let proto = match ModelProto::decode(bytes) {
-        Ok(proto) => proto,
-        Err(error) if error.to_string().contains("recursion limit") => {
-            return invalid("its graphs are nested more than 30 deep".into());
-        }
-        Err(error) => return invalid(format!("not an ONNX model, or a damaged one ({error})")),
-    };
+    limits::check(&bytes)?;
+    let damaged = |error| Error::invalid_input(format!("not an ONNX model, or a damaged one ({error})"));
+    let proto = ModelProto::decode(bytes).map_err(damaged)?;
     match proto.ir_version() {
         ..=0 => invalid("not an ONNX model: it has no IR version".into()),
         _ if proto.graph.is_none() => invalid("the file is cut short, or not an ONNX model: it has no graph".into()),

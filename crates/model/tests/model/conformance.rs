@@ -1,0 +1,77 @@
+//! ONNX's own operator tests, for every operator and type that Espalier claims.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use espalier_model::{DType, Graph, InputShapes, Model, Tensor, operator_names};
+use espalier_support::{Code, Error, Result};
+
+use crate::support::{initializer, onnx_tests, small_network, test_tensors, view, with_constant_inputs};
+
+/// Operators that are newer than the tests in Debian's package. test/model compares them with onnxruntime.
+const NEWER: [&str; 5] = ["Gelu", "GroupNormalization", "Mish", "RMSNormalization", "Swish"];
+
+fn decode(tensors: Vec<Vec<u8>>) -> Result<Vec<Tensor>> {
+    let holder = small_network().to_bytes()?;
+    let decode = |tensor: &Vec<u8>| {
+        let model = Model::from_bytes([holder.clone(), initializer("held", tensor)].concat(), "tensor").ok()?;
+        let graph = view(&model);
+        graph.constant(graph.value_named("held")?).cloned()
+    };
+    tensors.iter().map(|tensor| decode(tensor).ok_or_else(|| Error::unsupported("not a tensor of numbers"))).collect()
+}
+
+fn compare(found: &[Tensor], expected: &[Tensor]) -> Result<()> {
+    for (found, expected) in found.iter().zip(expected) {
+        let close = |(a, b): (&f32, &f32)| a == b || a.is_nan() && b.is_nan() || (a - b).abs() <= 1e-5 + 1e-3 * b.abs();
+        let agrees = match expected.dtype().is_float() {
+            true => found.f32s().iter().zip(expected.f32s().iter()).all(close),
+            false => found.i64s() == expected.i64s(),
+        };
+        if (found.dtype(), found.shape()) != (expected.dtype(), expected.shape()) || !agrees {
+            let [a, b] = [found, expected].map(|tensor| tensor.f32s().iter().copied().take(8).collect::<Vec<_>>());
+            return Err(Error::new(Code::RunFailed, format!("{found:?} {a:?}, not {expected:?} {b:?}")));
+        }
+    }
+    Ok(())
+}
+
+/// Gives the operators that the test ran.
+fn check(test: &Path) -> Result<Vec<String>> {
+    let (inputs, expected) = (decode(test_tensors(test, "input"))?, decode(test_tensors(test, "output"))?);
+    let graph = match Graph::new(&Model::load(&test.join("model.onnx"))?, &InputShapes::default()) {
+        Err(error) if error.code == Code::InvalidArgument => return Err(Error::unsupported("an input without a shape")),
+        graph => graph?,
+    };
+    graph.check_runnable()?;
+    // These tests store bfloat16 as uint16, and doubles are computed as floats, which cannot hold all of theirs.
+    let is_beyond_floats = |tensor: &Tensor| tensor.dtype() == DType::F64 && tensor.f32s().iter().any(|x| x.is_infinite());
+    if graph.values.iter().any(|value| value.dtype == DType::BF16) || inputs.iter().any(is_beyond_floats) {
+        return Err(Error::unsupported("types that the test does not store as declared"));
+    }
+    compare(&graph.run_plain(&inputs)?, &expected)?;
+    let folded = Graph::new(&Model::from_bytes(with_constant_inputs(test, &graph), "folded")?, &InputShapes::default())?;
+    assert_eq!(folded.steps().count(), 0, "{test:?}");
+    compare(&folded.run_plain(&[])?, &expected)?;
+    Ok(graph.nodes.iter().map(|node| node.op.clone()).collect())
+}
+
+#[test]
+fn each_test_of_onnx_passes_or_is_refused_by_name() {
+    let (mut passed, mut covered, mut failures) = (0, BTreeSet::new(), Vec::new());
+    let tests = onnx_tests();
+    for test in &tests {
+        match check(test) {
+            Ok(operators) => {
+                passed += 1;
+                covered.extend(operators);
+            }
+            Err(error) if error.code == Code::Unsupported => println!("{}: {error}", test.display()),
+            Err(error) => failures.push(format!("{}: {error}", test.display())),
+        }
+    }
+    println!("{passed} of {} passed", tests.len());
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+    let untested: Vec<_> = operator_names().filter(|&name| !covered.contains(name) && !NEWER.contains(&name)).collect();
+    assert!(tests.is_empty() || untested.is_empty() && passed >= 700, "{passed} passed; untested: {untested:?}");
+}

@@ -1,0 +1,5 @@
+mod conformance;
+mod editing;
+mod files;
+mod fuzz;
+mod support;

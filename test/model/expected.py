@@ -1,0 +1,63 @@
+"""Gives onnxruntime's results for models, or without any, for operators that are newer than Debian's ONNX tests.
+
+Usage: expected.py FOLDER [MODEL...]. Prints JSON: for each model its path, inputs and expected outputs.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import onnx.parser
+from oracle import noise, session
+
+TWO = "s = Constant<value = float[4] {1, -2, 3, 0.5}>() b = Constant<value = float[4] {0, 1, 2, 3}>()"
+NODES = [
+    (20, "y = Gelu(x)"),
+    (20, 'y = Gelu<approximate = "tanh">(x)'),
+    (18, "y = Mish(x)"),
+    (24, "y = Swish<alpha = 0.7>(x)"),
+    (21, f"{TWO} y = GroupNormalization<num_groups = 2>(x, s, b)"),
+    (23, f"{TWO} y = RMSNormalization(x, s)"),
+    (18, "a = Constant<value_ints = [1, -1]>() y = ReduceMean<keepdims = 0>(x, a)"),
+    (18, "a, b, y = Split<axis = 2, num_outputs = 3>(x)"),
+    (19, 'p = Constant<value_ints = [2, 1]>() a = Constant<value_ints = [2]>() y = Pad<mode = "wrap">(x, p, , a)'),
+    (19, "y = AveragePool<kernel_shape = [2, 2], dilations = [2, 1], strides = [2, 3], ceil_mode = 1>(x)"),
+    (12, "y = MaxPool<kernel_shape = [2, 2], strides = [2, 2], pads = [1, 1, 1, 1], ceil_mode = 1>(x)"),
+    (18, 's = Constant<value_ints = [2, 3]>() y = Resize<mode = "linear", antialias = 1, axes = [2, 3]>(x, , , s)'),
+    (10, 's = Constant<value = float[4] {1, 1, 2, 1.5}>() y = Resize<mode = "linear">(x, s)'),
+    (7, "y = Upsample<scales = [1.0, 1.0, 2.0, 3.0]>(x)"),
+    (11, "y = Softmax<axis = 2>(x)"),
+    (13, "p = Relu(x) y = NonZero(p)"),
+]
+
+
+def write(folder):
+    for index, (opset, body) in enumerate(NODES):
+        result = "int64" if "NonZero" in body else "float"
+        header = f'<ir_version: 10, opset_import: ["": {opset}]>'
+        model = onnx.parser.parse_model(f"{header} g (float[n, 4, 5, 4] x) => ({result}[] y) {{ {body} }}")
+        onnx.save(model, folder / f"{index}.onnx")
+        yield folder / f"{index}.onnx"
+
+
+def store(folder, name, array):
+    path = folder / f"{name}.bin"
+    array.astype("float32").tofile(path)
+    return {"file": str(path), "shape": array.shape, "half": array.dtype == "float16"}
+
+
+def describe(folder, index, path):
+    model = session(path)
+    feed = noise(model, 2)
+    outputs = zip(model.get_outputs(), model.run(None, feed), strict=True)
+    return {
+        "path": str(path),
+        "inputs": {name: store(folder, f"{index}-in-{at}", array) for at, (name, array) in enumerate(feed.items())},
+        "outputs": {port.name: store(folder, f"{index}-out-{at}", array) for at, (port, array) in enumerate(outputs)},
+    }
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    paths = sys.argv[2:] or list(write(folder))
+    print(json.dumps([describe(folder, index, path) for index, path in enumerate(paths)]))
