@@ -32,18 +32,22 @@ pub struct Identities {
     sets: DisjointSets,
     /// By the least channel of each set. The first reason given is the one that is told.
     reasons: Vec<Option<Arc<str>>>,
+    /// By the least channel of each set: whether a layer makes any of it.
+    made: Vec<bool>,
 }
 
 impl Identities {
     pub fn new() -> Self {
-        Self { sets: DisjointSets::new(1), reasons: vec![Some("it is fixed".into())] }
+        Self { sets: DisjointSets::new(1), reasons: vec![Some("it is fixed".into())], made: vec![false] }
     }
 
     pub fn len(&self) -> usize {
         self.reasons.len()
     }
 
-    pub fn fresh(&mut self, count: usize) -> Lane {
+    /// New channels, which a layer makes or which are spare.
+    pub fn fresh(&mut self, count: usize, made: bool) -> Lane {
+        self.made.resize(self.len() + count, made);
         let channels = self.len() as Channel..(self.len() + count) as Channel;
         self.sets.0.extend(channels.clone());
         self.reasons.resize(self.len() + count, None);
@@ -59,6 +63,7 @@ impl Identities {
     pub fn tie(&mut self, first: Channel, second: Channel) {
         debug_assert!(first != FIXED && second != FIXED);
         let (root, other) = self.sets.unite(first, second);
+self.made[root as usize] |= self.made[other as usize];
         if self.reasons[root as usize].is_none() {
             self.reasons[root as usize] = self.reasons[other as usize].take();
         }
@@ -75,6 +80,11 @@ impl Identities {
     pub fn reason(&mut self, channel: Channel) -> Option<Arc<str>> {
         let root = self.root(channel);
         self.reasons[root as usize].clone()
+    }
+
+    pub fn is_made(&mut self, channel: Channel) -> bool {
+        let root = self.root(channel);
+        self.made[root as usize]
     }
 
     pub fn is_frozen(&mut self, channel: Channel) -> bool {

@@ -74,8 +74,14 @@ pub trait Flow {
     /// analysis runs again with the next.
     fn choose(&mut self, options: usize, lane: &Lane) -> usize;
 
-    /// Whether an input is above zero whatever the data, as `sqrt(variance + epsilon)` is.
-    fn is_positive(&self, slot: usize) -> bool;
+    /// A number that an input cannot fall below, whatever the data, as `sqrt(variance + epsilon)` has one.
+    fn least(&self, slot: usize) -> f32;
+
+    /// Identities for channels that the node makes from nothing. They can leave where they are tied to a layer's.
+    fn spare(&mut self, count: usize) -> Lane;
+
+    /// Whether no layer makes any of these channels, as far as is known yet.
+    fn is_spare(&mut self, lane: &Lane) -> bool;
 
     /// Gives the reason for freezing what the rule leaves untaken.
     fn otherwise(&mut self, reason: &'static str);

@@ -1,5 +1,6 @@
 //! Follows every layer's output channels through the graph.
 
+mod bounds;
 mod tracer;
 
 use std::collections::HashMap;

@@ -5,9 +5,14 @@ use std::collections::HashMap;
 use espalier_model::flow::{Channel, FIXED, Flow, Holder, Lane, Size, Sparse};
 use espalier_model::{Certainty, Elements, Graph, Layer, Node, NodeId, ValueId};
 
+use super::bounds::lower_bound;
 use super::{Balance, ChoiceKey, Follow, LayerLanes, Resize, Trace};
 use crate::identities::Identities;
 use crate::widths::Widths;
+
+/// Far above any real model. They bound the memory that a small file can claim.
+const MOST_FOLLOWED: usize = 1 << 28;
+const MOST_SPARE: usize = 1 << 24;
 
 pub struct Choice {
     pub key: ChoiceKey,
@@ -24,7 +29,9 @@ pub struct Tracer<'a> {
     picks: &'a HashMap<ChoiceKey, usize>,
     choices: Vec<Choice>,
     first_users: HashMap<WeightUse, usize>,
-    /// The node whose rule is speaking.
+    /// The length of all lanes so far.
+followed: usize,
+/// The node whose rule is speaking.
     id: NodeId,
     /// The slots and axes that its rule answers for.
     taken: Vec<(usize, usize)>,
@@ -47,7 +54,7 @@ impl<'a> Tracer<'a> {
             balances: Vec::new(),
         };
         let (choices, first_users, taken) = Default::default();
-        let mut tracer = Self { graph, trace, picks, choices, first_users, id: 0, taken, otherwise: "" };
+        let mut tracer = Self { graph, trace, picks, choices, first_users, followed: 0, id: 0, taken, otherwise: "" };
         for (id, node) in graph.steps() {
             tracer.visit(id, node, widths);
         }
@@ -109,7 +116,7 @@ impl<'a> Tracer<'a> {
     fn freeze_unexplained_layer(&mut self, index: usize) {
         let layer = &self.graph.layers()[index];
         if !layer.is_depthwise() {
-            let lane = self.trace.identities.fresh(layer.outputs);
+            let lane = self.trace.identities.fresh(layer.outputs, true);
             self.freeze(&lane, "has a shape that is not known before the run");
             self.trace.layers[index].output = Some(lane);
         }
@@ -156,35 +163,6 @@ impl<'a> Tracer<'a> {
             self.tie_lanes(first.output, this.output);
         }
     }
-
-    /// A lower bound of a value that holds for any data: above zero, zero, or none.
-    fn least(&self, value: ValueId, depth: usize) -> Option<f32> {
-        if let Some(constant) = self.graph.constant(value) {
-            // The sparse form may zero a constant that has channels.
-            return constant
-                .f32s()
-                .iter()
-                .copied()
-                .reduce(f32::min)
-                .map(|least| if constant.len() == 1 { least } else { least.min(0.0) });
-        }
-        let id = self.graph.values[value].producer.filter(|_| depth > 0)?;
-        let node = &self.graph.nodes[id];
-        let of = |slot: usize| self.least(node.input(slot)?, depth - 1);
-        let is_square = || self.graph.constant_input(id, 1).is_some_and(|exponent| *exponent.f32s() == [2.0]);
-        match node.op.as_str() {
-            "Add" => Some(of(0)? + of(1)?),
-            "Sqrt" => of(0).map(f32::sqrt),
-            "Max" => of(0).into_iter().chain(of(1)).reduce(f32::max),
-            "Clip" => self.graph.clip_bounds(id).map(|bounds| bounds.0),
-            "ReduceMean" | "GlobalAveragePool" | "Cast" | "Identity" | "Expand" | "Reshape" | "Unsqueeze" => of(0),
-            "ReduceSum" => of(0).filter(|&least| least >= 0.0),
-            "Abs" | "Relu" | "Exp" | "Sigmoid" | "Softplus" | "ReduceL1" | "ReduceL2" | "ReduceSumSquare" => Some(0.0),
-            "Mul" if node.input(0) == node.input(1) => Some(0.0),
-            "Pow" if is_square() => Some(0.0),
-            _ => None,
-        }
-    }
 }
 
 impl Flow for Tracer<'_> {
@@ -202,6 +180,13 @@ impl Flow for Tracer<'_> {
         if lane.len() < 2 {
             // An axis of 1 broadcasts, so rules never see channels on one.
             return self.freeze(&lane, "has a single channel");
+        }
+        if self.is_spare(&lane) && lane.iter().all(|&channel| self.trace.identities.is_frozen(channel)) {
+            return;
+        }
+        self.followed += lane.len();
+        if self.followed > MOST_FOLLOWED {
+            return self.freeze(&lane, "comes after more channels than the analysis follows");
         }
         assert_eq!(lane.len(), self.graph.shape(value)[axis], "the channel rule of {}", self.node());
         self.trace.lanes[value][axis] = Some(lane);
@@ -245,7 +230,7 @@ impl Flow for Tracer<'_> {
                 .as_ref()
                 .map(|lane| lane.iter().flat_map(|&channel| std::iter::repeat_n(channel, multiplier)).collect())
         } else {
-            Some(self.trace.identities.fresh(layer.outputs))
+            Some(self.trace.identities.fresh(layer.outputs, true))
         };
         if layer.groups > 1 && !layer.is_depthwise() {
             let balance = |lane: &Lane| Balance { node: self.id, lane: lane.clone(), groups: layer.groups };
@@ -270,9 +255,21 @@ impl Flow for Tracer<'_> {
         self.picks.get(&key).copied().filter(|&pick| pick < options).unwrap_or(0)
     }
 
-    fn is_positive(&self, slot: usize) -> bool {
+    fn least(&self, slot: usize) -> f32 {
         const DEEPEST: usize = 8;
-        self.node().input(slot).and_then(|value| self.least(value, DEEPEST)).is_some_and(|least| least > 0.0)
+        let bound = self.node().input(slot).and_then(|value| lower_bound(self.graph, value, DEEPEST));
+        bound.filter(|bound| !bound.is_nan()).unwrap_or(f32::NEG_INFINITY)
+    }
+
+    fn spare(&mut self, count: usize) -> Lane {
+        match self.trace.identities.len() + count <= MOST_SPARE {
+            true => self.trace.identities.fresh(count, false),
+            false => vec![FIXED; count].into(),
+        }
+    }
+
+    fn is_spare(&mut self, lane: &Lane) -> bool {
+        !lane.iter().any(|&channel| self.trace.identities.is_made(channel))
     }
 
     fn otherwise(&mut self, reason: &'static str) {

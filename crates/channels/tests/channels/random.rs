@@ -19,7 +19,7 @@ fn grow(net: &mut Net, (x, width): Feature, (other, other_width): Feature) -> Fe
     let fresh = [2, 3, 4, 6, 8, 12][net.random.usize(..6)];
     let convolution = if net.random.u8(..4) == 0 { "ConvTranspose" } else { "Conv" };
     let side = SIDE as i64;
-    match net.random.u8(..19) {
+    match net.random.u8(..20) {
         0 => (net.norm(&x, width), width),
         1 => (net.op(["Tanh", "Sigmoid", "Softplus", "LeakyRelu"][width % 4], &[&x]), width),
         2 => (net.with_weights(["PRelu", "Mul", "Add", "Sub"][fresh % 4], &x, &[width, 1, 1]), width),
@@ -60,6 +60,12 @@ fn grow(net: &mut Net, (x, width): Feature, (other, other_width): Feature) -> Fe
             (net.op("Mul", &[&other, &gate]), other_width)
         }
         16 if net.opset >= 11 => (net.with_list("Pad", &x, &[0, 1, 0, 0, 0, 2, 0, 0]), width + 3),
+        18 => {
+            let mask = net.conv(&other, other_width, 1);
+            let mask = net.with_list("Expand", &mask, &[1, width as i64, side, side]);
+            let mask = net.op("Sigmoid", &[&mask]);
+            (net.op("Mul", &[&x, &mask]), width)
+        }
         17 if width < 16 => (net.with_list("Tile", &x, &[1, 2, 1, 1]), 2 * width),
         _ => (net.grouped(convolution, &x, width, fresh, 1), fresh),
     }

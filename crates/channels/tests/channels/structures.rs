@@ -14,6 +14,7 @@ fn heads_and_computed_shapes_are_followed() {
     }
     computed_sizes(&checker);
     guarded_division(&checker);
+padded_shortcut(&checker);
     checker.consult_onnxruntime();
 }
 
@@ -38,6 +39,9 @@ fn attention(checker: &Checker, form: &str, heads: usize, size: usize) {
     let key = net.transpose(&key, if form == "merged" { &[0, 2, 1] } else { &[0, 1, 3, 2] });
     let scores = net.op("MatMul", &[&query, &key]);
     let scores = net.with_weights("Add", &scores, &[1, 5, 5]);
+    let (mask, shape) = (net.node("ReduceMean", &["x"], &[("axes", Ints(vec![0, 2]))]), net.op("Shape", &[&scores]));
+    let mask = net.op("Expand", &[&mask, &shape]);
+    let scores = net.op("Mul", &[&mask, &scores]);
     let scores = net.op("Softmax", &[&scores]);
     let x = net.op("MatMul", &[&scores, &value]);
     let x = net.reshape_to(&x, &[&batch, &head_count, &tokens, &head_size]);
@@ -75,6 +79,16 @@ fn computed_sizes(checker: &Checker) {
         let kept = vec![(0..16).filter(|unit| unit % 8 == 0 || *unit > 8 + seed).collect()];
         crate::check::assert_same_outputs(&channels.sparse(&kept).unwrap(), &channels.slim(&kept).unwrap(), "uneven halves");
     }
+}
+
+/// The first CIFAR ResNets widen their shortcuts with channels of zeros.
+fn padded_shortcut(checker: &Checker) {
+    let mut net = Net::new(17, &[0, 3, 4, 4], 1);
+    let x = net.conv("x", 3, 4);
+    let (branch, shortcut) = (net.conv(&x, 4, 12), net.with_list("Pad", &x, &[0, 4, 0, 0, 0, 4, 0, 0]));
+    let x = net.op("Add", &[&branch, &shortcut]);
+    let y = net.conv(&x, 12, 2);
+    checker.expect("padded-shortcut", &net.finish(&y), &[12], &[2, 6, 2]);
 }
 
 /// Instance normalisation, spelt out as Keras exports it.

@@ -3,6 +3,7 @@
 mod backing;
 mod diagnose;
 mod limits;
+mod order;
 mod read;
 mod write;
 

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use espalier_support::{Code, Error, Result};
 use prost::Message;
 
-use super::{Backing, PROTOBUF_LIMIT, diagnose, limits};
+use super::{Backing, PROTOBUF_LIMIT, diagnose, limits, order};
 use crate::DType;
 use crate::proto::{EXTERNAL, Entry, ModelProto, NEWEST_IR_VERSION, TensorProto};
 
@@ -18,7 +18,8 @@ pub fn parse(bytes: Bytes, path: Option<&Path>, backing: &mut Backing) -> Result
     let mut proto = decode(bytes)?;
     let mut external = ExternalData { model: path, backing, opened: HashMap::new() };
     let graph = proto.graph.as_mut().expect("decode checks for the graph");
-    graph.visit_tensors(&mut |tensor| {
+    order::sort_nodes(graph);
+graph.visit_tensors(&mut |tensor| {
         resolve(tensor, &mut external).map_err(|error| error.at(format!("tensor \"{}\"", tensor.name())))
     })?;
     Ok(proto)

@@ -190,11 +190,12 @@ fn join_addends(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<(
 fn join_quotient(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
     flow.otherwise("would divide by a zeroed channel");
     let divides_by_channels = (0..call.shape(1)?.len()).any(|axis| flow.peek(1, axis).is_some());
-    if divides_by_channels && !flow.is_positive(1) { Ok(()) } else { join(call, outputs, flow) }
+    if divides_by_channels && flow.least(1) <= 0.0 { Ok(()) } else { join(call, outputs, flow) }
 }
 
 fn join_power(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
     flow.otherwise("may be infinite on a zeroed channel");
-    let finite = flow.is_positive(0) || call.floats(1).is_ok_and(|exponents| exponents.iter().all(|&x| x >= 0.0));
+    let is_safe = |&exponent: &f32| exponent >= 0.0 && (exponent.fract() == 0.0 || flow.least(0) >= 0.0);
+    let finite = flow.least(0) > 0.0 || call.floats(1).is_ok_and(|exponents| exponents.iter().all(is_safe));
     if finite { join(call, outputs, flow) } else { Ok(()) }
 }

@@ -5,6 +5,8 @@ mod binary;
 mod call;
 mod conv;
 mod dense;
+mod detection;
+mod einsum;
 mod gather;
 mod generate;
 mod normalize;
@@ -32,7 +34,7 @@ const FAMILIES: &[&[Operator]] = &[
     binary::OPERATORS,
     conv::OPERATORS,
     dense::OPERATORS,
-    gather::OPERATORS,
+    detection::OPERATORS, einsum::OPERATORS, gather::OPERATORS,
     generate::OPERATORS,
     normalize::OPERATORS,
     pieces::OPERATORS,

@@ -3,7 +3,7 @@
 use super::call::{resolve_axes, sizes};
 use super::{Call, Elements, Fault, Operator, Outcome, Type, ensure};
 use crate::Tensor;
-use crate::flow::{FIXED, Flow, Holder, LONGEST_LANE, Size, Sparse};
+use crate::flow::{FIXED, Flow, Holder, LONGEST_LANE, Lane, Size, Sparse};
 use crate::tensor::{around, strides_of};
 
 pub const OPERATORS: &[Operator] = &[
@@ -179,10 +179,15 @@ fn slice_channels(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome
     Ok(())
 }
 
+fn padded_axes(call: &Call) -> Outcome<Vec<usize>> {
+    let rank = call.shape(0)?.len();
+    call.list("axes", 3)?.map_or(Ok((0..rank).collect()), |axes| resolve_axes(&axes, rank))
+}
+
 /// The padding before and after each axis. Negative amounts crop.
 fn paddings(call: &Call) -> Outcome<Vec<(i64, i64)>> {
     let (rank, pads) = (call.shape(0)?.len(), call.required_list("pads", 1)?);
-    let axes = call.list("axes", 3)?.map_or(Ok((0..rank).collect()), |axes| resolve_axes(&axes, rank))?;
+    let axes = padded_axes(call)?;
     let fits = pads.len() == 2 * axes.len() && pads.iter().all(|pad| pad.unsigned_abs() < 1 << 31);
     ensure!(fits, "the pads {pads:?} are not for {} axes", axes.len());
     let mut paddings = vec![(0, 0); rank];
@@ -228,15 +233,21 @@ fn pad(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
     Ok(vec![padded])
 }
 
+/// Padded channels are new ones, which a residual sum may tie to a layer's: the first CIFAR ResNets widen so.
 fn pad_channels(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
     flow.otherwise("crops or mirrors channels");
-    let fills = call.node.text("mode", "constant") == "constant";
-    for (axis, (before, after)) in paddings(call)?.into_iter().enumerate() {
-        let explained = (before, after) == (0, 0) || fills && before.min(after) >= 0;
-        if let Some(lane) = (explained && outputs[0].shape[axis] <= LONGEST_LANE).then(|| flow.take(0, axis)).flatten()
-        {
-            flow.put(0, axis, [&vec![FIXED; before as usize], &*lane, &vec![FIXED; after as usize]].concat().into());
+    let (fills, paddings, axes) = (call.node.text("mode", "constant") == "constant", paddings(call)?, padded_axes(call)?);
+    flow.pass_all((0..paddings.len()).filter(|&axis| paddings[axis] == (0, 0)));
+    let mut sizes = vec![Size::Unchanged; 2 * axes.len()];
+    for (entry, &axis) in axes.iter().enumerate() {
+        let (Ok(before), Ok(after)) = (usize::try_from(paddings[axis].0), usize::try_from(paddings[axis].1)) else { continue };
+        if fills && before + after > 0 && outputs[0].shape[axis] <= LONGEST_LANE && let Some(lane) = flow.take(0, axis) {
+            let padded: Lane = [flow.spare(before), lane, flow.spare(after)].concat().into();
+            sizes[entry] = Size::Remaining(padded.clone(), 0..before);
+            sizes[entry + axes.len()] = Size::Remaining(padded.clone(), padded.len() - after..padded.len());
+            flow.put(0, axis, padded);
         }
     }
+    flow.resize(if call.has(1) { Holder::Input(1) } else { Holder::Attribute("pads") }, sizes, None);
     Ok(())
 }

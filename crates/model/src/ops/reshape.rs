@@ -102,7 +102,10 @@ fn regroup(input: &[usize], output: &[usize], flow: &mut dyn Flow) -> Outcome<Ve
     }
     for (from, to) in matching_runs(input, output) {
         let total: usize = input[from.clone()].iter().product();
-        let carrying: Vec<_> = from.clone().filter(|&axis| input[axis] > 1 && flow.peek(0, axis).is_some()).collect();
+        let mut carrying: Vec<_> = from.clone().filter(|&axis| flow.peek(0, axis).is_some()).collect();
+        if carrying.len() > 1 {
+            carrying.retain(|&axis| flow.peek(0, axis).is_some_and(|lane| !flow.is_spare(&lane)));
+        }
         let (&[axis], ..=LONGEST_LANE) = (carrying.as_slice(), total) else { continue };
         let Some(lane) = flow.take(0, axis) else { continue };
         let inner: usize = input[axis + 1..from.end].iter().product();
@@ -203,16 +206,20 @@ fn infer_expand(call: &Call) -> Outcome<Vec<Type>> {
     call.output(broadcast_shapes(call.shape(0)?, &sizes(&call.integers(1)?)?)?)
 }
 
+/// The copies along a broadcast axis are spare channels, so that a mask which is expanded over heads follows them.
 fn expand_channels(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
-    flow.otherwise("broadcasts this channel over others");
     let (input, target, shape) = (call.shape(0)?, call.integers(1)?, &outputs[0].shape);
     let mut sizes = vec![Size::Unchanged; target.len()];
-    for (axis, output_axis) in (shape.len() - input.len()..shape.len()).enumerate() {
-        let lane = if input[axis] == shape[output_axis] { flow.pass(axis, output_axis) } else { None };
-        let entry = (output_axis + target.len()).checked_sub(shape.len()).filter(|&entry| target[entry] != 1);
-        if let (Some(lane), Some(entry)) = (lane, entry) {
+    for (output_axis, &size) in shape.iter().enumerate().filter(|(_, size)| (2..=LONGEST_LANE).contains(*size)) {
+        let lane = match (output_axis + input.len()).checked_sub(shape.len()) {
+            Some(axis) if input[axis] == size => flow.take(0, axis),
+            _ => Some(flow.spare(size)),
+        };
+        let Some(lane) = lane else { continue };
+        if let Some(entry) = (output_axis + target.len()).checked_sub(shape.len()).filter(|&entry| target[entry] != 1) {
             sizes[entry] = Size::of(&lane);
         }
+        flow.put(0, output_axis, lane);
     }
     flow.resize(Holder::Input(1), sizes, None);
     Ok(())

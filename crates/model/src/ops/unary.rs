@@ -16,7 +16,10 @@ pub const OPERATORS: &[Operator] = &[
     unary("Ceil", |call, out| map(call, out, f32::ceil)),
     unary("Round", |call, out| map(call, out, f32::round_ties_even)),
     unary("Exp", |call, out| map(call, out, f32::exp)),
-    unary("Sqrt", |call, out| map(call, out, f32::sqrt)),
+    unary("Sqrt", |call, out| map(call, out, f32::sqrt)).channels(|call, outputs, flow| {
+        flow.otherwise("may take the root of a negative number on a zeroed channel");
+        if flow.least(0) >= 0.0 { pass(call, outputs, flow) } else { Ok(()) }
+    }),
     unary("Erf", |call, out| map(call, out, libm::erff)),
     unary("Sin", |call, out| map(call, out, f32::sin)),
     unary("Cos", |call, out| map(call, out, f32::cos)),
@@ -99,7 +102,7 @@ fn pass(call: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
 /// In the sparse form a removed channel is zero, and no later zero weight undoes an infinity.
 fn pass_if_positive(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
     flow.otherwise("would be infinite on a zeroed channel");
-    if flow.is_positive(0) { pass(call, outputs, flow) } else { Ok(()) }
+    if flow.least(0) > 0.0 { pass(call, outputs, flow) } else { Ok(()) }
 }
 
 fn typed(call: &Call, dtype: DType) -> Outcome<Vec<Type>> {

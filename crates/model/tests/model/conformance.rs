@@ -57,6 +57,12 @@ fn check(test: &Path) -> Result<Vec<String>> {
 }
 
 #[test]
+fn the_manual_lists_each_operator() {
+    let words: BTreeSet<_> = include_str!("../../../../docs/models.md").split([' ', ',']).collect();
+    assert_eq!(operator_names().filter(|name| !words.contains(name)).collect::<Vec<_>>(), [""; 0]);
+}
+
+#[test]
 fn each_test_of_onnx_passes_or_is_refused_by_name() {
     let (mut passed, mut covered, mut failures) = (0, BTreeSet::new(), Vec::new());
     let tests = onnx_tests();

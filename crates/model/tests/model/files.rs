@@ -115,6 +115,19 @@ fn external_data_stays_in_the_folder() {
 }
 
 #[test]
+fn nodes_out_of_order_are_sorted_and_a_cycle_is_refused() {
+    let graph = |first_reads: &str| {
+        let mut net = Builder::new("order", 17);
+        net.input("x", DType::F32, &[2]);
+        net.named_node("Neg", &["inner"], &["y"], &[]);
+        net.named_node("Relu", &[first_reads], &["inner"], &[]);
+        Graph::new(&net.finish(&["y"])?, &InputShapes::default())
+    };
+    assert_eq!(*graph("x").unwrap().run_plain(&[ramp(&[2])]).unwrap()[0].f32s(), [0.0, -0.75]);
+    assert!(graph("y").err().unwrap().message.contains("no earlier node makes"));
+}
+
+#[test]
 fn free_dimensions_are_given_or_asked_for() {
     let mut net = Builder::new("free", 17);
     let (x, weights) = (net.input("image", DType::F32, &[0, 3, 0, 0]), net.constant(&ramp(&[4, 3, 1, 1])));
