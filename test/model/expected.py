@@ -11,6 +11,7 @@ import onnx.parser
 from oracle import noise, session
 
 TWO = "s = Constant<value = float[4] {1, -2, 3, 0.5}>() b = Constant<value = float[4] {0, 1, 2, 3}>()"
+SHRINK = "s = Constant<value = float[4] {1, 1, 0.7, 0.8}>()"
 NODES = [
     (20, "y = Gelu(x)"),
     (20, 'y = Gelu<approximate = "tanh">(x)'),
@@ -25,6 +26,7 @@ NODES = [
     (12, "y = MaxPool<kernel_shape = [2, 2], strides = [2, 2], pads = [1, 1, 1, 1], ceil_mode = 1>(x)"),
     (18, 's = Constant<value_ints = [2, 3]>() y = Resize<mode = "linear", antialias = 1, axes = [2, 3]>(x, , , s)'),
     (10, 's = Constant<value = float[4] {1, 1, 2, 1.5}>() y = Resize<mode = "linear">(x, s)'),
+    (13, f'{SHRINK} y = Resize<mode = "cubic", coordinate_transformation_mode = "align_corners">(x, , s)'),
     (7, "y = Upsample<scales = [1.0, 1.0, 2.0, 3.0]>(x)"),
     (11, "y = Softmax<axis = 2>(x)"),
     (13, "p = Relu(x) y = NonZero(p)"),

@@ -31,10 +31,10 @@ def noise(model, batch):
 
 
 def distance(found, expected):
-    """Relative to the range of the expected output."""
+    """Relative to the range of the expected output. onnxruntime's sigmoid has steps of 6e-8, hence the floor."""
     assert found.shape == expected.shape, f"{found.shape} is not {expected.shape}"
     found, expected = found.astype(np.float64), expected.astype(np.float64)
-    return np.abs(found - expected).max() / max(np.ptp(expected), np.abs(expected).max() / 10, 1e-9)
+    return np.abs(found - expected).max() / max(np.ptp(expected), np.abs(expected).max() / 10, 1e-3)
 
 
 def interface(model):

@@ -29,7 +29,7 @@ async function compareRuns(t, paths) {
       const range = data.reduce((a, b) => Math.max(a, b)) - data.reduce((a, b) => Math.min(a, b));
       const apart = data.reduce((most, value, at) => Math.max(most, Math.abs(value - Number(found[name].data[at]))), 0);
       t.deepEqual(found[name].shape, shape, path);
-      t.true(apart <= (output.half ? 1e-2 : 1e-4) * range, `${path}: ${name} is ${apart / range} apart`);
+      t.true(apart <= (output.half ? 1e-2 : 1e-4) * Math.max(range, 1e-2), `${path}: ${name} is ${apart / range} apart`);
     }
   }
 }

@@ -11,8 +11,8 @@ pub fn foreign_format(bytes: &[u8]) -> Option<String> {
     let is_text = !head.iter().any(|&byte| byte < b'\t');
     let (what, advice) = match head {
         [] => return Some("the file is empty".into()),
-        // Every exporter starts with the IR version.
-        [0x08, 1..=0x7f, ..] => return None,
+        // Every exporter starts with the IR version and then another field.
+        [0x08, 1..=0x7f] | [0x08, 1..=0x7f, 1..=0xff, ..] => return None,
         _ if text.starts_with("version https://git-lfs") => {
             ("a Git LFS pointer", "run \"git lfs pull\" to get the model")
         }

@@ -146,9 +146,10 @@ impl GraphBuilder<'_> {
         }
         self.graph.node_ids.insert(name.clone(), id);
         let operator = ops::find(&op);
+let broadcasts_by_axis = op == "PRelu" || proto.attribute.iter().any(|known| known.name() == "broadcast");
         let unsupported = match operator {
             None => Some(op.clone()),
-            Some(_) if opset < OLDEST_OPSET && proto.attribute.iter().any(|known| known.name() == "broadcast") => {
+            Some(_) if opset < OLDEST_OPSET && broadcasts_by_axis => {
                 Some(format!("{op} with the broadcasting of opset {opset}"))
             }
             Some(_) => None,

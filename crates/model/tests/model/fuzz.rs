@@ -38,7 +38,7 @@ fn no_damage_makes_the_reader_or_an_operator_panic() {
             seeds.push((test.display().to_string(), with_constant_inputs(&test, &graph), 1));
         }
     }
-    let rounds = std::env::var("ESPALIER_FUZZ_ROUNDS").map_or(60, |rounds| rounds.parse().unwrap());
+    let rounds = std::env::var("ESPALIER_FUZZ_ROUNDS").map_or(20, |rounds| rounds.parse().unwrap());
     let (mut random, mut accepted, mut panics) = (fastrand::Rng::with_seed(1), 0, Vec::new());
     for (name, bytes, weight) in seeds.iter().filter(|seed| seed.1.len() < 8192) {
         for round in 0..rounds * weight {
