@@ -63,7 +63,7 @@ impl Identities {
     pub fn tie(&mut self, first: Channel, second: Channel) {
         debug_assert!(first != FIXED && second != FIXED);
         let (root, other) = self.sets.unite(first, second);
-self.made[root as usize] |= self.made[other as usize];
+        self.made[root as usize] |= self.made[other as usize];
         if self.reasons[root as usize].is_none() {
             self.reasons[root as usize] = self.reasons[other as usize].take();
         }

@@ -176,7 +176,8 @@ impl Classes {
 
 /// Freezes what could not be pruned evenly or at all, until what is left can be.
 fn settle_classes(graph: &Graph, trace: &mut Trace) -> Classes {
-    let spare: Vec<_> = (0..trace.identities.len() as Channel).filter(|&channel| !trace.identities.is_made(channel)).collect();
+    let spare: Vec<_> =
+        (0..trace.identities.len() as Channel).filter(|&channel| !trace.identities.is_made(channel)).collect();
     trace.identities.freeze(&spare, "no layer makes them");
     loop {
         let classes = Classes::new(graph, trace);

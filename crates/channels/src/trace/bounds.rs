@@ -11,7 +11,8 @@ pub fn lower_bound(graph: &Graph, value: ValueId, depth: usize) -> Option<f32> {
     let node = &graph.nodes[id];
     let of = |slot: usize| lower_bound(graph, node.input(slot)?, depth - 1);
     let not_negative = |slot: usize| of(slot).filter(|&least| least >= 0.0);
-    let exponent = || graph.constant_input(id, 1).filter(|exponent| exponent.len() == 1).map(|exponent| exponent.f32s()[0]);
+    let exponent =
+        || graph.constant_input(id, 1).filter(|exponent| exponent.len() == 1).map(|exponent| exponent.f32s()[0]);
     match node.op.as_str() {
         "Add" => Some(of(0)? + of(1)?),
         "Sqrt" => not_negative(0).map(f32::sqrt),

@@ -30,8 +30,8 @@ pub struct Tracer<'a> {
     choices: Vec<Choice>,
     first_users: HashMap<WeightUse, usize>,
     /// The length of all lanes so far.
-followed: usize,
-/// The node whose rule is speaking.
+    followed: usize,
+    /// The node whose rule is speaking.
     id: NodeId,
     /// The slots and axes that its rule answers for.
     taken: Vec<(usize, usize)>,

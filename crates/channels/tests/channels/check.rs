@@ -76,7 +76,9 @@ impl Checker {
         let python = std::env::var("ESPALIER_PYTHON").unwrap_or("python3".into());
         let oracle = concat!(env!("CARGO_MANIFEST_DIR"), "/../../test/model/oracle.py");
         let result = Command::new(python).arg(oracle).arg(self.0.path()).output().ok();
-        let Some(result) = result.filter(|result| !String::from_utf8_lossy(&result.stderr).contains("ModuleNotFoundError")) else {
+        let Some(result) =
+            result.filter(|result| !String::from_utf8_lossy(&result.stderr).contains("ModuleNotFoundError"))
+        else {
             assert!(std::env::var_os("ESPALIER_REQUIRE_PEERS").is_none(), "needs onnx and onnxruntime");
             // Written past the harness's capture, so that the skip shows.
             return std::io::stderr().write_all(b"SKIPPED in part: needs onnx and onnxruntime\n").unwrap();

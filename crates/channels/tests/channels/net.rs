@@ -106,7 +106,11 @@ impl Net {
 
     pub fn slice(&mut self, x: &str, start: i64, end: i64) -> String {
         if self.opset < 10 {
-            return self.node("Slice", &[x], &[("starts", Ints(vec![start])), ("ends", Ints(vec![end])), ("axes", Ints(vec![1]))]);
+            return self.node(
+                "Slice",
+                &[x],
+                &[("starts", Ints(vec![start])), ("ends", Ints(vec![end])), ("axes", Ints(vec![1]))],
+            );
         }
         let [start, end, axis] = [start, end, 1].map(|value| self.list(&[value]));
         self.op("Slice", &[x, &start, &end, &axis])

@@ -37,14 +37,24 @@ fn grow(net: &mut Net, (x, width): Feature, (other, other_width): Feature) -> Fe
             let (end, kept) = [(i64::MAX, width - start), (-1, width - start - 1)][fresh % 2];
             (net.slice(&x, start as i64, end), kept)
         }
-        9 if width < 16 => (net.grouped(convolution, &x, width, width * (1 + fresh % 2), width), width * (1 + fresh % 2)),
+        9 if width < 16 => {
+            (net.grouped(convolution, &x, width, width * (1 + fresh % 2), width), width * (1 + fresh % 2))
+        }
         10 | 11 if width % 2 == 0 => (net.grouped(convolution, &x, width, 2 * fresh, 2), 2 * fresh),
         12 if width % 2 == 0 => (net.shuffle(&x, width as i64, side), width),
         13 if width % 4 == 0 && net.opset >= 11 => {
-            let x = net.node("DepthToSpace", &[&x], &[("blocksize", Int(2)), ("mode", Text(["DCR", "CRD"][fresh % 2]))]);
+            let x =
+                net.node("DepthToSpace", &[&x], &[("blocksize", Int(2)), ("mode", Text(["DCR", "CRD"][fresh % 2]))]);
             match fresh > 4 {
                 true => (net.node("SpaceToDepth", &[&x], &[("blocksize", Int(2))]), width),
-                false => (net.node("AveragePool", &[&x], &[("kernel_shape", Ints(vec![2, 2])), ("strides", Ints(vec![2, 2]))]), width / 4),
+                false => (
+                    net.node(
+                        "AveragePool",
+                        &[&x],
+                        &[("kernel_shape", Ints(vec![2, 2])), ("strides", Ints(vec![2, 2]))],
+                    ),
+                    width / 4,
+                ),
             }
         }
         14 => {
@@ -72,10 +82,12 @@ fn grow(net: &mut Net, (x, width): Feature, (other, other_width): Feature) -> Fe
 }
 
 fn random_model(seed: u64) -> Model {
-    let mut net = Net::new([9, 11, 13, 18][seed as usize % 4], &[usize::from(seed.is_multiple_of(3)), 3, SIDE, SIDE], seed);
+    let mut net =
+        Net::new([9, 11, 13, 18][seed as usize % 4], &[usize::from(seed.is_multiple_of(3)), 3, SIDE, SIDE], seed);
     let mut features = vec![("x".to_owned(), 3), (net.conv("x", 3, 8), 8)];
     for _ in 0..net.random.usize(3..12) {
-        let (last, other) = (features[features.len() - 1].clone(), features[net.random.usize(..features.len())].clone());
+        let (last, other) =
+            (features[features.len() - 1].clone(), features[net.random.usize(..features.len())].clone());
         features.push(grow(&mut net, last, other));
     }
     let (x, width) = &features[features.len() - 1];
@@ -108,13 +120,19 @@ fn a_damaged_graph_is_refused_or_pruned_validly() {
     let mut random = fastrand::Rng::with_seed(1);
     for seed in 0..rounds() {
         let bytes = random_model(seed).to_bytes().unwrap();
-        let small: Vec<_> = (0..bytes.len().min(1500)).filter(|&at| bytes[at] < 8 || bytes[at].is_ascii_digit()).collect();
+        let small: Vec<_> =
+            (0..bytes.len().min(1500)).filter(|&at| bytes[at] < 8 || bytes[at].is_ascii_digit()).collect();
         for _ in 0..40 {
             let (mut damaged, at) = (bytes.clone(), small[random.usize(..small.len())]);
             damaged[at] = damaged[at] & !7 | random.u8(..8);
-            let Ok(graph) = Model::from_bytes(damaged, "m").and_then(|model| Graph::new(&model, &InputShapes::default())) else { continue };
+            let Ok(graph) =
+                Model::from_bytes(damaged, "m").and_then(|model| Graph::new(&model, &InputShapes::default()))
+            else {
+                continue;
+            };
             let channels = Channels::new(Arc::new(graph), &[]).unwrap();
-            let kept: Kept = channels.groups().iter().map(|group| group.choose(&vec![0.0; group.units], 0.5, 1)).collect();
+            let kept: Kept =
+                channels.groups().iter().map(|group| group.choose(&vec![0.0; group.units], 0.5, 1)).collect();
             let slim = channels.slim(&kept).unwrap_or_else(|error| panic!("seed {seed}, byte {at}: {error}"));
             assert!(slim.macs() <= channels.graph().macs());
         }

@@ -14,14 +14,15 @@ fn heads_and_computed_shapes_are_followed() {
     }
     computed_sizes(&checker);
     guarded_division(&checker);
-padded_shortcut(&checker);
+    padded_shortcut(&checker);
     checker.consult_onnxruntime();
 }
 
 /// "merged" folds the heads into the batch, as PyTorch's own attention does.
 fn attention(checker: &Checker, form: &str, heads: usize, size: usize) {
     let (mut net, width) = (Net::new(17, &[0, 5, 10], 1), heads * size);
-    let (batch, tokens, head_count, head_size) = (net.size("x", 0), net.list(&[5]), net.list(&[heads as i64]), net.list(&[size as i64]));
+    let (batch, tokens, head_count, head_size) =
+        (net.size("x", 0), net.list(&[5]), net.list(&[heads as i64]), net.list(&[size as i64]));
     let [query, key, value] = if form == "fused" {
         let (x, three) = (net.dense("x", 10, 3 * width), net.list(&[3]));
         let x = net.reshape_to(&x, &[&batch, &tokens, &three, &head_count, &head_size]);
@@ -77,7 +78,11 @@ fn computed_sizes(checker: &Checker) {
     for seed in 0..4 {
         let channels = analyse(&model);
         let kept = vec![(0..16).filter(|unit| unit % 8 == 0 || *unit > 8 + seed).collect()];
-        crate::check::assert_same_outputs(&channels.sparse(&kept).unwrap(), &channels.slim(&kept).unwrap(), "uneven halves");
+        crate::check::assert_same_outputs(
+            &channels.sparse(&kept).unwrap(),
+            &channels.slim(&kept).unwrap(),
+            "uneven halves",
+        );
     }
 }
 

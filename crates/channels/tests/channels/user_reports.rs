@@ -205,6 +205,7 @@ fn odd_widths(checker: &Checker) {
     let model = net.finish(&y);
     checker.expect("odd", &model, &[30, 14, 3], &[15, 7, 1, 2]);
     let channels = analyse(&model);
-    let counts: Vec<_> = channels.groups().iter().zip([0.05, 0.1, 0.1]).map(|(group, ratio)| group.counts(ratio, 8)[0]).collect();
+    let counts: Vec<_> =
+        channels.groups().iter().zip([0.05, 0.1, 0.1]).map(|(group, ratio)| group.counts(ratio, 8)[0]).collect();
     assert_eq!(counts, [30, 14, 3]);
 }

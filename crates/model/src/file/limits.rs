@@ -64,7 +64,9 @@ fn count(mut bytes: &[u8], message: Message, graphs: usize, entries: &mut usize)
         if wire_type == WireType::LengthDelimited {
             *entries += 1;
             if *entries > MOST_ENTRIES {
-                return Err(Error::invalid_input(format!("it has more than {MOST_ENTRIES} nodes, names and attributes")));
+                return Err(Error::invalid_input(format!(
+                    "it has more than {MOST_ENTRIES} nodes, names and attributes"
+                )));
             }
             message.child(tag).map_or(Ok(()), |child| count(content, child, graphs, entries))?;
         }

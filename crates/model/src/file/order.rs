@@ -6,7 +6,8 @@ use crate::proto::GraphProto;
 /// Some converters list a node before those that it reads from, and runtimes accept that. Nodes move only as far as
 /// they must. A graph with a cycle is left for shape inference to refuse.
 pub fn sort_nodes(graph: &mut GraphProto) {
-    let outputs = graph.node.iter().enumerate().flat_map(|(id, node)| node.output.iter().map(move |name| (name.as_str(), id)));
+    let outputs =
+        graph.node.iter().enumerate().flat_map(|(id, node)| node.output.iter().map(move |name| (name.as_str(), id)));
     let producers: HashMap<&str, usize> = outputs.filter(|(name, _)| !name.is_empty()).collect();
     let (mut readers, mut waiting) = (vec![Vec::new(); graph.node.len()], vec![0; graph.node.len()]);
     for (id, node) in graph.node.iter().enumerate() {

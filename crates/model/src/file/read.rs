@@ -19,7 +19,7 @@ pub fn parse(bytes: Bytes, path: Option<&Path>, backing: &mut Backing) -> Result
     let mut external = ExternalData { model: path, backing, opened: HashMap::new() };
     let graph = proto.graph.as_mut().expect("decode checks for the graph");
     order::sort_nodes(graph);
-graph.visit_tensors(&mut |tensor| {
+    graph.visit_tensors(&mut |tensor| {
         resolve(tensor, &mut external).map_err(|error| error.at(format!("tensor \"{}\"", tensor.name())))
     })?;
     Ok(proto)

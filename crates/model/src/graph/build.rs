@@ -146,7 +146,7 @@ impl GraphBuilder<'_> {
         }
         self.graph.node_ids.insert(name.clone(), id);
         let operator = ops::find(&op);
-let broadcasts_by_axis = op == "PRelu" || proto.attribute.iter().any(|known| known.name() == "broadcast");
+        let broadcasts_by_axis = op == "PRelu" || proto.attribute.iter().any(|known| known.name() == "broadcast");
         let unsupported = match operator {
             None => Some(op.clone()),
             Some(_) if opset < OLDEST_OPSET && broadcasts_by_axis => {

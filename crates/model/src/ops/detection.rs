@@ -35,7 +35,8 @@ fn suppress(call: &Call) -> Outcome<Vec<[i64; 3]>> {
         candidates.sort_by(|&a, &b| scores[b].total_cmp(&scores[a]));
         let mut kept: Vec<usize> = Vec::new();
         for candidate in candidates {
-            if kept.len() < most && !kept.iter().any(|&better| overlap(spans[better], spans[candidate]) > most_overlap) {
+            if kept.len() < most && !kept.iter().any(|&better| overlap(spans[better], spans[candidate]) > most_overlap)
+            {
                 kept.push(candidate);
             }
         }
@@ -58,28 +59,44 @@ fn infer_grid(call: &Call) -> Outcome<Vec<Type>> {
     else {
         return Err(Fault::Unsupported(format!("the modes {mode} and {padding} on {:?}", call.shape(0)?)));
     };
-    ensure!(call.shape(0)?.len() == 4 && call.len(0)? > 0 && samples == others, "its grid does not fit {:?}", call.shape(0)?);
+    ensure!(
+        call.shape(0)?.len() == 4 && call.len(0)? > 0 && samples == others,
+        "its grid does not fit {:?}",
+        call.shape(0)?
+    );
     call.output(vec![samples, channels, rows, columns])
 }
 
 fn sample_grid(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
     let (node, shape, input, grid) = (call.node, call.shape(0)?, call.floats(0)?, call.floats(1)?);
-    let (corners, nearest, border) = (node.flag("align_corners"), node.text("mode", "") == "nearest", node.text("padding_mode", "") == "border");
+    let (corners, nearest, border) =
+        (node.flag("align_corners"), node.text("mode", "") == "nearest", node.text("padding_mode", "") == "border");
     // The two indices that a coordinate from -1 to 1 lies between, with their weights. One outside weighs nothing.
     let neighbours = |coordinate: f32, size: usize| {
         let last = size as f32 - 1.0;
-        let position = if corners { (coordinate + 1.0) / 2.0 * last } else { ((coordinate + 1.0) * size as f32 - 1.0) / 2.0 };
+        let position =
+            if corners { (coordinate + 1.0) / 2.0 * last } else { ((coordinate + 1.0) * size as f32 - 1.0) / 2.0 };
         let position = if border { position.clamp(0.0, last) } else { position };
-        let (low, share) = if nearest { (position.round_ties_even(), 0.0) } else { (position.floor(), position - position.floor()) };
-        [(low, 1.0 - share), (low + 1.0, share)].map(|(at, weight)| if (0.0..=last).contains(&at) { ((at as usize).min(size - 1), weight) } else { (0, 0.0) })
+        let (low, share) =
+            if nearest { (position.round_ties_even(), 0.0) } else { (position.floor(), position - position.floor()) };
+        [(low, 1.0 - share), (low + 1.0, share)].map(|(at, weight)| {
+            if (0.0..=last).contains(&at) { ((at as usize).min(size - 1), weight) } else { (0, 0.0) }
+        })
     };
     let (height, width, points) = (shape[2], shape[3], outputs[0].shape[2] * outputs[0].shape[3]);
     let mut result = Vec::with_capacity(outputs[0].len());
     for (planes, grid) in input.chunks_exact(shape[1] * height * width).zip(grid.chunks_exact(2 * points)) {
-        let blends: Vec<_> = grid.as_chunks().0.iter().map(|&[x, y]| (neighbours(y, height), neighbours(x, width))).collect();
+        let blends: Vec<_> =
+            grid.as_chunks().0.iter().map(|&[x, y]| (neighbours(y, height), neighbours(x, width))).collect();
         for plane in planes.chunks_exact(height * width) {
-            let along = |row: usize, columns: &[(usize, f32); 2]| columns.iter().map(|&(at, weight)| weight * plane[row * width + at]).sum::<f32>();
-            result.extend(blends.iter().map(|(rows, columns)| rows.iter().map(|&(row, weight)| weight * along(row, columns)).sum::<f32>()));
+            let along = |row: usize, columns: &[(usize, f32); 2]| {
+                columns.iter().map(|&(at, weight)| weight * plane[row * width + at]).sum::<f32>()
+            };
+            result.extend(
+                blends
+                    .iter()
+                    .map(|(rows, columns)| rows.iter().map(|&(row, weight)| weight * along(row, columns)).sum::<f32>()),
+            );
         }
     }
     floats(outputs, result)

@@ -21,11 +21,15 @@ struct Equation {
 impl Equation {
     fn parse(node: &Node, shapes: &[&[usize]]) -> Outcome<Self> {
         let text = node.text("equation", "").replace(' ', "").replace("...", ".");
-        let (terms, result) = text.split_once("->").map_or((text.as_str(), None), |(terms, result)| (terms, Some(result)));
+        let (terms, result) =
+            text.split_once("->").map_or((text.as_str(), None), |(terms, result)| (terms, Some(result)));
         let expand = |term: &str, hidden: usize| -> Vec<Label> {
-            term.bytes().flat_map(|label| if label == b'.' { (0..hidden as u8).rev().collect() } else { vec![label] }).collect()
+            term.bytes()
+                .flat_map(|label| if label == b'.' { (0..hidden as u8).rev().collect() } else { vec![label] })
+                .collect()
         };
-        let is_valid = terms.bytes().all(|x| x.is_ascii_alphabetic() || b".,".contains(&x)) && terms.split(',').count() == shapes.len();
+        let is_valid = terms.bytes().all(|x| x.is_ascii_alphabetic() || b".,".contains(&x))
+            && terms.split(',').count() == shapes.len();
         ensure!(is_valid, "the equation \"{text}\" is not for {} inputs", shapes.len());
         let (mut inputs, mut sizes) = (Vec::new(), BTreeMap::new());
         for (term, shape) in terms.split(',').zip(shapes) {
@@ -33,13 +37,17 @@ impl Equation {
             ensure!(labels.len() == shape.len(), "\"{term}\" does not fit {shape:?}");
             for (&label, &size) in labels.iter().zip(*shape) {
                 let known = sizes.entry(label).or_insert(size);
-                ensure!(*known == size || *known == 1 || size == 1, "\"{term}\" has a size of {size} where another has {known}");
+                ensure!(
+                    *known == size || *known == 1 || size == 1,
+                    "\"{term}\" has a size of {size} where another has {known}"
+                );
                 *known = if size == 1 { *known } else { size };
             }
             inputs.push(labels);
         }
         let hidden = sizes.keys().filter(|label| !label.is_ascii_alphabetic()).count();
-        let appears_once = |label: &Label| label.is_ascii_alphabetic() && inputs.iter().flatten().filter(|&x| x == label).count() == 1;
+        let appears_once =
+            |label: &Label| label.is_ascii_alphabetic() && inputs.iter().flatten().filter(|&x| x == label).count() == 1;
         let output = match result {
             Some(result) => expand(result, hidden),
             None => expand(".", hidden).into_iter().chain(sizes.keys().copied().filter(appears_once)).collect(),
@@ -79,10 +87,13 @@ fn evaluate(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
     for (slot, labels) in equation.inputs.iter().enumerate() {
         let (own, strides) = (call.shape(slot)?, strides_of(call.shape(slot)?));
         // A label that is repeated walks along a diagonal.
-        let stride = |label: &&Label| (0..own.len()).filter(|&at| labels[at] == **label && own[at] > 1).map(|at| strides[at]).sum();
+        let stride = |label: &&Label| {
+            (0..own.len()).filter(|&at| labels[at] == **label && own[at] > 1).map(|at| strides[at]).sum()
+        };
         operands.push((call.floats(slot)?, order.iter().map(stride).collect::<Vec<isize>>()));
     }
-    let mut walks: Vec<_> = operands.iter().map(|(values, strides)| Offsets::new(&shape, 0, strides).map(|at| values[at])).collect();
+    let mut walks: Vec<_> =
+        operands.iter().map(|(values, strides)| Offsets::new(&shape, 0, strides).map(|at| values[at])).collect();
     let terms: usize = shape[equation.output.len()..].iter().product();
     let mut sum = |_| (0..terms).map(|_| walks.iter_mut().filter_map(Iterator::next).product::<f32>()).sum();
     floats(outputs, (0..outputs[0].len()).map(&mut sum).collect())

@@ -236,12 +236,19 @@ fn pad(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
 /// Padded channels are new ones, which a residual sum may tie to a layer's: the first CIFAR ResNets widen so.
 fn pad_channels(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
     flow.otherwise("crops or mirrors channels");
-    let (fills, paddings, axes) = (call.node.text("mode", "constant") == "constant", paddings(call)?, padded_axes(call)?);
+    let (fills, paddings, axes) =
+        (call.node.text("mode", "constant") == "constant", paddings(call)?, padded_axes(call)?);
     flow.pass_all((0..paddings.len()).filter(|&axis| paddings[axis] == (0, 0)));
     let mut sizes = vec![Size::Unchanged; 2 * axes.len()];
     for (entry, &axis) in axes.iter().enumerate() {
-        let (Ok(before), Ok(after)) = (usize::try_from(paddings[axis].0), usize::try_from(paddings[axis].1)) else { continue };
-        if fills && before + after > 0 && outputs[0].shape[axis] <= LONGEST_LANE && let Some(lane) = flow.take(0, axis) {
+        let (Ok(before), Ok(after)) = (usize::try_from(paddings[axis].0), usize::try_from(paddings[axis].1)) else {
+            continue;
+        };
+        if fills
+            && before + after > 0
+            && outputs[0].shape[axis] <= LONGEST_LANE
+            && let Some(lane) = flow.take(0, axis)
+        {
             let padded: Lane = [flow.spare(before), lane, flow.spare(after)].concat().into();
             sizes[entry] = Size::Remaining(padded.clone(), 0..before);
             sizes[entry + axes.len()] = Size::Remaining(padded.clone(), padded.len() - after..padded.len());

@@ -37,7 +37,8 @@ impl Window {
         };
         // Padding may make room for a kernel that is larger than the input, but not without end.
         let taps = kernel.iter().fold(1usize, |product, &size| product.saturating_mul(size));
-        let fits = kernel.len() == rank && (1..=input.iter().product::<usize>().clamp(1 << 16, 1 << 30)).contains(&taps);
+        let fits =
+            kernel.len() == rank && (1..=input.iter().product::<usize>().clamp(1 << 16, 1 << 30)).contains(&taps);
         ensure!(fits, "the kernel {kernel:?} does not fit the input {shape:?}");
         let (pads, output_padding) = (list("pads", 0, 2 * rank)?, list("output_padding", 0, rank)?);
         let wanted =

@@ -44,18 +44,22 @@ fn compare(found: &[Tensor], expected: &[Tensor]) -> Result<()> {
 fn check(test: &Path) -> Result<Vec<String>> {
     let (inputs, expected) = (decode(test_tensors(test, "input"))?, decode(test_tensors(test, "output"))?);
     let graph = match Graph::new(&Model::load(&test.join("model.onnx"))?, &InputShapes::default()) {
-        Err(error) if error.code == Code::InvalidArgument => return Err(Error::unsupported("an input without a shape")),
+        Err(error) if error.code == Code::InvalidArgument => {
+            return Err(Error::unsupported("an input without a shape"));
+        }
         graph => graph?,
     };
     // A declared size of 0 counts as free.
-    let shapes = graph.inputs.iter().zip(&inputs).map(|(&id, input)| (graph.values[id].name.clone(), input.shape().to_vec()));
+    let shapes =
+        graph.inputs.iter().zip(&inputs).map(|(&id, input)| (graph.values[id].name.clone(), input.shape().to_vec()));
     let graph = Graph::new(&graph.model, &InputShapes::named(shapes))?;
     graph.check_runnable()?;
     if graph.values.iter().any(|value| value.dtype == DType::BF16) {
         return Err(Error::unsupported("these tests store bfloat16 as uint16"));
     }
     compare(&graph.run_plain(&inputs)?, &expected)?;
-    let folded = Graph::new(&Model::from_bytes(with_constant_inputs(test, &graph), "folded")?, &InputShapes::default())?;
+    let folded =
+        Graph::new(&Model::from_bytes(with_constant_inputs(test, &graph), "folded")?, &InputShapes::default())?;
     assert_eq!(folded.steps().count(), 0, "{test:?}");
     compare(&folded.run_plain(&[])?, &expected)?;
     Ok(graph.nodes.iter().map(|node| node.op.clone()).collect())

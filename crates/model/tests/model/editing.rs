@@ -56,7 +56,11 @@ fn weights_and_biases_are_replaced_however_the_file_holds_them() {
         let edited = edit.finish().unwrap();
         let output = edited.run_plain(&[Tensor::from_f32(shape, vec![0.0, 1.0, 0.0, 0.0])]).unwrap();
         assert_eq!(*output[0].f32s(), [2.0, 7.0, 12.0, 17.0, 22.0, 27.0], "{name}");
-        assert_eq!((&*edited.weights(&edited.layers()[0]), &*edited.bias(&edited.layers()[0])), (&*weights, &bias[..]), "{name}");
+        assert_eq!(
+            (&*edited.weights(&edited.layers()[0]), &*edited.bias(&edited.layers()[0])),
+            (&*weights, &bias[..]),
+            "{name}"
+        );
         assert_eq!((edited.params(), &edited.values[edited.outputs[0]].name), (30, &y), "{name}");
     }
 }
@@ -71,7 +75,10 @@ fn a_shared_weight_is_copied_for_the_layer_that_changes_it() {
     let mut edit = graph.edit();
     edit.set_weights(&graph.layers()[1], &[1.0; 4]);
     let edited = edit.finish().unwrap();
-    assert_eq!(edited.stored_weights(&edited.layers()[0]).identity(), graph.stored_weights(&graph.layers()[0]).identity());
+    assert_eq!(
+        edited.stored_weights(&edited.layers()[0]).identity(),
+        graph.stored_weights(&graph.layers()[0]).identity()
+    );
     assert_eq!(*edited.weights(&edited.layers()[1]), [1.0; 4]);
 }
 

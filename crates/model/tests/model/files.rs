@@ -45,7 +45,9 @@ fn sizes_and_nesting_past_the_limits_are_refused() {
     let model = small_network().to_bytes().unwrap();
     let with = |extra: Vec<u8>| refusal([model.clone(), extra].concat());
     let (huge_axis, float) = ([0x08, 0x80, 0x80, 0x80, 0x80, 0x04], [0x10, 1]);
-    assert!(with(initializer("big", &[&huge_axis[..], &float].concat())).contains("needs 4294967296 bytes, but it has 0"));
+    assert!(
+        with(initializer("big", &[&huge_axis[..], &float].concat())).contains("needs 4294967296 bytes, but it has 0")
+    );
     assert!(with(initializer("big", &[&huge_axis[..], &huge_axis, &float].concat())).contains("past the limit"));
     let nested = (0..30).fold(Vec::new(), |graph, _| field(1, &field(5, &field(6, &graph))));
     assert!(with(field(7, &nested)).contains("nested"));
@@ -58,16 +60,24 @@ fn sizes_and_nesting_past_the_limits_are_refused() {
 fn nothing_is_lost_on_the_way_through() {
     // Metadata, a function, training information, a device configuration, and a doc string that is not UTF-8.
     let entry = [field(1, b"author"), field(2, b"caf\xe9")].concat();
-    let extras = [field(6, b"\xff"), field(14, &entry), field(20, b"\x0a\0"), field(25, &field(1, b"f")), field(26, b"\x10\x02")];
+    let extras = [
+        field(6, b"\xff"),
+        field(14, &entry),
+        field(20, b"\x0a\0"),
+        field(25, &field(1, b"f")),
+        field(26, b"\x10\x02"),
+    ];
     let bytes = [small_network().to_bytes().unwrap(), extras.concat()].concat();
-    let written = view(&Model::from_bytes(bytes.clone(), "m").unwrap()).edit().finish().unwrap().model.to_bytes().unwrap();
+    let written =
+        view(&Model::from_bytes(bytes.clone(), "m").unwrap()).edit().finish().unwrap().model.to_bytes().unwrap();
     assert_eq!(written.len(), bytes.len());
     assert!(extras.iter().all(|extra| written.windows(extra.len()).any(|window| window == extra)));
     for test in onnx_tests() {
         let bytes = fs::read(test.join("model.onnx")).unwrap();
         // Constants that were lists of numbers become raw bytes; all else is written back as it came.
         if let Ok(model) = Model::from_bytes(bytes.clone(), "m")
-            && test.parent().unwrap().ends_with("node") && !bytes.windows(5).any(|window| window == b"value")
+            && test.parent().unwrap().ends_with("node")
+            && !bytes.windows(5).any(|window| window == b"value")
         {
             assert!(model.to_bytes().unwrap() == bytes, "{test:?}");
         }
@@ -105,7 +115,8 @@ fn external_data_stays_in_the_folder() {
     let load = |location: &str| {
         let entry = field(13, &[field(1, b"location"), field(2, location.as_bytes())].concat());
         let tensor = [&[0x10, 1, 0x70, 1], &entry[..]].concat();
-        fs::write(inside.join("m.onnx"), [small_network().to_bytes().unwrap(), initializer("w", &tensor)].concat()).unwrap();
+        fs::write(inside.join("m.onnx"), [small_network().to_bytes().unwrap(), initializer("w", &tensor)].concat())
+            .unwrap();
         Model::load(&inside.join("m.onnx"))
     };
     assert!(load("./inside.bin").is_ok());

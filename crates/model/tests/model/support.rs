@@ -37,7 +37,8 @@ pub fn small_network() -> Model {
 /// The folders of ONNX's own tests, or none where Debian's `libonnx-testdata` is not installed.
 pub fn onnx_tests() -> Vec<PathBuf> {
     let suites = ["node", "pytorch-converted", "pytorch-operator", "simple"];
-    let folders = suites.iter().flat_map(|suite| std::fs::read_dir(format!("/usr/share/libonnx-testdata/data/{suite}")));
+    let folders =
+        suites.iter().flat_map(|suite| std::fs::read_dir(format!("/usr/share/libonnx-testdata/data/{suite}")));
     let mut tests: Vec<_> = folders.flatten().map(|entry| entry.unwrap().path()).collect();
     if tests.is_empty() {
         assert!(std::env::var_os("ESPALIER_REQUIRE_PEERS").is_none(), "needs libonnx-testdata");
