@@ -45,7 +45,9 @@ def write(folder: Path) -> None:
             expected = expected + np.maximum(expected @ up, 0) @ down
     first, last = (helper.make_tensor_value_info(f"x{at}", TensorProto.FLOAT, [1, WIDTH]) for at in (0, BLOCKS))
     graph = helper.make_graph(nodes, "large", [first], [last], tensors)
-    onnx.save(helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid("", 17)]), folder / "large.onnx")
+    onnx.save(
+        helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid("", 17)]), folder / "large.onnx"
+    )
     np.save(folder / "expected.npy", expected)
 
 

@@ -16,6 +16,8 @@ NODES = [
     (20, "y = Gelu(x)"),
     (20, 'y = Gelu<approximate = "tanh">(x)'),
     (18, "y = Mish(x)"),
+    (13, "y = LpNormalization<axis = 1>(x)"),
+    (13, "y = LpNormalization<p = 1>(x)"),
     (24, "y = Swish<alpha = 0.7>(x)"),
     (21, f"{TWO} y = GroupNormalization<num_groups = 2>(x, s, b)"),
     (23, f"{TWO} y = RMSNormalization(x, s)"),

@@ -23,13 +23,18 @@ function read({ file, shape }) {
 async function compareRuns(t, paths) {
   for (const { path, inputs, outputs } of JSON.parse(await script(t, 'expected.py', scratch(t), ...paths))) {
     const model = await loadModel(path);
-    const found = await model.run(Object.fromEntries(Object.entries(inputs).map(([name, input]) => [name, read(input)])));
+    const found = await model.run(
+      Object.fromEntries(Object.entries(inputs).map(([name, input]) => [name, read(input)])),
+    );
     for (const [name, output] of Object.entries(outputs)) {
       const { data, shape } = read(output);
       const range = data.reduce((a, b) => Math.max(a, b)) - data.reduce((a, b) => Math.min(a, b));
       const apart = data.reduce((most, value, at) => Math.max(most, Math.abs(value - Number(found[name].data[at]))), 0);
       t.deepEqual(found[name].shape, shape, path);
-      t.true(apart <= (output.half ? 1e-2 : 1e-4) * Math.max(range, 1e-2), `${path}: ${name} is ${apart / range} apart`);
+      t.true(
+        apart <= (output.half ? 1e-2 : 1e-4) * Math.max(range, 1e-2),
+        `${path}: ${name} is ${apart / range} apart`,
+      );
     }
   }
 }

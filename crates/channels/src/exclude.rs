@@ -1,6 +1,6 @@
 //! The names by which people know a node.
 
-use espalier_model::{Graph, NodeId};
+use espalier_model::{Graph, Node, NodeId, ValueId};
 use espalier_support::{Error, Result, did_you_mean};
 
 /// The nodes that the names stand for. A name may be a node's, its output's or its weight's, or else that of a
@@ -44,14 +44,29 @@ fn names_of(graph: &Graph, id: NodeId) -> Vec<String> {
 /// The PyTorch module that a node was exported from, such as `layer1.0.conv1`, where its names tell.
 pub fn module_path(graph: &Graph, id: NodeId) -> Option<String> {
     let node = &graph.nodes[id];
-    // An exporter merges equal weights behind Identity nodes, which keep the names; so the nearest name counts.
-    let mut weights = node.input(1).filter(|&value| graph.constant(value).is_some());
-    while let Some(value) = weights.map(|id| &graph.values[id]) {
-        if let Some(module) = value.name.strip_suffix(".weight") {
+    let bias = || graph.layer_of(id)?.bias.and_then(|(reader, slot)| graph.nodes[reader].input(slot));
+    let by_parameter = owner(graph, node.input(1), ".weight").or_else(|| owner(graph, bias(), ".bias"));
+    by_parameter.or_else(|| module_in_metadata(node)).or_else(|| module_in_name(node))
+}
+
+/// An exporter merges equal weights behind Identity nodes, which keep the names; so the nearest name counts.
+fn owner(graph: &Graph, mut parameter: Option<ValueId>, suffix: &str) -> Option<String> {
+    while let Some(value) = parameter.map(|id| &graph.values[id]).filter(|value| value.constant.is_some()) {
+        if let Some(module) = value.name.strip_suffix(suffix) {
             return Some(module.to_owned());
         }
-        weights = value.producer.and_then(|producer| graph.nodes[producer].input(0));
+        parameter = value.producer.and_then(|producer| graph.nodes[producer].input(0));
     }
+    None
+}
+
+/// The scopes are a Python list, such as `['', 'layer1', 'layer1.0', 'relu']`, that ends with the operation.
+fn module_in_metadata(node: &Node) -> Option<String> {
+    let scope = node.metadata("pkg.torch.onnx.name_scopes")?.rsplit(", ").nth(1)?;
+    Some(scope.trim_matches(['[', '\'']).to_owned()).filter(|scope| !scope.is_empty())
+}
+
+fn module_in_name(node: &Node) -> Option<String> {
     // In "/layer1/layer1.0/conv1/Conv", a numbered child repeats its parent's name.
     let (scopes, _) = node.name.strip_prefix('/')?.rsplit_once('/')?;
     let mut path: Vec<&str> = Vec::new();

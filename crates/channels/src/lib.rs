@@ -18,7 +18,7 @@ mod summary;
 mod trace;
 mod widths;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use espalier_model::flow::Channel;
 use espalier_model::{Graph, ValueId};
@@ -38,6 +38,8 @@ pub struct Channels {
     widths: widths::Widths,
     partition: partition::Partition,
     costs: Vec<cost::Cost>,
+    /// By layer, computed on first use.
+    norms: Vec<OnceLock<rank::Norms>>,
 }
 
 impl Channels {
@@ -48,7 +50,8 @@ impl Channels {
         let mut trace = trace::Trace::new(&graph, &widths, &excluded);
         let partition = partition::Partition::new(&graph, &mut trace);
         let costs = cost::of_nodes(&graph, &trace, &partition);
-        Ok(Self { graph, trace, widths, partition, costs })
+        let norms = vec![OnceLock::new(); graph.layers().len()];
+        Ok(Self { graph, trace, widths, partition, costs, norms })
     }
 
     pub fn graph(&self) -> &Arc<Graph> {

@@ -15,7 +15,8 @@ pub enum Scope {
 }
 
 /// The sums of a layer's absolute weights, by input and by output.
-struct Norms {
+#[derive(Clone)]
+pub struct Norms {
     inputs: Vec<f64>,
     outputs: Vec<f64>,
 }
@@ -78,12 +79,16 @@ impl Channels {
         scores
     }
 
+    fn norms(&self, layer: usize) -> &Norms {
+        self.norms[layer].get_or_init(|| Norms::of(&self.graph, layer))
+    }
+
     fn filter_norms(&self, member: &Member) -> Vec<f64> {
-        by_unit(member, &Norms::of(&self.graph, member.layer).outputs)
+        by_unit(member, &self.norms(member.layer).outputs)
     }
 
     fn column_norms(&self, member: &Member) -> Vec<f64> {
-        by_unit(member, &Norms::of(&self.graph, member.layer).inputs)
+        by_unit(member, &self.norms(member.layer).inputs)
     }
 
     /// What a sparse model still uses. Dropping the other units leaves its outputs as they are: either nothing reads

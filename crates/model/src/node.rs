@@ -5,7 +5,7 @@ use espalier_support::{Error, Result};
 
 use crate::Tensor;
 use crate::ops::{Call, Elements, Fault, Operand, Operator};
-use crate::proto::{AttributeProto, ModelProto, NodeProto};
+use crate::proto::{AttributeProto, Entry, ModelProto, NodeProto};
 
 pub type NodeId = usize;
 pub type ValueId = usize;
@@ -63,6 +63,11 @@ impl Node {
 
     pub fn text<'a>(&'a self, name: &str, default: &'a str) -> &'a str {
         self.attribute(name).map_or(default, |attribute| str::from_utf8(attribute.s()).unwrap_or("?"))
+    }
+
+    /// A note that the exporter left on the node.
+    pub fn metadata(&self, key: &str) -> Option<&str> {
+        Entry::find(&self.proto().metadata_props, key)
     }
 
     pub fn elements(&self) -> Elements {

@@ -106,8 +106,8 @@ pub struct NodeProto {
     pub domain: Option<String>,
     #[prost(string, optional, tag = "8")]
     pub overload: Option<String>,
-    #[prost(bytes = "bytes", repeated, tag = "9")]
-    pub metadata_props: Vec<Bytes>,
+    #[prost(message, repeated, tag = "9")]
+    pub metadata_props: Vec<Entry>,
     #[prost(bytes = "bytes", repeated, tag = "10")]
     pub device_configurations: Vec<Bytes>,
 }
@@ -315,6 +315,13 @@ impl NodeProto {
 }
 
 impl GraphProto {
+    pub fn reads(&self, name: &str) -> bool {
+        self.output.iter().any(|output| output.name() == name)
+            || self.node.iter().any(|node| {
+                node.input.iter().any(|input| input == name) || node.subgraphs().any(|graph| graph.reads(name))
+            })
+    }
+
     /// Visits every tensor: initializers, attributes, and those of subgraphs.
     pub fn visit_tensors<E>(&mut self, visit: &mut dyn FnMut(&mut TensorProto) -> Result<(), E>) -> Result<(), E> {
         self.initializer.iter_mut().try_for_each(&mut *visit)?;

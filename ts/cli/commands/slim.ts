@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { dropZeroed, filesOf, withModel } from '../../model/model';
 import { changeText } from '../../model/text';
+import { getSlimModel } from '../../prune';
 import { refuseOverwrite } from '../../support/files';
 import { repeated } from '../arguments';
 import { execute } from '../execute';
@@ -18,12 +19,14 @@ export function register(program: Command): void {
     .description("drop a sparse model's zeroed channels, which makes it smaller and faster")
     .argument('<sparse>', 'an ONNX file, as from "prune --sparse"')
     .requiredOption('-o, --output <file>', 'where to write the slim model')
+    .option('--spec <file>', 'cut to the widths of this spec, and no further')
     .option('--input-shape <[name=]shape>', 'for dimensions that the model leaves free, such as 1x3x224x224', repeated)
     .action((path: string, { json, output, spec, inputShape }: Flags) =>
       execute({ json }, ({ signal }) =>
         withModel(path, { inputShape }, async (sparse) => {
           await refuseOverwrite(output, [...filesOf(sparse), spec]);
-          const slim = await dropZeroed(sparse, { signal });
+          const slim =
+            spec === undefined ? await dropZeroed(sparse, { signal }) : await getSlimModel(sparse, { spec, signal });
           const [before, after] = [await sparse.inspect(), await slim.inspect()];
           if (after.params === before.params) {
             process.stderr.write(`warning: ${path} has no zeroed channels to drop; "prune --sparse" makes some\n`);

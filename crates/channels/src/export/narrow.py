@@ -53,7 +53,9 @@ def narrow(model: nn.Module, folder: str | Path = Path(__file__).parent, *, load
         try:
             _run(model, index)
         except RuntimeError as error:
-            raise RuntimeError("the layers are narrowed, but forward() still holds old widths: see kept.json") from error
+            raise RuntimeError(
+                "the layers are narrowed, but forward() still holds old widths: see kept.json"
+            ) from error
     return model
 
 
@@ -129,7 +131,9 @@ def _cut(module: nn.Module, layer: Layer) -> None:
     rows, columns = (inputs, outputs) if getattr(module, "transposed", False) else (outputs, inputs)
     height, width = len(module.weight) // getattr(module, "groups", 1), module.weight.shape[1]
     blocks = [
-        module.weight[[row for row in rows if row // height == group]][:, [at % width for at in columns if at // width == group]]
+        module.weight[[row for row in rows if row // height == group]][
+            :, [at % width for at in columns if at // width == group]
+        ]
         for group in sorted({row // height for row in rows})
     ]
     _assign(module, "weight", torch.cat(blocks))

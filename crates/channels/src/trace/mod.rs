@@ -3,7 +3,7 @@
 mod bounds;
 mod tracer;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use espalier_model::flow::{Channel, Holder, Lane, Size, Sparse};
 use espalier_model::{Graph, NodeId, ValueId};
@@ -22,6 +22,8 @@ pub struct Trace {
     pub follows: Vec<Follow>,
     pub resizes: Vec<Resize>,
     pub balances: Vec<Balance>,
+    /// The lanes that some rule did not take.
+    refused: Vec<Lane>,
 }
 
 #[derive(Clone, Default)]
@@ -71,17 +73,22 @@ impl Trace {
     pub fn new(graph: &Graph, widths: &Widths, excluded: &[NodeId]) -> Self {
         let mut picks: HashMap<ChoiceKey, usize> = HashMap::new();
         loop {
-            let (mut trace, choices) = Tracer::run(graph, widths, excluded, &picks);
-            let mut settled = true;
-            for choice in choices {
-                let pick = picks.entry(choice.key).or_default();
-                if *pick < choice.options && choice.lane.iter().all(|&channel| trace.identities.is_frozen(channel)) {
-                    *pick += 1;
-                    settled = false;
-                }
-            }
-            if settled {
+            let (mut trace, mut choices) = Tracer::run(graph, widths, excluded, &picks);
+            let Self { identities, refused, .. } = &mut trace;
+            choices.retain(|choice| {
+                picks.get(&choice.key).is_none_or(|&pick| pick < choice.options)
+                    && choice.lane.iter().all(|&channel| identities.is_frozen(channel))
+            });
+            if choices.is_empty() {
                 return trace;
+            }
+            // A right choice also freezes where it meets a wrong one, so those that a rule refused move on first.
+            let refused: HashSet<_> = refused.iter().map(|lane| identities.root(lane[0])).collect();
+            let (wrong, doubtful): (Vec<_>, Vec<_>) = choices
+                .iter()
+                .partition(|choice| choice.lane.iter().any(|&channel| refused.contains(&identities.root(channel))));
+            for choice in if wrong.is_empty() { doubtful } else { wrong } {
+                *picks.entry(choice.key).or_default() += 1;
             }
         }
     }

@@ -52,6 +52,7 @@ impl<'a> Tracer<'a> {
             follows: Vec::new(),
             resizes: Vec::new(),
             balances: Vec::new(),
+            refused: Vec::new(),
         };
         let (choices, first_users, taken) = Default::default();
         let mut tracer = Self { graph, trace, picks, choices, first_users, followed: 0, id: 0, taken, otherwise: "" };
@@ -89,6 +90,7 @@ impl<'a> Tracer<'a> {
             for axis in 0..self.graph.shape(value).len() {
                 if let Some(lane) = self.peek(slot, axis).filter(|_| !self.taken.contains(&(slot, axis))) {
                     self.freeze(&lane, self.otherwise);
+                    self.trace.refused.push(lane);
                 }
             }
             if !self.trace.resizes[first_resize..].iter().any(|resize| resize.holder == Holder::Input(slot)) {

@@ -12,9 +12,11 @@ fn heads_and_computed_shapes_are_followed() {
     for (heads, size) in [(4, 8), (6, 2), (3, 3)] {
         ["separate", "fused", "merged"].iter().for_each(|form| attention(&checker, form, heads, size));
     }
+    grouped_queries(&checker);
     computed_sizes(&checker);
     guarded_division(&checker);
     padded_shortcut(&checker);
+    export_leftovers(&checker);
     checker.consult_onnxruntime();
 }
 
@@ -59,6 +61,23 @@ fn attention(checker: &Checker, form: &str, heads: usize, size: usize) {
     checker.expect(&format!("{form}-{heads}"), &net.finish(&y), &[heads, 20], &[projections, vec![10; 3]].concat());
 }
 
+/// Eight query heads share four key heads.
+fn grouped_queries(checker: &Checker) {
+    let mut net = Net::new(17, &[1, 5, 10], 1);
+    let [query, key] = [8, 4].map(|heads| {
+        let x = net.dense("x", 10, heads * 6);
+        let x = net.with_list("Reshape", &x, &[1, 5, heads as i64, 6]);
+        net.transpose(&x, &[0, 2, 1, 3])
+    });
+    let key = net.with_list("Unsqueeze", &key, &[2]);
+    let key = net.with_list("Expand", &key, &[1, 4, 2, 5, 6]);
+    let key = net.with_list("Reshape", &key, &[1, 8, 5, 6]);
+    let key = net.transpose(&key, &[0, 1, 3, 2]);
+    let scores = net.op("MatMul", &[&query, &key]);
+    let y = net.conv(&scores, 8, 2);
+    checker.expect("grouped-queries", &net.finish(&y), &[4], &[24, 12, 2]);
+}
+
 /// `chunk`, `expand_as` and `view` with sizes that are read at run time.
 fn computed_sizes(checker: &Checker) {
     let mut net = Net::new(17, &[0, 3, 4, 4], 1);
@@ -84,6 +103,19 @@ fn computed_sizes(checker: &Checker) {
             "uneven halves",
         );
     }
+}
+
+/// Unoptimised exports make a zero bias from the weight's shape, and leave a pool its indices.
+fn export_leftovers(checker: &Checker) {
+    let mut net = Net::new(17, &[0, 3, 4, 4], 1);
+    let weights = net.weights(&[8, 3, 1, 1]);
+    let width = net.size(&weights, 0);
+    let bias = net.op("ConstantOfShape", &[&width]);
+    let x = net.op("Conv", &["x", &weights, &bias]);
+    net.builder.named_node("MaxPool", &[&x], &["pooled", "indices"], &[("kernel_shape", Ints(vec![2, 2]))]);
+    let y = net.conv("pooled", 8, 2);
+    let slim = checker.expect("leftovers", &net.finish(&y), &[8], &[4, 2]);
+    assert_eq!(slim.params(), 4 * 3 + 4 + 2 * 4 * 9 + 2);
 }
 
 /// The first CIFAR ResNets widen their shortcuts with channels of zeros.

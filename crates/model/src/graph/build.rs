@@ -169,8 +169,11 @@ impl GraphBuilder<'_> {
         let captures: Vec<_> = proto.names_in_subgraphs().iter().filter_map(|n| self.graph.value_named(n)).collect();
         captures.iter().for_each(|&value| self.graph.values[value].escapes = true);
         let mut outputs = Vec::new();
-        for output in &proto.output {
-            let value = (!output.is_empty()).then(|| self.add_value(output, DType::F32, None)).transpose()?;
+        for (index, output) in proto.output.iter().enumerate() {
+            // Exporters leave a MaxPool its indices, which are not computed, though nothing reads them.
+            let is_idle = op == "MaxPool" && index == 1 && !self.graph.model.graph().reads(output);
+            let value =
+                (!output.is_empty() && !is_idle).then(|| self.add_value(output, DType::F32, None)).transpose()?;
             value.inspect(|&value| self.graph.values[value].producer = Some(id));
             outputs.push(value);
         }
@@ -182,7 +185,7 @@ impl GraphBuilder<'_> {
     fn settle(&mut self, node: &mut Node, types: Vec<Type>, certainty: Certainty) -> Result<()> {
         let inputs = || node.inputs.iter().flatten().map(|&id| &self.graph.values[id]);
         let measures = node.elements() == Elements::Measured;
-        let from_shapes = measures || inputs().any(|input| input.from_shapes);
+        let from_shapes = inputs().any(|input| input.from_shapes || measures && input.constant.is_none());
         let given: usize = inputs().filter_map(|input| input.constant.as_ref()).map(Tensor::len).sum();
         let made: usize = types.iter().map(Type::len).sum();
         let growth = if node.inputs.is_empty() { 0 } else { made.saturating_sub(given) };

@@ -8,8 +8,8 @@ use espalier_support::{Code, Error, Result};
 
 use crate::support::{initializer, onnx_tests, small_network, test_tensors, view, with_constant_inputs};
 
-/// Operators that are newer than the tests in Debian's package. test/model compares them with onnxruntime.
-const NEWER: [&str; 5] = ["Gelu", "GroupNormalization", "Mish", "RMSNormalization", "Swish"];
+/// Operators whose tests are newer than Debian's package. test/model compares them with onnxruntime.
+const NEWER: [&str; 6] = ["Gelu", "GroupNormalization", "LpNormalization", "Mish", "RMSNormalization", "Swish"];
 
 /// Here ONNX aligns to a corner that lies between pixels. onnxruntime and PyTorch do not, and Espalier follows them.
 const DISPUTED: [&str; 2] =
@@ -49,14 +49,14 @@ fn check(test: &Path) -> Result<Vec<String>> {
         }
         graph => graph?,
     };
+    if graph.values.iter().any(|value| value.dtype == DType::BF16) {
+        return Err(Error::unsupported("these tests store bfloat16 as uint16"));
+    }
     // A declared size of 0 counts as free.
     let shapes =
         graph.inputs.iter().zip(&inputs).map(|(&id, input)| (graph.values[id].name.clone(), input.shape().to_vec()));
     let graph = Graph::new(&graph.model, &InputShapes::named(shapes))?;
     graph.check_runnable()?;
-    if graph.values.iter().any(|value| value.dtype == DType::BF16) {
-        return Err(Error::unsupported("these tests store bfloat16 as uint16"));
-    }
     compare(&graph.run_plain(&inputs)?, &expected)?;
     let folded =
         Graph::new(&Model::from_bytes(with_constant_inputs(test, &graph), "folded")?, &InputShapes::default())?;
