@@ -51,7 +51,7 @@ void matrices() {
   const auto h = any<v32int16>();
   LANES(mul16(b, 0, 0, 8, 0x3120, a, 0, 0xcc884400, 2, 0x3210), SUM(8, at(a, i / 4 * 8 + k) * at(b, 4 * k + i % 4)));
   LANES(mul16(b, 0, 0x11101110, 16, 0x3120, a, 0, 0x44440000, 2, 0x3210), SUM(8, at(a, i / 8 * 8 + k) * at(b, 8 * k + i % 8)));
-  LANES(mul8(tall, 0, 0x11101110, 16, 0x3120, a, 0, 0, 2, 0x3210), SUM(16, at(a, k) * at(tall, 8 * k + i)));
+  LANES(mul8(tall, 0, 0x11101110, 16, 0x3120, a, 0, 0, 2), SUM(16, at(a, k) * at(tall, 8 * k + i)));
   LANES(mul16(h, 0, 0x02020000, 0x06060404, 2, 0x1010, a, 0, 0x31203120, 0x31203120, 8, 0x3120),
         SUM(4, at(h, i / 4 * 4 + k) * at(a, 4 * k + i % 4)));
 }

@@ -156,6 +156,20 @@ fn without_restrict_a_load_waits_for_the_last_store() {
 }
 
 #[test]
+fn a_load_waits_for_the_store_that_it_reads() {
+    // The store covers bytes 96 to 127, and the next iteration's pointer is 4096 further on.
+    let reading = |byte: i64| looped(filter().replace("in_1 + 32B", &format!("out_1 + {}B", byte - 4096))).interval().0;
+    assert_eq!([95, 112, 127, 128].map(reading), [1.0, 18.0, 18.0, 1.0]);
+}
+
+#[test]
+fn a_value_is_found_under_each_spelling_of_its_place() {
+    let product = hook(Multiply, 1, ACC, &[("&MEM[(struct vD.2[2] &)&D.1][1]", V256), ("[k.cc:1:2] 0", SCALAR)]);
+    let feedback = format!("D.2 = {product}\nD.1.elementsD.3[1] = {}", hook(Srs, 0, V256, &[("&D.2", ACC)]));
+    assert_eq!(looped(feedback).interval(), (9.0, LoopLimit::Latency));
+}
+
+#[test]
 fn what_does_not_change_is_done_once() {
     let coefficients = each(1..=6, load).replace("in_1", "in_9(D)");
     assert_eq!(looped(coefficients + &mac(Multiply, 7, 1)).interval(), (1.0, LoopLimit::Slots));

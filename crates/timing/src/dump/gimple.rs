@@ -80,13 +80,16 @@ fn simplify(line: &str) -> (String, Option<Source>) {
 
 /// `[file:line:column] `, which later versions follow with a discriminator.
 fn location(text: &str) -> Option<(Source, &str)> {
-    let (inside, after) = text[1..].split_once("] ")?;
+    let mut depth = 0;
+    let end = text.find(|letter| {
+        depth += i32::from(letter == '[') - i32::from(letter == ']');
+        depth == 0
+    })?;
+    let (inside, after) = (&text[1..end], text[end + 1..].strip_prefix(' ')?);
     let mut parts = inside.rsplitn(3, ':');
     parts.next()?.split(' ').next()?.parse::<u32>().ok()?;
     let line = parts.next()?.parse().ok()?;
-    let file = parts.next().unwrap_or("");
-    let is_balanced = file.matches('[').count() == file.matches(']').count() && !file.contains("] ");
-    is_balanced.then(|| (Source { file: file.to_owned(), line }, after))
+    Some((Source { file: parts.next().unwrap_or("").to_owned(), line }, after))
 }
 
 /// Reads one function. Jumps keep the labels of the dump until all blocks are known.

@@ -99,6 +99,17 @@ fn operator(word: &str) -> Option<Operator> {
     })
 }
 
+/// The sizes of structures are not worked out: they only need to be equal for equal types, and to keep elements apart.
+fn size_of(element: &str) -> i64 {
+    match element {
+        "i8" => 1,
+        "i16" => 2,
+        "i32" | "float" => 4,
+        "i64" | "double" => 8,
+        _ => 1024 + (fingerprint(element) % 1024) as i64,
+    }
+}
+
 fn pointee(pointer: Operand, path: Vec<Step>) -> Place {
     Place { base: Base::Pointee(Box::new(pointer)), path }
 }
@@ -265,8 +276,7 @@ impl<'a> Reader<'a> {
         if let Some(Step::Index(first)) =
             (!path.is_empty()).then(|| path.remove(0)).filter(|first| *first != Step::Index(Operand::Integer(0)))
         {
-            // Sizes are not worked out: equal types need only get equal strides.
-            let stride = Operand::Integer(1 + (fingerprint(last_word(element)) % 4096) as i64);
+            let stride = Operand::Integer(size_of(last_word(element)));
             let (distance, moved) = (
                 format!("{value} distance"),
                 if path.is_empty() { value.to_owned() } else { format!("{value} moved") },

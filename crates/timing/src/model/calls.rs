@@ -1,7 +1,7 @@
 //! The operations behind hooks and calls.
 
 use super::evaluate::{ACCESS_WORDS, Evaluator};
-use super::value::{Operation, OperationId, Scalar, Value, Word, words_of};
+use super::value::{Key, Operation, OperationId, Scalar, Value, Word, words_of};
 use crate::hook::{Hook, Shape, Unit};
 use crate::ir::{Operand, fingerprint};
 
@@ -89,7 +89,7 @@ impl Evaluator<'_> {
             }
             Unit::Address => {
                 if hook.has_effect {
-                    self.state.memory.clear(&first.pointee());
+                    self.state.memory.step_cursor(&first.pointee());
                 }
                 return Value::Scalar(Scalar { fingerprint: key, is_constant: false, ..first });
             }
@@ -145,11 +145,12 @@ impl Evaluator<'_> {
         let mut location = pointer.pointee();
         let indices = arguments.iter().skip(1).map(|argument| argument.value.scalar());
         let address = indices.clone().filter_map(|index| index.maker).max().max(pointer.maker);
-        location.path.extend(indices.map(|index| super::value::Key::Index(index.identity())));
+        let identities: Vec<_> = indices.map(|index| index.identity()).collect();
+        location.path.extend((!identities.is_empty()).then(|| Key::Computed(fingerprint(identities))));
         // What a hook reads is in memory, even where it is a local array.
         location.is_fixed = false;
         let value = if hook.has_effect {
-            self.state.memory.clear(&pointer.pointee());
+            self.state.memory.step_cursor(&pointer.pointee());
             Value::Loaded(self.load(&location, address))
         } else {
             self.read(&location, address)

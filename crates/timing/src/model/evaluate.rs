@@ -175,9 +175,10 @@ impl<'a> Evaluator<'a> {
             self.state.memory.set(location, loaded.clone());
             return loaded;
         }
-        match (&memory.within(location)[..], memory.around(location)) {
+        let respelled = memory.respelled(location).filter(|_| !location.path.is_empty()).cloned();
+        match (&memory.within(location)[..], respelled.or(memory.around(location).map(|whole| whole.1))) {
             ([(_, only)], _) => only.clone(),
-            ([], Some((_, whole))) => whole,
+            ([], Some(whole)) => whole,
             ([], None) => Value::Scalar(Scalar { fingerprint: fingerprint(location), ..Scalar::default() }),
             (parts, _) => {
                 Value::Register(parts.iter().flat_map(|(_, part)| part.makers()).zip(0..).map(Some).collect())
@@ -187,6 +188,7 @@ impl<'a> Evaluator<'a> {
 
     pub fn load(&mut self, location: &Location, address: Option<OperationId>) -> OperationId {
         let after = self.state.memory.store_through_other_pointer(location.object).filter(|_| self.pointers_may_alias);
+        let after = after.max(self.state.memory.store_into(location));
         self.emit(Operation { after, ..Operation::new(Unit::Load, 1, Shape::default(), Vec::from_iter(address)) })
     }
 
@@ -200,7 +202,7 @@ impl<'a> Evaluator<'a> {
         inputs.extend(address);
         let store =
             self.emit(Operation::new(Unit::Store, words.div_ceil(ACCESS_WORDS).max(1), Shape::default(), inputs));
-        self.state.memory.store(location, store);
+        self.state.memory.store(location, if words > 1 { 8 * words } else { 1 }, store);
     }
 
     /// The vector of which `location` is a lane, if that vector is in a register.

@@ -12,8 +12,15 @@ const REMEMBERED: usize = 256;
 pub struct Memory {
     /// The newest value is last.
     objects: BTreeMap<Object, Vec<(Vec<Key>, Value)>>,
-    /// The latest store into each object.
-    stores: BTreeMap<Object, OperationId>,
+    /// The latest stores into each object, the newest last.
+    stores: BTreeMap<Object, Vec<Store>>,
+}
+
+#[derive(Clone)]
+struct Store {
+    operation: OperationId,
+    location: Location,
+    bytes: u32,
 }
 
 impl Memory {
@@ -23,6 +30,16 @@ impl Memory {
 
     pub fn exactly(&self, location: &Location) -> Option<&Value> {
         self.entries(location.object).iter().find(|(path, _)| *path == location.path).map(|entry| &entry.1)
+    }
+
+    /// The newest value at `location` by another spelling: the dump may leave out the members that begin an object.
+    pub fn respelled(&self, location: &Location) -> Option<&Value> {
+        let is_member = |key: &&Key| matches!(key, Key::Field(_));
+        let indices = |path: &'_ [Key]| path.iter().filter(|key| !is_member(key)).copied().collect::<Vec<_>>();
+        let has_members = |path: &[Key]| path.iter().any(|key| is_member(&key));
+        let is_alike =
+            |path: &[Key]| has_members(path) != has_members(&location.path) && indices(path) == indices(&location.path);
+        self.entries(location.object).iter().rfind(|(path, _)| is_alike(path)).map(|entry| &entry.1)
     }
 
     /// The newest value of which `location` is a part, and that value's own location.
@@ -58,19 +75,46 @@ impl Memory {
     }
 
     /// Notes a store, which may hit any other element of the array that it goes to.
-    pub fn store(&mut self, location: &Location, store: OperationId) {
+    pub fn store(&mut self, location: &Location, bytes: u32, operation: OperationId) {
         if !location.is_fixed {
             let mut array = location.clone();
             array.path.truncate(location.path.iter().take_while(|key| matches!(key, Key::Field(_))).count());
             self.clear(&array);
         }
-        self.stores.insert(location.object, store);
+        if let Some(entries) = self.objects.get_mut(&location.object) {
+            entries.retain(|(path, _)| !matches!(path.last(), Some(Key::Computed(_))));
+        }
+        let stores = self.stores.entry(location.object).or_default();
+        if stores.len() == REMEMBERED {
+            stores.remove(0);
+        }
+        stores.push(Store { operation, location: location.clone(), bytes });
+    }
+
+    /// The latest store whose data a load reads. Addresses whose distance is not a constant are taken to differ.
+    pub fn store_into(&self, location: &Location) -> Option<OperationId> {
+        let (array, start) = location.split();
+        let is_computed = matches!(location.path.last(), Some(Key::Computed(_)));
+        let overlaps = |store: &&Store| {
+            let (other, stored) = store.location.split();
+            let distance = start.wrapping_sub(stored) as i64;
+            let is_constant = i32::try_from(distance).is_ok();
+            other == array && if is_computed { is_constant } else { (0..store.bytes.into()).contains(&distance) }
+        };
+        self.stores.get(&location.object)?.iter().rfind(overlaps).map(|store| store.operation)
     }
 
     /// The latest store through a pointer that may lead to `object` although it is not derived from it.
     pub fn store_through_other_pointer(&self, object: Object) -> Option<OperationId> {
         let is_other = |other: &Object| matches!((object, other), (Object::Unnamed(a), Object::Unnamed(b)) if a != *b);
-        self.stores.iter().filter(|(other, _)| is_other(other)).map(|(_, &store)| store).max()
+        let others = self.stores.iter().filter(|(other, _)| is_other(other));
+        others.filter_map(|(_, stores)| Some(stores.last()?.operation)).max()
+    }
+
+    /// A window's cursor has moved, so its earlier loads and stores were somewhere else.
+    pub fn step_cursor(&mut self, cursor: &Location) {
+        self.clear(cursor);
+        self.stores.get_mut(&cursor.object).into_iter().flatten().for_each(|store| store.bytes = 0);
     }
 
     /// Where control flow merges, a variable's number is no longer known.

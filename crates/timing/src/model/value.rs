@@ -97,6 +97,8 @@ pub enum Key {
     Field(u64),
     Index(u64),
     Bytes(u64),
+    /// Somewhere that a hook works out from its other arguments.
+    Computed(u64),
 }
 
 impl Location {
@@ -111,6 +113,16 @@ impl Location {
         }
         if bytes != 0 {
             self.path.push(Key::Bytes(bytes));
+        }
+    }
+
+    /// The path to an array, and the bytes from its start.
+    pub fn split(&self) -> (&[Key], u64) {
+        match self.path[..] {
+            [.., Key::Bytes(bytes), Key::Computed(_)] => (&self.path[..self.path.len() - 2], bytes),
+            [ref array @ .., Key::Bytes(bytes)] => (array, bytes),
+            [ref array @ .., Key::Computed(_)] => (array, 0),
+            _ => (&self.path, 0),
         }
     }
 

@@ -35,7 +35,9 @@ struct multiply_call {
   static constexpr unsigned y_start = after_x + has_y_buffer;
   static constexpr unsigned tap = y_start + (M.has_y() ? 1 + unit::x_square : 0);
   static constexpr unsigned z_start = tap + (M.tap == centre::uct ? 2 : M.tap == centre::ct) + (z != x);
-  static constexpr unsigned count = z_start + 2 + unit::high_offsets + unit::z_step + unit::z_square;
+  static constexpr unsigned after_z = z_start + 2 + unit::high_offsets + unit::z_step;
+  static constexpr bool has_z_square = unit::z_square && call::count > after_z;
+  static constexpr unsigned count = after_z + has_z_square;
 
   static constexpr bool exists = unit::columns > 0 && !is_floating<X> && (!unit::bytes || bits_of<Z> == 8) &&
                                  (bits_of<Z> > 8 || unit::x_square) && (M.tap != centre::ct || !unit::x_square);
@@ -45,7 +47,7 @@ struct multiply_call {
     typename unit::result acc{};
     if constexpr (M.has_accumulator()) acc = nth<0>(args...);
     const addressing x_at = read_addressing<x + 1, unit::high_offsets, unit::x_step, unit::x_square>(args...);
-    const addressing z_at = read_addressing<z_start, unit::high_offsets, unit::z_step, unit::z_square>(args...);
+    const addressing z_at = read_addressing<z_start, unit::high_offsets, unit::z_step, has_z_square>(args...);
     // y shares x's offsets, and steps the other way.
     const addressing y_at{unsigned(parameter<y_start, M.has_y()>(0, args...)), x_at.offsets, x_at.offsets_high, -x_at.step,
                           unsigned(parameter<y_start + 1, M.has_y() && unit::x_square>(0, args...))};
