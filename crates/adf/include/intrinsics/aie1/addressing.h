@@ -50,8 +50,8 @@ struct addressing {
     return (Rows{} + square) >> ((row & 1) * 2 + (column & 1)) * 4 & 3;
   }
 
-  template <class Rows>
-  ESPALIER_INLINE Rows general(Rows row, unsigned column) const {
+  template <class Rows, class Columns>
+  ESPALIER_INLINE Rows general(Rows row, Columns column) const {
     return start + offset(row) + step * column;
   }
 
@@ -63,15 +63,15 @@ struct addressing {
   }
 
   /// 8-bit data moves as 16-bit data would, and each 16 bits feed two neighbouring lanes.
-  template <class Rows>
-  ESPALIER_INLINE Rows data8(Rows row, unsigned column) const {
+  template <class Rows, class Columns>
+  ESPALIER_INLINE Rows data8(Rows row, Columns column) const {
     const Rows pair = row >> 1, pick = picked(pair, column);
     return start + 4 * paired_offset((pair & ~1u) + (pick >> 1)) + column / 2 * step + 2 * (pick & 1) + (row & 1);
   }
 
   /// 8-bit coefficients move in 16-bit pairs.
-  template <class Rows>
-  ESPALIER_INLINE Rows coefficient8(Rows row, unsigned column) const {
+  template <class Rows, class Columns>
+  ESPALIER_INLINE Rows coefficient8(Rows row, Columns column) const {
     const Rows pick = picked(row, column);
     return start + 2 * offset((row & ~1u) + (pick >> 1)) + column / 2 * step + (pick & 1);
   }

@@ -73,22 +73,41 @@ struct multiplier {
   using Wide = std::conditional_t<part_bits<X> + part_bits<Z> <= 24, int32, int64>;
   using operand = complex_lanes<Wide, lanes>;
 
-  template <class Buffer>
-  ESPALIER_INLINE static operand data(const Buffer& buffer, const addressing& at, unsigned column) {
-    const auto row = lane_numbers<lanes>();
-    if constexpr (bytes) return fetch<Wide, lanes>(buffer, at.data8(row, column));
-    else if constexpr (x_square) return fetch<Wide, lanes>(buffer, at.data16(row, column));
-    else return fetch<Wide, lanes>(buffer, at.general(row, column));
+  template <class Rows, class Columns>
+  ESPALIER_INLINE static Rows data_index(const addressing& at, Rows row, Columns column) {
+    if constexpr (bytes) return at.data8(row, column);
+    else if constexpr (x_square) return at.data16(row, column);
+    else return at.general(row, column);
+  }
+
+  template <class Rows, class Columns>
+  ESPALIER_INLINE static Rows coefficient_index(const addressing& at, Rows row, Columns column) {
+    // Lanes r and r + 2 of each four share their coefficients.
+    if constexpr (bytes) return at.coefficient8((row >> 2) * 2 + (row & 1), column);
+    else if constexpr (ZAsData) return data_index(at, row, column);
+    else if constexpr (z_square) return at.coefficient8(row, column);
+    else return at.general(row, column);
   }
 
   template <class Buffer>
-  ESPALIER_INLINE static operand coefficients(const Buffer& buffer, const addressing& at, unsigned column) {
-    const auto row = lane_numbers<lanes>();
-    // Lanes r and r + 2 of each four share their coefficients.
-    if constexpr (bytes) return fetch<Wide, lanes>(buffer, at.coefficient8((row >> 2) * 2 + (row & 1), column));
-    else if constexpr (ZAsData) return data(buffer, at, column);
-    else if constexpr (z_square) return fetch<Wide, lanes>(buffer, at.coefficient8(row, column));
-    else return fetch<Wide, lanes>(buffer, at.general(row, column));
+  ESPALIER_INLINE static operand data(const Buffer& buffer, const addressing& at, unsigned column) {
+    return fetch<Wide, lanes>(buffer, data_index(at, lane_numbers<lanes>(), column));
+  }
+
+  /// With 8-bit coefficients and no pre-adding, the host multiplies and adds two columns in one instruction.
+  static constexpr bool goes_by_pairs = bits_of<Z> == 8 && M.pre == preadd::none && lanes * sizeof(int32) <= simd_bytes;
+
+  template <class XBuffer, class ZBuffer>
+  ESPALIER_INLINE static auto sum_by_pairs(const XBuffer& x, const addressing& x_at, const ZBuffer& z, const addressing& z_at) {
+    const auto place = lane_numbers<2 * lanes>();
+    simd<int32, lanes> total{};
+    ESPALIER_UNROLL
+    for (unsigned first = 0; first < columns; first += 2) {
+      const auto a = widen<int16>(gather<2 * lanes>(x, data_index(x_at, place >> 1, first + (place & 1))));
+      const auto b = widen<int16>(gather<2 * lanes>(z, coefficient_index(z_at, place >> 1, first + (place & 1))));
+      total += multiply_pairs(simd<int32, lanes>(a), simd<int32, lanes>(b));
+    }
+    return total;
   }
 
   /// Sums of products. Only 32 by 32 bits into 80 can exceed the host's vector lanes.
@@ -111,9 +130,11 @@ struct multiplier {
                                     const ZBuffer& z, addressing z_at, int centre_tap, int upshift) {
     constexpr conjugate conjugated = M.conjugated == conjugate::c ? conjugate::cc : M.conjugated;
     sum real, imag;
-#pragma GCC unroll 16
-    for (unsigned column = 0; column < columns; ++column) {
-      operand a = data(x, x_at, column), b = coefficients(z, z_at, column);
+    if constexpr (goes_by_pairs) real.total = sum_by_pairs(x, x_at, z, z_at);
+    ESPALIER_UNROLL
+    for (unsigned column = goes_by_pairs ? columns : 0; column < columns; ++column) {
+      operand a = data(x, x_at, column);
+      operand b = fetch<Wide, lanes>(z, coefficient_index(z_at, lane_numbers<lanes>(), column));
       a = preadded<M.pre>(a, M.has_y() ? data(y, y_at, column) : a);
       if (M.tap == centre::ct && column == columns - 1) {
         a = data(x, {x_at.start + centre_tap, x_at.offsets, x_at.offsets_high, 0, 0}, 0);
@@ -126,7 +147,16 @@ struct multiplier {
       if constexpr (is_complex<Z>) imag.add(a.real, b.imag);
     }
     constexpr Part sign = M.mode == accumulate::negmul || M.mode == accumulate::msc ? -1 : 1;
-    for (unsigned i = 0; i < lanes; ++i) acc.lane[i] += lane(sign * real.total[i], sign * imag.total[i]);
+    if constexpr (is_complex_result || M.accumulator_bits == 80) {
+      for (unsigned i = 0; i < lanes; ++i) acc.lane[i] += lane(sign * real.total[i], sign * imag.total[i]);
+    } else {
+      constexpr unsigned width = simd_width<Part>(lanes);
+      ESPALIER_UNROLL
+      for (unsigned i = 0; i < lanes; i += width) {
+        const auto sums = load_as<Part, width>(reinterpret_cast<const Wide*>(&real.total) + i);
+        store(acc.lane + i, load<Part, width>(acc.lane + i) + sign * sums);
+      }
+    }
     if constexpr (M.tap == centre::uct) {
       const operand tap = data(y, y_at, centre_tap);
       for (unsigned i = 0; i < lanes; ++i) acc.lane[lanes + i] = lane(Part(tap.real[i]) << upshift, Part(tap.imag[i]) << upshift);
