@@ -1,1 +1,60 @@
-//! What JavaScript sees of `espalier-sim`.
+//! What JavaScript sees of `espalier-sim`. Coroutines cannot change threads, so each simulation has its own.
+
+mod session;
+
+use std::sync::mpsc::{Sender, channel};
+
+use espalier_support::{Code, Error};
+use napi::bindgen_prelude::{Buffer, Env, PromiseRaw, Uint8Array};
+use napi_derive::napi;
+use session::{Answer, Request};
+
+use crate::task::{NativeJob, spawn};
+
+#[napi(object)]
+pub struct NativeSimulationReply {
+    pub json: String,
+    /// What each sink has received since the last reply, in the order of the nodes.
+    pub outputs: Vec<Buffer>,
+}
+
+/// Its thread ends with the run, or when this is closed or collected.
+#[napi]
+pub struct NativeSimulation {
+    requests: Option<Sender<Request>>,
+}
+
+#[napi]
+impl NativeSimulation {
+    #[napi(constructor)]
+    pub fn new() -> napi::Result<Self> {
+        let (requests, received) = channel();
+        std::thread::Builder::new().name("espalier-sim".into()).spawn(move || session::serve(&received))?;
+        Ok(Self { requests: Some(requests) })
+    }
+
+    /// `command` is a `Command` as JSON, and `data` the bytes that it refers to.
+    #[napi]
+    pub fn call<'env>(
+        &self,
+        env: &'env Env,
+        command: String,
+        data: Vec<Uint8Array>,
+        job: &NativeJob,
+    ) -> napi::Result<PromiseRaw<'env, NativeSimulationReply>> {
+        let (answer, answered) = channel();
+        let data = data.iter().map(|bytes| bytes.to_vec()).collect();
+        // A request that cannot be sent drops its sender, which the promise then reports.
+        _ = self.requests.as_ref().map(|requests| requests.send(Request { command, data, job: job.handle(), answer }));
+        spawn(env, move || {
+            let lost = || Error::new(Code::Internal, "a fault in Espalier: the simulation's thread has ended");
+            let Answer { json, outputs } = answered.recv().map_err(|_| lost())??;
+            Ok(NativeSimulationReply { json, outputs: outputs.into_iter().map(Buffer::from).collect() })
+        })
+    }
+
+    #[napi]
+    pub fn close(&mut self) {
+        self.requests = None;
+    }
+}

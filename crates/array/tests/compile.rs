@@ -1,0 +1,193 @@
+//! Checks, placement and routing, through `compile`.
+
+use std::collections::{HashMap, HashSet};
+
+use espalier_array::{
+    Buffer, Constraint, Design, Device, Direction, Graph, Kernel, Location, NodeId, NodeKind, Plio, Port, PortKind,
+    Subject, Tile, apply_constraints_file, compile,
+};
+use espalier_support::{Code, Result};
+
+fn buffer(bytes: u32) -> PortKind {
+    PortKind::Buffer(Buffer { bytes, ..Buffer::default() })
+}
+
+fn node(graph: &mut Graph, kind: NodeKind, input: Option<PortKind>, output: Option<PortKind>) -> NodeId {
+    let input = input.map(|kind| Port::new("in[0]", Direction::In, kind));
+    let output = output.map(|kind| Port::new("out[0]", Direction::Out, kind));
+    graph.add(format!("g.n{}", graph.nodes.len()), kind, input.into_iter().chain(output).collect())
+}
+
+/// `lanes` chains of `length` kernels, each between two PLIOs. The kernels of the first are nodes 1 to `length`.
+fn chains(lanes: usize, length: usize, kind: PortKind, runtime_ratio: f64) -> Graph {
+    let mut graph = Graph::default();
+    let outer = if kind == PortKind::Cascade { PortKind::Stream } else { kind };
+    for _ in 0..lanes {
+        let mut last = (node(&mut graph, NodeKind::Plio(Plio::default()), None, Some(PortKind::Stream)), 0);
+        for index in 0..length {
+            let [input, output] = [0, length - 1].map(|end| Some(if index == end { outer } else { kind }));
+            let kernel =
+                node(&mut graph, NodeKind::Kernel(Kernel { runtime_ratio, ..Kernel::default() }), input, output);
+            graph.connect(std::mem::replace(&mut last, (kernel, 1)), (kernel, 0));
+        }
+        let sink = node(&mut graph, NodeKind::Plio(Plio::default()), Some(PortKind::Stream), None);
+        graph.connect(last, (sink, 0));
+    }
+    graph
+}
+
+fn on(device: &str, graph: Graph) -> Result<Design> {
+    compile(graph, Device::named(device)?)
+}
+
+fn pinned(mut graph: Graph, tiles: &[(i32, i32)]) -> Graph {
+    for (index, &(column, row)) in tiles.iter().enumerate() {
+        let locations = vec![Location { tile: Some(Tile::new(column, row)), ..Location::default() }];
+        graph.constraints.push(Constraint::At { subject: Subject::Node(index + 1), locations });
+    }
+    graph
+}
+
+fn assert_legal(design: &Design) {
+    let Design { graph, device, tiles, .. } = design;
+    assert_eq!(design.cores.iter().map(|core| core.tile).collect::<HashSet<_>>().len(), design.cores.len());
+    let mut bytes: HashMap<Tile, u32> = HashMap::new();
+    for buffer in &design.memory.buffers {
+        for copy in &buffer.copies {
+            assert!(buffer.ports.iter().all(|at| device.reaches(tiles[at.node], copy.tile)));
+            *bytes.entry(copy.tile).or_default() += buffer.bytes;
+        }
+    }
+    assert!(bytes.values().all(|&bytes| bytes <= device.tile.memory_bytes));
+    let mut load: HashMap<(Tile, Tile), u32> = HashMap::new();
+    for (net, route) in graph.nets.iter().zip(&design.routes) {
+        assert!(
+            graph.port(net.from).kind != PortKind::Cascade || device.cascades(tiles[net.from.node], tiles[net.to.node])
+        );
+        route.switches.windows(2).for_each(|hop| *load.entry((hop[0], hop[1])).or_default() += 1);
+    }
+    assert!(
+        load.iter().all(|((from, to), &nets)| from.distance(*to) == 1 && nets <= if to.row > from.row { 6 } else { 4 })
+    );
+}
+
+#[test]
+fn full_arrays_are_placed_and_routed_legally() {
+    let cases = [
+        ("vc1902", 1, 400, buffer(1024)),
+        ("vc1902", 50, 8, buffer(4096)),
+        ("vc1902", 100, 4, PortKind::Stream),
+        ("vc1902", 150, 1, buffer(8192)),
+        ("vc1902", 20, 1, buffer(16_384)),
+        ("vc1902", 1, 400, PortKind::Cascade),
+        ("vc1902", 50, 8, PortKind::Cascade),
+        ("ve2802", 38, 8, buffer(8192)),
+        ("ve2802", 8, 38, PortKind::Cascade),
+    ];
+    for (device, lanes, length, kind) in cases {
+        let design =
+            on(device, chains(lanes, length, kind, 1.0)).unwrap_or_else(|error| panic!("{lanes} x {length}: {error}"));
+        assert_legal(&design);
+    }
+}
+
+#[test]
+fn kernels_share_cores_by_ratio_and_memory_by_neighbourhood() {
+    let kernels = |graph| on("vc1902", graph).unwrap().cores.into_iter().map(|core| core.kernels).collect::<Vec<_>>();
+    assert_eq!(kernels(chains(1, 3, buffer(64), 0.4)), [vec![1, 2], vec![3]]);
+    assert_eq!(kernels(chains(1, 2, PortKind::Stream, 0.1)).len(), 2);
+    let cases = [
+        ("vc1902", [(5, 0), (6, 0)], true),
+        ("vc1902", [(5, 0), (5, 2)], true),
+        ("vc1902", [(5, 0), (7, 0)], false),
+        ("vc1902", [(5, 0), (4, 1)], true),
+        ("vc1902", [(5, 0), (6, 1)], false),
+        ("ve2802", [(5, 0), (6, 1)], true),
+    ];
+    for (device, tiles, is_shared) in cases {
+        let design = on(device, pinned(chains(1, 2, buffer(64), 1.0), &tiles)).unwrap();
+        assert_eq!(design.routes[1].switches.is_empty(), is_shared, "{device} {tiles:?}");
+    }
+}
+
+#[test]
+fn what_cannot_be_built_says_why() {
+    let changed = |change: fn(&mut Graph)| {
+        let mut graph = chains(1, 2, buffer(64), 0.6);
+        change(&mut graph);
+        graph
+    };
+    let cases = [
+        ("vc1902", chains(1, 401, buffer(64), 1.0), "out of cores on vc1902: 401 wanted, 400 available"),
+        (
+            "vc1902",
+            chains(313, 1, buffer(64), 1.0),
+            "PLIO input streams (128 bits take two) on vc1902: 313 wanted, 312 available",
+        ),
+        ("vc1902", chains(1, 1, buffer(20_000), 1.0), "40000 wanted, 32768 available"),
+        ("vc1902", chains(220, 1, PortKind::Stream, 1.0), "out of stream links going south"),
+        ("npu1", chains(1, 1, buffer(64), 1.0), "npu1, which has no PL"),
+        ("vc1902", pinned(changed(|_| {}), &[(1, 1), (1, 1)]), "ratios add up to 1.20"),
+        ("vc1902", pinned(changed(|_| {}), &[(50, 0)]), "g.n1: tile (50,0) is outside"),
+        ("vc1902", pinned(chains(1, 2, PortKind::Cascade, 1.0), &[(5, 0), (4, 0)]), "fit nowhere"),
+        ("vc1902", changed(|graph| drop(graph.nets.remove(1))), "g.n1.out[0] is not connected"),
+        ("vc1902", changed(|graph| _ = graph.connect((0, 0), (2, 0))), "g.n2.in[0] has more than one source"),
+        (
+            "vc1902",
+            changed(|graph| graph.nodes[2].ports[0].kind = PortKind::Cascade),
+            "a buffer cannot be connected to a cascade",
+        ),
+    ];
+    for (device, graph, expected) in cases {
+        let error = on(device, graph).map(drop).expect_err(expected);
+        assert!(error.message.contains(expected), "{error}");
+        assert!(matches!(error.code, Code::PlacementFailed | Code::InvalidGraph));
+    }
+}
+
+#[test]
+fn a_constraints_file_holds() {
+    let mut graph = chains(1, 3, buffer(64), 0.3);
+    let file = r#"{
+        "NodeConstraints": {
+            "g.n0": { "shim": { "column": 9 } },
+            "g.n1": { "tile": { "column": 2, "row": 1 }, "not_colocated_nodes": ["g.n2"], "cycles": 77 }
+        },
+        "PortConstraints": { "g.n1.in[0]": { "buffers": [{ "column": 2, "row": 2, "bankId": 3 }, { "column": 2, "row": 2, "offset": 8192 }] } },
+        "GlobalConstraints": { "areaGroup": { "nodeGroup": ["g.*3"], "tileGroup": ["(30,4):(31,4)"] } }
+    }"#;
+    apply_constraints_file(&mut graph, file).unwrap();
+    assert_eq!(graph.nodes[1].kernel().unwrap().cycles, Some(77));
+    let design = on("vc1902", graph.clone()).unwrap();
+    assert_eq!(
+        [design.tiles[0], design.tiles[1], design.tiles[3]],
+        [Tile::new(9, -1), Tile::new(2, 1), Tile::new(30, 4)]
+    );
+    assert_ne!(design.tiles[1], design.tiles[2]);
+    let copies = &design.memory.buffers[design.memory.buffer_of[&(1, 0).into()]].copies;
+    assert_eq!(
+        copies.iter().map(|copy| (copy.tile, copy.mask)).collect::<Vec<_>>(),
+        [(Tile::new(2, 2), 8), (Tile::new(2, 2), 2)]
+    );
+    let error = apply_constraints_file(&mut graph, r#"{"NodeConstraints": {"g.n1": {"tiles": {}}}}"#).unwrap_err();
+    assert_eq!(error.message, "NodeConstraints.g.n1: there is no constraint \"tiles\"; did you mean \"tile\"?");
+}
+
+#[test]
+fn devices_load_and_take_overrides() {
+    let cores: Vec<_> = Device::names().map(|name| Device::named(name).unwrap().core_tiles().count()).collect();
+    assert_eq!(cores, [400, 304, 20]);
+    let device = Device::named("vc1902").unwrap();
+    let slower = device.with_overrides(r#"{"version": 1, "clockMhz": 1000, "timing": {"hopCycles": 9}}"#).unwrap();
+    assert_eq!((slower.clock_mhz, slower.timing.hop_cycles, slower.timing.hop_words), (1000.0, 9, 8));
+    let cases = [
+        (r#"{"timing": {"hopCycle": 1}}"#, "no parameter \"timing.hopCycle\"; did you mean \"hopCycles\"?"),
+        (r#"{"rows": -1}"#, "rows must be a whole number"),
+        (r#"{"clockMhz": 0}"#, "clockMhz is 0"),
+        (r#"{"version": 2}"#, "newer"),
+        ("{\n\"rows\" 1}", "line 2"),
+    ];
+    for (json, expected) in cases {
+        assert!(device.with_overrides(json).unwrap_err().message.contains(expected), "{json}");
+    }
+}
