@@ -188,6 +188,12 @@ fn one_vector_too_many_spills() {
 }
 
 #[test]
+fn values_that_need_not_be_live_together_do_not_spill() {
+    let read = |value: usize| format!("D.{value} = {}\n", hook(CascadeRead, 1, V256, &[]));
+    assert_eq!(looped(each(1..=16, read) + &each(1..=16, store)).interval(), (16.0, LoopLimit::Slots));
+}
+
+#[test]
 fn a_compiled_loop_and_a_described_one_agree() {
     let core = CoreTiming::aie1();
     let mix = LoopMix { loads: 1, stores: 1, vector: 1, depth: core.multiply_depth(), ..LoopMix::default() };

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::schedule::{Slot, schedule, slot_of};
 use super::trace::{End, Exit, Walker};
 use super::value::{Operation, OperationId};
-use super::{LoopLimit, LoopReport, TICKS_PER_CYCLE};
+use super::{LoopLimit, LoopReport, TICKS_PER_CYCLE, reorder};
 use crate::LoopMix;
 use crate::flow::LoopId;
 use crate::hook::{Shape, Unit};
@@ -184,11 +184,13 @@ impl<'a> Walker<'a> {
     fn steady_cycles(&self, starts: &[OperationId]) -> (u32, LoopLimit) {
         let (core, operations) = (self.evaluator.core, &self.evaluator.operations);
         let (first, middle, end) = (starts[0], starts[TIMED_ITERATIONS], starts[2 * TIMED_ITERATIONS]);
-        let mut timed = schedule(core, operations, first..end, &[]);
-        let spills = timed.spills.iter().any(|&spill| spill >= middle);
-        if spills {
-            timed = schedule(core, operations, first..end, starts);
-        }
+        let fitting = |operations: &[Operation]| {
+            Some(schedule(core, operations, first..end, &[]))
+                .filter(|timed| timed.spills.iter().all(|&spill| spill < middle))
+        };
+        let overlapped = fitting(operations).or_else(|| fitting(&reorder::on_demand(operations, starts)?));
+        let spills = overlapped.is_none();
+        let timed = overlapped.unwrap_or_else(|| schedule(core, operations, first..end, starts));
         let done =
             |until: OperationId| timed.placed[..until - first].iter().map(|placed| placed.ready).max().unwrap_or(0);
         let mix = mix_of(&operations[middle..end]);

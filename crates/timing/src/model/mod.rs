@@ -10,6 +10,7 @@ mod evaluate;
 mod loops;
 mod memory;
 mod registers;
+mod reorder;
 mod schedule;
 mod trace;
 mod value;
