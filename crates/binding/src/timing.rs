@@ -36,7 +36,7 @@ pub fn time_kernel(env: &Env, request: NativeKernelTiming) -> napi::Result<Promi
             Some(dump) => Compiled::Gcc { dump, assembly: &code },
             None => Compiled::Clang { module: &code },
         };
-        let analysis = analyse(&device.core, compiled, |file| read(file).ok());
+        let analysis = analyse(&device.core, compiled, |file| read(file).ok())?;
         fs::write(&request.code, analysis.code).map_err(|error| Error::io(Path::new(&request.code), &error))?;
         Ok(serde_json::json!(analysis.loops).to_string())
     })

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use espalier_support::Result;
+
 use crate::flow::Flow;
 use crate::ir::Function;
 use crate::model::{self, LoopReport};
@@ -22,9 +24,13 @@ pub struct Analysis {
 }
 
 /// `read_source` gives the text of a file that the compiler names.
-pub fn analyse(core: &CoreTiming, compiled: Compiled, read_source: impl Fn(&str) -> Option<String>) -> Analysis {
+pub fn analyse(
+    core: &CoreTiming,
+    compiled: Compiled,
+    read_source: impl Fn(&str) -> Option<String>,
+) -> Result<Analysis> {
     let functions = match compiled {
-        Compiled::Gcc { dump, .. } => dump::gimple::parse(dump),
+        Compiled::Gcc { dump, assembly } => dump::gimple::parse(dump, assembly)?,
         Compiled::Clang { module } => dump::llvm::parse(module),
     };
     let (mut weighted, mut loops) = (Vec::new(), Vec::new());
@@ -46,7 +52,7 @@ pub fn analyse(core: &CoreTiming, compiled: Compiled, read_source: impl Fn(&str)
         Compiled::Gcc { assembly, .. } => table::after_assembly(assembly, &weighted),
         Compiled::Clang { module } => table::into_llvm(module, &weighted),
     };
-    Analysis { code, loops }
+    Ok(Analysis { code, loops })
 }
 
 /// What passes a kernel its arguments stands for the core's `main`, whose time the engine charges.

@@ -84,7 +84,7 @@ impl Loop {
             <bb 5> :
             return;\n}}\n"
         );
-        let analysis = analyse(core, Compiled::Gcc { dump: &dump, assembly: "" }, |_| None);
+        let analysis = analyse(core, Compiled::Gcc { dump: &dump, assembly: "" }, |_| None).unwrap();
         let mut weights = vec![0.0; 4];
         let rows = analysis.code.split("espalier_calls").next().unwrap().lines();
         for (offset, rest) in rows.filter_map(|row| row.strip_prefix("\t.quad __gcov0.k+")?.split_once(", ")) {
@@ -255,6 +255,14 @@ fn software_routines_hold_up_the_core() {
         assert_eq!(looped(body).growth(change)[1], 1.0, "{body}");
     }
     assert_eq!(looped("_1 = *in_1;\n_2 = _1 / 8;").interval().0, 1.0);
+}
+
+#[test]
+fn a_dump_of_another_form_is_refused() {
+    for dump in ["", "void k ()\n{\n  block 2:\n  ++__gcov0.k[0];\n}\n"] {
+        let refusal = analyse(&CoreTiming::aie1(), Compiled::Gcc { dump, assembly: "__gcov0.k:" }, |_| None).err();
+        assert!(refusal.is_some_and(|error| error.message.contains("cannot time it")));
+    }
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use espalier_support::{Error, Result};
+
 use super::emulation;
 use super::gimple_operand::{Cursor, Expression, Scope, without_uid};
 use crate::hook::Hook;
@@ -10,7 +12,7 @@ use crate::ir::{Block, Condition, Function, Kind, Note, Operand, Operator, Phi, 
 pub const COUNTERS: &str = "__gcov0.";
 
 /// The functions that take time on the core.
-pub fn parse(dump: &str) -> Vec<Function> {
+pub fn parse(dump: &str, assembly: &str) -> Result<Vec<Function>> {
     let mut functions = Vec::new();
     let mut rest = dump;
     while let Some((before, after)) = rest.split_once("\n{\n") {
@@ -20,9 +22,17 @@ pub fn parse(dump: &str) -> Vec<Function> {
         }
         rest = next;
     }
+    // Another form of dump must not pass for a kernel that takes no time.
+    let is_unread = |function: &Function| function.symbol.is_empty();
+    if functions.iter().any(is_unread) || (functions.is_empty() && assembly.contains(COUNTERS)) {
+        return Err(Error::unsupported(
+            "Espalier cannot read what this version of g++ writes about a kernel, and so cannot time it; \
+             set CXX to another g++ or to clang++, or use the functional mode",
+        ));
+    }
     let free = emulation(&call_graph(dump));
     functions.retain(|function| !free.contains(function.symbol.as_str()));
-    functions
+    Ok(functions)
 }
 
 /// From the dump's symbol table, where a symbol is written `name/number`.
