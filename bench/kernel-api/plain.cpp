@@ -2,11 +2,14 @@
 #include <stdio.h>
 #include <string.h>
 
+#include <algorithm>
+
 #include "workloads.h"
 
 #if WORKLOAD == MATRIX
 
-static int8_t right[side][side];
+/// By column, and widened: the form that becomes the host's dot-product instructions.
+static int16_t right[side][side];
 
 /// Where an element lies in a matrix that is stored in tiles of `height` by 8.
 static int tiled(int row, int column, int height) {
@@ -15,13 +18,12 @@ static int tiled(int row, int column, int height) {
 
 __attribute__((noinline)) static void process(const int8_t* __restrict in, int8_t* __restrict out) {
   for (int row = 0; row < side; ++row) {
-    int8_t left[side];
-    for (int tile = 0; tile < side; tile += 8) memcpy(left + tile, in + tiled(row, tile, 4), 8);
+    int16_t left[side];
+    for (int tile = 0; tile < side; tile += 8) std::copy_n(in + tiled(row, tile, 4), 8, left + tile);
     int8_t results[side];
     for (int column = 0; column < side; ++column) {
       int32_t sum = 0;
-#pragma GCC unroll 64
-      for (int k = 0; k < side; ++k) sum += left[k] * right[k][column];
+      for (int k = 0; k < side; ++k) sum += left[k] * right[column][k];
       results[column] = sum >> fraction_bits;
     }
     for (int tile = 0; tile < side; tile += 8) memcpy(out + tiled(row, tile, 4), results + tile, 8);
@@ -53,9 +55,10 @@ static Sample input[margin_samples + blocks * block], output[blocks * block];
 
 int main() {
   // Before each pass but the first come the last samples of the one before.
-  for (int i = 0; i < margin_samples + blocks * block; ++i) input[i] = noise((i - margin_samples) & (blocks * block - 1));
+  for (int i = 0; i < margin_samples + blocks * block; ++i)
+    input[i] = noise((i - margin_samples) & (blocks * block - 1));
 #if WORKLOAD == MATRIX
-  for (int i = 0; i < side * side; ++i) right[i / side][i % side] = weights.values[tiled(i / side, i % side, 8)];
+  for (int i = 0; i < side * side; ++i) right[i % side][i / side] = weights.values[tiled(i / side, i % side, 8)];
 #endif
   for (int pass = 0; pass < PASSES; ++pass) {
     for (int first = 0; first < blocks * block; first += block) process(input + first, output + first);

@@ -8,64 +8,16 @@ namespace aie {
 /// Lane l is the sum over p of `coeff[coeff_start + p * CoeffStep] * data[data_start + p * DataStepX + l * DataStepY]`.
 template <unsigned Lanes, unsigned Points, int CoeffStep, int DataStepX, int DataStepY, class Coeff, class Data,
           class Tag = accauto>
-struct sliding_mul_ops : detail::sliding_ops_base<Lanes, Points, Coeff, Data, Tag> {
-  template <VectorOrOp C, VectorOrOp D>
-  ESPALIER_INLINE static auto mul(const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
-    return slide<false>(sliding_mul_ops::nothing, coeff, coeff_start, data, data_start);
-  }
-
-  template <VectorOrOp C, VectorOrOp D>
-  ESPALIER_INLINE static auto negmul(const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
-    return slide<true>(sliding_mul_ops::nothing, coeff, coeff_start, data, data_start);
-  }
-
-  template <AccumOrOp Acc, VectorOrOp C, VectorOrOp D>
-  ESPALIER_INLINE static auto mac(const Acc& acc, const C& coeff, unsigned coeff_start, const D& data,
-                                  unsigned data_start) {
-    return slide<false>(acc, coeff, coeff_start, data, data_start);
-  }
-
- private:
-  template <bool Subtract, class Start, class C, class D>
-  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data,
-                                    unsigned data_start) {
-    constexpr detail::sliding_steps steps{CoeffStep, DataStepX, DataStepY};
-    using Body = detail::sliding_body<Lanes, Points, steps, detail::form_of<Subtract, Start, C, D>>;
-    return sliding_mul_ops::template run<Points>(Body{}, start, coeff, coeff_start, data, data_start);
-  }
-};
+struct sliding_mul_ops : detail::one_sided_ops<Lanes, 1, Points, detail::sliding_steps{CoeffStep, DataStepX, DataStepY},
+                                               Coeff, Data, Tag> {};
 
 /// As sliding_mul_ops, over `Outputs` samples of `Channels` interleaved channels.
 template <unsigned Outputs, unsigned Channels, unsigned Points, int CoeffStep, int DataStepX, int DataStepY,
           class Coeff, class Data, class Tag = accauto>
-struct sliding_mul_ch_ops : detail::sliding_ops_base<Outputs * Channels, Points, Coeff, Data, Tag> {
+struct sliding_mul_ch_ops
+    : detail::one_sided_ops<Outputs * Channels, Channels, Points,
+                            detail::sliding_steps{CoeffStep, DataStepX, DataStepY}, Coeff, Data, Tag> {
   static_assert(detail::is_aie_ml || Outputs == 0, "only AIE-ML has sliding multiplications by channel");
-
-  template <VectorOrOp C, VectorOrOp D>
-  ESPALIER_INLINE static auto mul(const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
-    return slide<false>(sliding_mul_ch_ops::nothing, coeff, coeff_start, data, data_start);
-  }
-
-  template <VectorOrOp C, VectorOrOp D>
-  ESPALIER_INLINE static auto negmul(const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
-    return slide<true>(sliding_mul_ch_ops::nothing, coeff, coeff_start, data, data_start);
-  }
-
-  template <AccumOrOp Acc, VectorOrOp C, VectorOrOp D>
-  ESPALIER_INLINE static auto mac(const Acc& acc, const C& coeff, unsigned coeff_start, const D& data,
-                                  unsigned data_start) {
-    return slide<false>(acc, coeff, coeff_start, data, data_start);
-  }
-
- private:
-  template <bool Subtract, class Start, class C, class D>
-  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data,
-                                    unsigned data_start) {
-    constexpr detail::sliding_steps steps{CoeffStep, DataStepX, DataStepY};
-    using Body =
-        detail::channel_body<Outputs * Channels, Channels, Points, steps, detail::form_of<Subtract, Start, C, D>>;
-    return sliding_mul_ch_ops::template run<Points>(Body{}, start, coeff, coeff_start, data, data_start);
-  }
 };
 
 // `name` multiplies and `accumulating_name` adds to an accumulator. Both pass the data, in any of its forms, to

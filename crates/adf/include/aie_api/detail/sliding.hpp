@@ -160,4 +160,34 @@ struct sliding_ops_base {
   }
 };
 
+/// The operations of sliding_mul_ops and of sliding_mul_ch_ops.
+template <unsigned Lanes, unsigned Channels, unsigned Points, sliding_steps Steps, class Coeff, class Data, class Tag>
+struct one_sided_ops : sliding_ops_base<Lanes, Points, Coeff, Data, Tag> {
+  template <aie::VectorOrOp C, aie::VectorOrOp D>
+  ESPALIER_INLINE static auto mul(const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
+    return slide<false>(one_sided_ops::nothing, coeff, coeff_start, data, data_start);
+  }
+
+  template <aie::VectorOrOp C, aie::VectorOrOp D>
+  ESPALIER_INLINE static auto negmul(const C& coeff, unsigned coeff_start, const D& data, unsigned data_start) {
+    return slide<true>(one_sided_ops::nothing, coeff, coeff_start, data, data_start);
+  }
+
+  template <aie::AccumOrOp Acc, aie::VectorOrOp C, aie::VectorOrOp D>
+  ESPALIER_INLINE static auto mac(const Acc& acc, const C& coeff, unsigned coeff_start, const D& data,
+                                  unsigned data_start) {
+    return slide<false>(acc, coeff, coeff_start, data, data_start);
+  }
+
+ private:
+  template <bool Subtract, class Start, class C, class D>
+  ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data,
+                                    unsigned data_start) {
+    constexpr product_form form = form_of<Subtract, Start, C, D>;
+    using Body = std::conditional_t<Channels == 1, sliding_body<Lanes, Points, Steps, form>,
+                                    channel_body<Lanes, Channels, Points, Steps, form>>;
+    return one_sided_ops::template run<Points>(Body{}, start, coeff, coeff_start, data, data_start);
+  }
+};
+
 }  // namespace espalier::api
