@@ -1,1 +1,23 @@
-export {};
+import { toEspalierError } from '../support/errors';
+import { checkTraceOptions } from '../trace/options';
+import { build } from './build';
+import { checkOptions, type SimulateOptions } from './options';
+import type { SimulationResult } from './result';
+import { run } from './run';
+
+export type { SimulateOptions, SimulationMode } from './options';
+export type { SimulationResult, SimulationStatus } from './result';
+
+/**
+ * Builds an ADF project and runs it in a child process. It resolves whatever the status, and rejects only for bad
+ * options, sources or input files.
+ */
+export async function simulate(options: SimulateOptions): Promise<SimulationResult> {
+  try {
+    checkOptions(options);
+    checkTraceOptions(options);
+    return await run(await build(options), options);
+  } catch (error) {
+    throw toEspalierError(error);
+  }
+}

@@ -1,1 +1,25 @@
 //! Runs a compiled ADF project on the engine, inside the runner process.
+//!
+//! The user's C++ calls the `espalier_*` functions of [`abi`], which `include/adf/` declares. Everything happens on
+//! the main thread: `main` runs on its stack, and each kernel on a coroutine of the engine.
+
+mod abi;
+mod convert;
+mod declarations;
+mod elaborate;
+mod faults;
+mod files;
+mod floats;
+mod images;
+mod kernel;
+mod library;
+mod memory_check;
+mod parent;
+mod program;
+mod protocol;
+mod session;
+mod statement;
+mod system;
+mod variables;
+
+pub use program::serve;

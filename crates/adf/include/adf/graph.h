@@ -17,3 +17,9 @@
 #include <sstream>
 #include <tuple>
 #include <unistd.h>
+
+// Projects that say `using namespace adf` also use these without `std::`.
+namespace adf {
+using std::cerr, std::cout, std::endl, std::ifstream, std::ofstream, std::string, std::stringstream, std::to_string;
+using std::vector;
+} // namespace adf

@@ -63,6 +63,7 @@ void espalier_graph_run(uint32_t graph, int32_t iterations, bool repeat_last) no
 void espalier_graph_wait(uint32_t graph, uint64_t cycles) noexcept;
 void espalier_graph_resume(uint32_t graph) noexcept;
 void espalier_graph_end(uint32_t graph, uint64_t cycles) noexcept;
+void espalier_host_sleep(double nanoseconds) noexcept;
 /// `scalar` names the type of the host's values, which are converted where the kernel's differs.
 void espalier_parameter_update(uint32_t port, const char *scalar, const void *data, size_t bytes) noexcept;
 void espalier_parameter_read(uint32_t port, const char *scalar, void *data, size_t bytes) noexcept;

@@ -79,3 +79,11 @@ private:
 };
 
 } // namespace adf
+
+// The vendor's simulator runs `main` under SystemC, and test benches use its call to let simulated time pass.
+enum sc_time_unit { SC_FS, SC_PS, SC_NS, SC_US, SC_MS, SC_SEC };
+
+inline void wait(double time, sc_time_unit unit) {
+  constexpr double nanoseconds[] = {1e-6, 1e-3, 1, 1e3, 1e6, 1e9};
+  espalier_host_sleep(time * nanoseconds[unit]);
+}

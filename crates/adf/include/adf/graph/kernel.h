@@ -25,7 +25,7 @@ template <typename T> constexpr const char *scalar_name() {
 struct argument {
   const char *kind, *direction, *scalar;
   uint32_t element_bits, elements = 0, margin_elements = 0;
-  bool asynchronous = false;
+  bool asynchronous = false, circular = false;
 };
 
 template <typename T> constexpr argument port_of(const char *kind, const char *direction) {
@@ -47,6 +47,7 @@ constexpr argument classify(adf::io_buffer<T, Direction, Config> *) {
   buffer.elements = Config::extents_type::elements;
   buffer.margin_elements = Config::margin_type::elements == adf::inherited_margin ? 0 : Config::margin_type::elements;
   buffer.asynchronous = std::is_same_v<typename Config::locking_mode, adf::locking::async>;
+  buffer.circular = std::is_same_v<typename Config::addressing_mode, adf::addressing::circular>;
   return buffer;
 }
 
@@ -151,7 +152,8 @@ private:
     const uint32_t id = espalier::graph::declare(
         "kernel_port", {{"node", espalier_id}, {"kind", port.kind}, {"direction", port.direction},
                         {"scalar", port.scalar}, {"element_bits", port.element_bits}, {"elements", port.elements},
-                        {"margin_elements", port.margin_elements}, {"asynchronous", port.asynchronous}});
+                        {"margin_elements", port.margin_elements}, {"asynchronous", port.asynchronous},
+                        {"circular", port.circular}});
     if (__builtin_strcmp(port.direction, "in") == 0) in.espalier_add(id);
     else if (__builtin_strcmp(port.direction, "out") == 0) out.espalier_add(id);
     else inout.espalier_add(id);

@@ -129,7 +129,8 @@ struct parameter : port_base {
 
   template <typename Array> static parameter array(Array &values) {
     parameter created;
-    created.espalier_id = espalier::graph::declare("table", {{"bytes", sizeof values}});
+    created.espalier_id =
+        espalier::graph::declare("table", {{"bytes", sizeof values}, {"address", reinterpret_cast<size_t>(&values)}});
     return created;
   }
 

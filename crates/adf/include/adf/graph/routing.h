@@ -34,6 +34,34 @@ template <typename T> struct shared_buffer : espalier::graph::node {
   }
 };
 
+/// An array in the host's memory. Each port is a GMIO that walks it in the order of the port's tiling.
+template <typename T> struct external_buffer : espalier::graph::node {
+  static external_buffer create(const std::vector<uint32_t> &dimensions, size_t inputs, size_t outputs) {
+    const uint32_t id = espalier::graph::declare("external_buffer", {{"dimensions", dimensions},
+                                                                     {"scalar", espalier::graph::scalar_name<T>()},
+                                                                     {"element_bits", espalier::bits_of<T>}});
+    external_buffer created;
+    created.espalier_become(id, inputs, outputs);
+    for (uint32_t size : dimensions) created.bytes_ *= size;
+    return created;
+  }
+
+  return_code setAddress(const void *data) { return data_ = const_cast<void *>(data), ok; }
+
+  return_code gm2aie_nb(const port_base &from) { return transfer(from, true); }
+  return_code aie2gm_nb(const port_base &to) { return transfer(to, false); }
+  return_code wait(const port_base &of) { return espalier_gmio_wait(of.espalier_id), ok; }
+
+private:
+  void *data_ = nullptr;
+  size_t bytes_ = sizeof(T);
+
+  return_code transfer(const port_base &through, bool to_array) {
+    if (!data_) espalier_refuse("an external_buffer is used before setAddress() has given it memory", false);
+    return espalier_gmio_transfer(through.espalier_id, to_array, data_, bytes_), ok;
+  }
+};
+
 template <typename T> int &num_buffers(const shared_buffer<T> &of) {
   return espalier::graph::attribute<int>(of.espalier_id, "buffer_count");
 }

@@ -197,3 +197,15 @@ inline uint64_t call(void *kernel, const slot *ports, core_modes *tile) {
 }
 
 } // namespace espalier::entry
+
+// What the build driver writes after a kernel's source.
+#define ESPALIER_BINDER(name, initialization, ...)                                                              \
+  static espalier::entry::instance *name(const espalier::entry::slot *espalier_ports,                           \
+                                         [[maybe_unused]] const espalier::entry::value *espalier_values) {      \
+    espalier::entry::instance *espalier_instance = espalier::entry::__VA_ARGS__;                                \
+    initialization;                                                                                             \
+    return espalier_instance;                                                                                   \
+  }
+#define ESPALIER_ROW(binder) {espalier::entry::create<binder>, espalier::entry::call}
+#define ESPALIER_ENTRIES \
+  extern "C" __attribute__((visibility("default"))) const espalier::entry::table_row espalier_entries[]

@@ -159,3 +159,13 @@ inline uint32 generateHeader(unsigned type, unsigned id) { return espalier_packe
 ESPALIER_PORT_INLINE void writeHeader(output_pktstream *stream, unsigned type, unsigned id, bool last = false) {
   writeincr(stream, generateHeader(type, id), last);
 }
+
+// The older macros, whose first argument only picks one of the core's two stream ports.
+#define READINCR(resource, stream) ::espalier::read_value<int32>((stream)->port)
+#define READINCRF(resource, stream) ::espalier::read_value<float>((stream)->port)
+#define READINCRW(resource, stream) ::espalier::read_value<v4int32>((stream)->port)
+#define READINCRWF(resource, stream) ::espalier::read_value<v4float>((stream)->port)
+#define WRITEINCR(resource, stream, ...) ::espalier::write_value((stream)->port, (__VA_ARGS__), false)
+#define WRITEINCRF WRITEINCR
+#define WRITEINCRW WRITEINCR
+#define WRITEINCRWF WRITEINCR

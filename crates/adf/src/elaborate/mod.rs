@@ -1,0 +1,63 @@
+//! From the statements of the graph code to the array's flat graph.
+
+mod code;
+mod links;
+mod locations;
+mod nesting;
+mod nodes;
+
+use std::collections::HashMap;
+
+use espalier_array::{Endpoint, Graph, NodeId};
+use espalier_plio::Layout;
+use espalier_support::{Code, Error, Result};
+
+pub use code::{global_tables, kernel_code, kernel_name};
+
+use crate::declarations::Declarations;
+use crate::protocol::Request;
+use crate::statement::{Id, Sample};
+
+/// Ties the handles that the C++ holds to the flat graph.
+#[derive(Default)]
+pub struct Handles {
+    /// Each graph object's top-level graph, as an index into [`Graph::graphs`].
+    pub graphs: HashMap<Id, usize>,
+    pub nodes: HashMap<Id, NodeId>,
+    /// A graph's own port stands for the ports of the nodes that it leads to.
+    pub ports: HashMap<Id, Vec<Endpoint>>,
+    pub samples: HashMap<Endpoint, Sample>,
+    /// Empty unless the request asks for them.
+    pub variables: Vec<(String, Id)>,
+    pub kernels: Vec<KernelInstance>,
+    pub plios: Vec<PlioFile>,
+}
+
+pub struct KernelInstance {
+    pub node: NodeId,
+    pub key: String,
+    pub arguments: Vec<Vec<u8>>,
+}
+
+pub struct PlioFile {
+    pub node: NodeId,
+    pub to_array: bool,
+    /// Absent where the port waits for a traffic generator.
+    pub file: Option<String>,
+    pub layout: Layout,
+}
+
+pub fn elaborate(declarations: &Declarations, request: &Request) -> Result<(Graph, Handles)> {
+    let nesting = nesting::Nesting::of(declarations);
+    let links = links::Links::of(declarations)?;
+    let (mut graph, mut handles) = nodes::build(declarations, request, &nesting, &links)?;
+    graph.constraints = locations::constraints(declarations, &nesting, &graph, &handles)?;
+    if request.variable_names {
+        handles.variables = crate::variables::names(&request.library, declarations);
+    }
+    Ok((graph, handles))
+}
+
+fn invalid(message: impl Into<String>) -> Error {
+    Error::new(Code::InvalidGraph, message)
+}

@@ -1,0 +1,66 @@
+//! Gives each tile its own copy of the libraries of its kernels, and so its own globals and statics.
+
+use std::collections::{HashMap, HashSet};
+use std::ffi::c_void;
+use std::path::PathBuf;
+
+use espalier_array::Tile;
+use espalier_support::{Code, Error, Result};
+
+use crate::library::Library;
+use crate::protocol::Entry;
+
+/// The mirror of `espalier::entry::slot`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Slot {
+    pub data: *mut u8,
+    pub bytes: u32,
+    pub margin_bytes: u32,
+}
+
+/// The mirror of `espalier::entry::value`.
+#[repr(C)]
+pub struct Value {
+    pub data: *mut u8,
+    pub bytes: usize,
+}
+
+/// Room for `espalier::core_modes`, whose default is all zeros.
+pub type TileState = [u64; 8];
+
+/// The mirror of `espalier::entry::table_row`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Row {
+    pub create: unsafe extern "C" fn(*const Slot, *const Value, *mut TileState, *mut u64) -> *mut c_void,
+    pub call: unsafe extern "C" fn(*mut c_void, *const Slot, *mut TileState) -> u64,
+}
+
+#[derive(Default)]
+pub struct Images {
+    loaded: HashMap<(Tile, PathBuf), Library>,
+    /// The first tile to need a file loads the file itself.
+    taken: HashSet<PathBuf>,
+    states: HashMap<Tile, *mut TileState>,
+}
+
+impl Images {
+    pub fn entry(&mut self, tile: Tile, entry: &Entry) -> Result<Row> {
+        let key = (tile, entry.library.clone());
+        if !self.loaded.contains_key(&key) {
+            let first = self.taken.insert(entry.library.clone());
+            let library = if first { Library::load(&entry.library, false) } else { Library::load_copy(&entry.library) };
+            self.loaded.insert(key.clone(), library.map_err(|error| error.at(&entry.source))?);
+        }
+        let table = self.loaded[&key].symbol(c"espalier_entries");
+        let table = table.ok_or_else(|| Error::new(Code::Internal, "its library has no entries").at(&entry.source))?;
+        // SAFETY: the build driver wrote this table, and gave the row.
+        Ok(unsafe { *table.cast::<Row>().add(entry.row) })
+    }
+
+    /// Lives as long as the process.
+    pub fn state(&mut self, tile: Tile) -> *mut TileState {
+        *self.states.entry(tile).or_insert_with(|| Box::into_raw(Box::default()))
+    }
+}

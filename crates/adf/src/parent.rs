@@ -1,0 +1,72 @@
+//! The line to the process that started this one.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::mem::ManuallyDrop;
+use std::os::fd::FromRawFd;
+use std::sync::OnceLock;
+
+use espalier_support::{Code, Error, Result};
+use serde_json::{Value, json};
+
+use crate::protocol::Request;
+
+const DESCRIPTOR: i32 = 3;
+
+static REQUEST: OnceLock<Request> = OnceLock::new();
+
+fn line() -> ManuallyDrop<File> {
+    // SAFETY: the descriptor is never closed, and a missing one only makes reads and writes fail.
+    ManuallyDrop::new(unsafe { File::from_raw_fd(DESCRIPTOR) })
+}
+
+pub fn receive() -> Result<&'static Request> {
+    let mut text = String::new();
+    let internal = |cause: String| Error::new(Code::Internal, format!("espalier-runner is started by Espalier: {cause}"));
+    BufReader::new(&*line()).read_line(&mut text).map_err(|error| internal(error.to_string()))?;
+    let received = serde_json::from_str(&text).map_err(|error| internal(error.to_string()))?;
+    // SAFETY: only sets a flag, so that programs which the user's code starts do not hold the line open.
+    unsafe { libc::fcntl(DESCRIPTOR, libc::F_SETFD, libc::FD_CLOEXEC) };
+    Ok(REQUEST.get_or_init(|| received))
+}
+
+pub fn request() -> &'static Request {
+    REQUEST.get().expect("the request comes before any of the user's code")
+}
+
+/// The line closes when the parent ends in any way, and a spinning kernel must not outlive it.
+pub fn exit_when_gone() {
+    let watch = || {
+        while line().read(&mut [0]).map_or_else(|error| error.kind() == std::io::ErrorKind::Interrupted, |count| count > 0) {}
+        // SAFETY: ends the process at once.
+        unsafe { libc::_exit(1) }
+    };
+    // Without the thread, the parent can still kill its child.
+    std::thread::Builder::new().stack_size(64 << 10).spawn(watch).ok();
+}
+
+/// A later answer replaces an earlier one.
+pub fn answer(message: &Value) {
+    // With the parent gone there is nobody to tell.
+    let _ = line().write_all(format!("{message}\n").as_bytes());
+}
+
+/// Ends the process with an error in place of a result.
+pub fn refuse(error: &Error) -> ! {
+    answer(&json!({ "error": { "code": error.code.as_str(), "message": error.message } }));
+    crate::files::flush_all().ok();
+    crate::system::ended(Some(&error.message));
+    exit_now(0)
+}
+
+/// Skips the user's destructors, which may not be fit to run.
+pub fn exit_now(code: i32) -> ! {
+    flush_console();
+    // SAFETY: ends the process at once.
+    unsafe { libc::_exit(code) }
+}
+
+pub fn flush_console() {
+    // SAFETY: a null stream means all of them.
+    unsafe { libc::fflush(std::ptr::null_mut()) };
+}

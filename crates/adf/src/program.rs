@@ -1,0 +1,109 @@
+//! The life of the runner: load the graph's library, and do what the parent asked.
+
+use std::collections::HashSet;
+use std::ffi::{CString, c_char, c_int};
+use std::sync::Arc;
+
+use espalier_array::{Design, Device, Generation, NodeKind, apply_constraints_file, compile};
+use espalier_support::{Code, Error, Result};
+use serde_json::{Value, json};
+
+use crate::abi::declare;
+use crate::elaborate::{Handles, elaborate, global_tables, kernel_code};
+use crate::images::Images;
+use crate::library::Library;
+use crate::protocol::{Action, PortSummary, Request};
+use crate::{faults, parent, session, system};
+
+type Main = unsafe extern "C" fn(c_int, *const *const c_char, *const *const c_char) -> c_int;
+
+/// Serves the one request that waits on descriptor 3, and ends the process.
+pub fn serve() -> ! {
+    let request = parent::receive().unwrap_or_else(|error| {
+        eprintln!("{error}");
+        std::process::exit(2)
+    });
+    if request.action == Action::Device {
+        let device = Device::named(&request.device).unwrap_or_else(|error| parent::refuse(&error));
+        parent::answer(&json!({ "architecture": if device.generation == Generation::Aie1 { 10 } else { 20 } }));
+        parent::exit_now(0);
+    }
+    parent::exit_when_gone();
+    faults::install(request);
+    let library = Library::load(&request.library, true).unwrap_or_else(|error| parent::refuse(&error.at(&request.graph)));
+    // SAFETY: whatever its parameters, `main` can be called with these.
+    let main = library.symbol(c"main").map(|address| unsafe { std::mem::transmute::<_, Main>(address) });
+    // Graphs are nearly always globals. `main` is needed to find one only if there is none yet.
+    if request.action != Action::Run && (declare::has_kernels() || main.is_none()) {
+        describe_and_exit(request);
+    }
+    faults::watch_exit();
+    let code = match (system::host_main(request), main) {
+        (Some(host_main), _) => host_main(),
+        (None, Some(main)) => call_main(main, request),
+        (None, None) => parent::refuse(&no_main(request)),
+    };
+    session::conclude(Some(code));
+    std::process::exit(0)
+}
+
+fn call_main(main: Main, request: &Request) -> i32 {
+    let name = CString::new(request.graph.as_str()).unwrap_or_default();
+    let (arguments, environment) = ([name.as_ptr(), std::ptr::null()], [std::ptr::null()]);
+    // SAFETY: both lists end with null, and outlive the call.
+    unsafe { main(1, arguments.as_ptr(), environment.as_ptr()) }
+}
+
+fn no_main(request: &Request) -> Error {
+    let defined = if request.timed { "__AIESIM__" } else { "__X86SIM__" };
+    Error::new(Code::CompileError, format!("there is no main() where {defined} is defined")).at(&request.graph)
+}
+
+/// Answers a request that runs nothing, once the graph is complete.
+pub fn describe_and_exit(request: &Request) -> ! {
+    let described = if request.action == Action::List { Ok(list_kernels()) } else { check(request) };
+    parent::answer(&described.unwrap_or_else(|error| parent::refuse(&error)));
+    parent::exit_now(0)
+}
+
+fn list_kernels() -> Value {
+    let declarations = declare::seal();
+    let mut keys = HashSet::new();
+    let codes = declarations.kernels().map(|(id, kernel)| kernel_code(&declarations, id, kernel));
+    let kernels: Vec<_> = codes.filter(|code| keys.insert(code.key.clone())).collect();
+    json!({ "kernels": kernels, "tables": global_tables(&declarations) })
+}
+
+fn check(request: &Request) -> Result<Value> {
+    let (design, handles) = design(request)?;
+    let mut images = Images::default();
+    for kernel in &handles.kernels {
+        images.entry(Default::default(), &request.entries[&kernel.key])?;
+    }
+    let graph = &design.graph;
+    let port = |(node, declared): (usize, &espalier_array::Node)| {
+        let to_array = declared.ports.first()?.direction == espalier_array::Direction::Out;
+        declared.is_interface().then(|| PortSummary {
+            name: declared.name.clone(),
+            kind: if matches!(declared.kind, NodeKind::Plio(_)) { "plio" } else { "gmio" },
+            direction: if to_array { "in" } else { "out" },
+            file: handles.plios.iter().find(|plio| plio.node == node).and_then(|plio| plio.file.clone()),
+        })
+    };
+    let ports: Vec<_> = graph.nodes.iter().enumerate().filter_map(port).collect();
+    Ok(json!({ "ports": ports, "graph": graph, "tiles": design.tiles }))
+}
+
+/// Closes the declarations, and checks, places and routes what they describe.
+pub fn design(request: &Request) -> Result<(Arc<Design>, Handles)> {
+    let mut device = Device::named(&request.device)?;
+    if let Some(file) = &request.device_overrides {
+        device = device.with_overrides(&file.text).map_err(|error| error.at(&file.path))?;
+    }
+    let in_graph_file = |error: Error| if error.message.starts_with('/') { error } else { error.at(&request.graph) };
+    let (mut graph, handles) = elaborate(&declare::seal(), request).map_err(in_graph_file)?;
+    for file in &request.constraints {
+        apply_constraints_file(&mut graph, &file.text).map_err(|error| error.at(&file.path))?;
+    }
+    Ok((Arc::new(compile(graph, device).map_err(in_graph_file)?), handles))
+}

@@ -1,0 +1,169 @@
+// From a project's sources to libraries that the runner can load. No input file is needed yet.
+import { copyFile, mkdir, stat } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { EspalierError, fileError } from '../support/errors';
+import { readText } from '../support/files';
+import { cached, hashOf } from './cache';
+import type { Project } from './compile';
+import { displayPath } from './diagnostics';
+import { graphFlavor, kernelFlavor, precompiledFlags, type Target } from './flavor';
+import { buildGraphLibrary, type GraphLibrary, type KernelCode } from './graph-library';
+import { buildKernelLibrary, groupBySource, kernelName } from './kernel-library';
+import type { LoopReport } from './kernel-timing';
+import { type BuildSettings, listOf, type SimulationMode } from './options';
+import { askRunner, runnerIdentity } from './runner';
+import { findCompiler, together } from './tools';
+
+export interface PortFile {
+  name: string;
+  kind: 'plio' | 'gmio';
+  direction: 'in' | 'out';
+  /** As the graph names it. */
+  file: string | null;
+}
+
+/** What the runner needs to load and place a design: part of `Request` in crates/adf/src/protocol.rs. */
+export interface Design {
+  graph: string;
+  library: string;
+  entries: Record<string, { name: string; source: string; library: string; row: number }>;
+  device: string;
+  deviceOverrides?: TextFile;
+  constraints: TextFile[];
+  variableNames: boolean;
+  timed: boolean;
+  plFrequencyMhz?: number;
+  stackBytes?: number;
+  heapBytes?: number;
+  memoryCheck: boolean;
+}
+
+interface TextFile {
+  path: string;
+  text: string;
+}
+
+/** Plain JSON. Its libraries lie in the cache, unless `copyBuild` has moved them. */
+export interface Build {
+  /** Equal for equal sources and options. */
+  key: string;
+  mode: SimulationMode;
+  graphFile: string;
+  design: Design;
+  /** The user's files that were read. */
+  sources: string[];
+  ports: PortFile[];
+  loops: LoopReport[];
+  /** The flat graph of crates/array, and the tile of each of its nodes. */
+  placed: { graph: unknown; tiles: { column: number; row: number }[] };
+}
+
+const DEFAULT_DEVICE = 'vc1902';
+
+export async function build(settings: BuildSettings): Promise<Build> {
+  const { mode = 'timed', device = DEFAULT_DEVICE, onProgress } = settings;
+  const graphFile = resolve(settings.graph);
+  const found = await stat(graphFile).catch((error) => Promise.reject(fileError(settings.graph, error)));
+  if (found.isDirectory()) throw new EspalierError('INVALID_ARGUMENT', `${settings.graph}: is a folder, not a file`);
+  const textFile = async (path: string): Promise<TextFile> => ({ path, text: await readText(path) });
+  const constraints = await Promise.all(listOf(settings.constraints).map(textFile));
+  const deviceOverrides = settings.deviceFile === undefined ? undefined : await textFile(settings.deviceFile);
+
+  const compiler = await findCompiler();
+  const project: Project = {
+    compiler,
+    include: listOf(settings.include).map((folder) => resolve(folder)),
+    fallbackInclude: [dirname(graphFile), resolve('.')],
+    define: listOf(settings.define),
+  };
+  const salt = await runnerIdentity();
+  const target: Target = {
+    architecture: await architectureOf(device, salt, settings.signal),
+    timed: mode === 'timed',
+    debug: settings.gdb ?? false,
+    memoryCheck: settings.enableMemoryCheck ?? false,
+  };
+  const variableNames = Boolean(settings.variableNames) || constraints.length > 0;
+  const graphTarget = { ...target, debug: target.debug || variableNames };
+  const flavor = await kernelFlavor(compiler, target);
+  const compiling = (file: string) => (): void => onProgress?.({ stage: `compiling ${displayPath(file)}`, done: 0, total: 0 });
+
+  // The kernels' header does not depend on the graph, so a second core can work on it meanwhile.
+  const [graphLibrary] = (await together<unknown>(settings.signal, [
+    async (signal) =>
+      buildGraphLibrary(graphFile, project, await graphFlavor(compiler, graphTarget), { signal, onCompile: compiling(graphFile) }),
+    (signal) => precompiledFlags(compiler, flavor, signal),
+  ])) as [GraphLibrary];
+
+  const definesOf = (kernel: KernelCode): string[] => definesFor(kernelName(kernel), settings.kernelDefines);
+  const folders = [resolve('.'), dirname(graphFile), ...project.include];
+  const sources = await groupBySource(graphLibrary.value.kernels, folders, definesOf, graphFile);
+  const kernelBuild = { project, flavor, target, device, deviceOverrides: deviceOverrides?.text, tables: graphLibrary.value.tables, salt };
+  const libraries = await together(
+    settings.signal,
+    sources.map((source) => (signal) => buildKernelLibrary(source, kernelBuild, { signal, onCompile: compiling(source.path) })),
+  );
+
+  const entries: Design['entries'] = {};
+  for (const [index, source] of sources.entries()) {
+    for (const [row, kernel] of source.kernels.entries()) {
+      const library = libraries[index]?.path ?? '';
+      entries[kernel.key] = { name: kernelName(kernel), source: displayPath(source.path), library, row };
+    }
+  }
+  const design: Design = {
+    graph: displayPath(graphFile),
+    library: graphLibrary.path,
+    entries,
+    device,
+    deviceOverrides,
+    constraints,
+    variableNames,
+    timed: target.timed,
+    plFrequencyMhz: settings.plFreq,
+    stackBytes: settings.stackSize,
+    heapBytes: settings.heapSize,
+    memoryCheck: target.memoryCheck,
+  };
+  const checked = await cached(['check', design, salt], settings.signal, async () => ({
+    value: await askRunner<Build['placed'] & Pick<Build, 'ports'>>({ action: 'check', ...design }, settings.signal),
+  }));
+  const { ports, ...placed } = checked.value;
+  const read = await existing([graphLibrary, ...libraries].flatMap(({ inputs }) => inputs));
+  return { key: checked.key, mode, graphFile, design, sources: read, ports, loops: libraries.flatMap(({ value }) => value), placed };
+}
+
+/** The runner knows the devices. */
+async function architectureOf(device: string, salt: string, signal: AbortSignal | undefined): Promise<number> {
+  const { value } = await cached(['device', device, salt], signal, async () => ({
+    value: await askRunner<{ architecture: number }>({ action: 'device', graph: '', library: '', device }, signal),
+  }));
+  return value.architecture;
+}
+
+/** A kernel answers to its name with or without its class or namespace. */
+function definesFor(name: string, byKernel: Record<string, string[]> = {}): string[] {
+  const named = ([wanted]: [string, string[]]): boolean => name === wanted || name.split('::').includes(wanted);
+  return Object.entries(byKernel).filter(named).flatMap(([, defines]) => defines);
+}
+
+async function existing(paths: string[]): Promise<string[]> {
+  const found = await Promise.all([...new Set(paths)].map((path) => stat(path).then((file) => file.isFile() && resolve(path), () => false as const)));
+  return [...new Set(found.filter((path) => path !== false))];
+}
+
+/** Copies a build's libraries out of the cache, which may drop them, and gives the build that uses the copies. */
+export async function copyBuild(original: Build, folder: string): Promise<Build> {
+  const copy = structuredClone(original);
+  try {
+    await mkdir(folder, { recursive: true });
+    for (const holder of [copy.design, ...Object.values(copy.design.entries)]) {
+      const path = join(resolve(folder), `${hashOf(holder.library)}.so`);
+      await copyFile(holder.library, path);
+      holder.library = path;
+    }
+  } catch (error) {
+    throw fileError(folder, error);
+  }
+  return copy;
+}

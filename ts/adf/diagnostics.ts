@@ -1,0 +1,119 @@
+// Turns pages of compiler output into a few errors, each starting with the user's own file and line.
+import { readFile } from 'node:fs/promises';
+import { isAbsolute, relative, sep } from 'node:path';
+import { EspalierError } from '../support/errors';
+import { cacheFolder } from './cache';
+import { headerFolder } from './headers';
+
+const MOST_ERRORS = 5;
+const MOST_CHARACTERS = 400;
+
+/** Keeps the count, by which the build chooses between two failed attempts. */
+export class CompileError extends EspalierError {
+  constructor(
+    message: string,
+    readonly count: number,
+  ) {
+    super('COMPILE_ERROR', message);
+  }
+}
+
+interface Place {
+  file: string;
+  line: number;
+  column?: number;
+}
+
+interface Fault {
+  text: string;
+  /** Where it is, and then what led there. */
+  places: Place[];
+}
+
+const LOCATED = /^(?:In file included from | +(?:inlined )?from (?:'.*' at )?)?(.+?):(\d+)(?::(\d+))?[:,](.*)$/;
+
+const LACKING_NAME = [
+  /'([^']+)' is not a member of '((?:aie|adf)\b[^']*)'/,
+  /'([^']+)' in (?:namespace |class |struct )?'(?:class |struct )?((?:aie|adf)\b[^']*)' does not name/,
+  /no (?:member|type|template) named '([^']+)' in (?:namespace )?'((?:aie|adf)\b[^']*)'/,
+];
+const LACKING_MEMBER = /'(?:const )?(?:class|struct) ((?:aie|adf|espalier)::[^']*)'}? has no member named '([^']+)'/;
+const LACKING_NAMESPACE = /'((?:aie|adf)::[^']+)' has not been declared/;
+const LACKING_HEADER = /^'?((?:adf|aie_api)\/[^:']+)(?:: No such file|' file not found)/;
+const UNKNOWN_NAME =
+  /'(\w+)' (?:was not declared|does not name a type|has not been declared)|no arguments to '(\w+)'|(?:undeclared identifier|unknown type name|no template named) '(\w+)'/;
+
+export async function compileError(output: string): Promise<EspalierError> {
+  if (/No space left on device/.test(output)) return new EspalierError('IO_ERROR', `${cacheFolder()}: the disk is full`);
+  const faults = parse(output);
+  if (faults.length === 0) return new CompileError(output.trim().slice(0, 4000) || 'the compiler failed silently', 1);
+  // What follows a name that we lack is only its echo.
+  const last = faults.findIndex(({ text }) => lackedName(text) !== undefined);
+  const shown = faults.slice(0, last < 0 ? MOST_ERRORS : Math.min(last + 1, MOST_ERRORS));
+  return new CompileError([...new Set(await Promise.all(shown.map(describe)))].join('\n'), faults.length);
+}
+
+/** g++ says what led to an error before it, and clang++ in notes after it. */
+function parse(output: string): Fault[] {
+  const faults: Fault[] = [];
+  let leadingUp: Place[] = [];
+  let included: Place[] = [];
+  for (const row of output.split('\n').filter((row) => !/^ *\d* \|/.test(row))) {
+    const [, file, line, column, rest = ''] = LOCATED.exec(row) ?? [];
+    if (file === undefined) {
+      if (/: (In |At global)/.test(row)) leadingUp = [];
+      continue;
+    }
+    const place = { file, line: Number(line), column: column === undefined ? undefined : Number(column) };
+    const [, text] = /^ (?:fatal )?error: (.*)/.exec(rest) ?? [];
+    if (text !== undefined) {
+      if (!/^too many errors/.test(text)) faults.push({ text, places: [place, ...leadingUp, ...included] });
+      included = [];
+    } else if (/^ note: in (instantiation|expansion)|^ note: while /.test(rest)) faults.at(-1)?.places.push(place);
+    else if (/^(In file included| +from )/.test(row)) included.push(place);
+    else if (!rest.startsWith(' note:')) leadingUp.push(place);
+  }
+  return faults;
+}
+
+function isUsers({ file }: Place): boolean {
+  const ours = [headerFolder, cacheFolder()].some((folder) => file.startsWith(folder + sep));
+  return !ours && !/^\/usr\/(bin\/\.\.\/)?(include|lib)\/|^</.test(file);
+}
+
+async function describe({ text, places }: Fault): Promise<string> {
+  const place = places.find(isUsers) ?? (places[0] as Place);
+  const position = [displayPath(place.file), place.line, place.column].filter((part) => part !== undefined).join(':');
+  const source = isUsers(place) ? await readFile(place.file, 'utf8').catch(() => '') : '';
+  const excerpt = source.split('\n')[place.line - 1]?.trim();
+  return `${position}: error: ${explain(text)}${excerpt ? `\n    ${shorten(excerpt)}` : ''}`;
+}
+
+function explain(text: string): string {
+  const lacked = lackedName(text);
+  if (lacked) return `Espalier lacks ${lacked}, or it is misspelled${/; did you mean .*/.exec(text)?.[0] ?? ''}`;
+  const unknown = UNKNOWN_NAME.exec(text)?.slice(1).find(Boolean);
+  const tidy = shorten(text.replaceAll('espalier::types::', '').replace(/ \{aka '[^}]*'\}/g, ''));
+  return unknown ? `${tidy} (if ${unknown} is part of the AI Engine API, Espalier lacks it)` : tidy;
+}
+
+function lackedName(text: string): string | undefined {
+  const withoutArguments = (scope = ''): string => scope.replace(/<.*/, '');
+  for (const pattern of LACKING_NAME) {
+    const [, name, scope] = pattern.exec(text) ?? [];
+    if (name) return `${withoutArguments(scope)}::${name}`;
+  }
+  const [, owner, member] = LACKING_MEMBER.exec(text) ?? [];
+  if (member) return `${withoutArguments(owner)}::${member}`;
+  return (LACKING_NAMESPACE.exec(text) ?? LACKING_HEADER.exec(text))?.[1];
+}
+
+function shorten(text: string): string {
+  return text.length > MOST_CHARACTERS ? `${text.slice(0, MOST_CHARACTERS)}...` : text;
+}
+
+/** Relative, where that is the shorter way to say it. */
+export function displayPath(path: string): string {
+  const near = isAbsolute(path) ? relative('.', path) : path;
+  return near !== '' && near.length < path.length ? near : path;
+}
