@@ -83,7 +83,7 @@ export async function build(settings: BuildSettings): Promise<Build> {
     debug: settings.gdb ?? false,
     memoryCheck: settings.enableMemoryCheck ?? false,
   };
-  const variableNames = Boolean(settings.variableNames) || constraints.length > 0;
+  const variableNames = Boolean(settings.variableNames) || listOf(settings.host).length > 0 || constraints.length > 0;
   const graphTarget = { ...target, debug: target.debug || variableNames };
   const flavor = await kernelFlavor(compiler, target);
   const compiling = (file: string) => (): void => onProgress?.({ stage: `compiling ${displayPath(file)}`, done: 0, total: 0 });
@@ -143,7 +143,7 @@ async function architectureOf(device: string, salt: string, signal: AbortSignal 
 
 /** A kernel answers to its name with or without its class or namespace. */
 function definesFor(name: string, byKernel: Record<string, string[]> = {}): string[] {
-  const named = ([wanted]: [string, string[]]): boolean => name === wanted || name.split('::').includes(wanted);
+  const named = ([wanted]: [string, string[]]): boolean => wanted === '*' || name === wanted || name.split('::').includes(wanted);
   return Object.entries(byKernel).filter(named).flatMap(([, defines]) => defines);
 }
 

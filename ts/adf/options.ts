@@ -1,5 +1,6 @@
 import { EspalierError } from '../support/errors';
 import type { LongWork } from '../support/progress';
+import { SYSTEM_OPTION_NAMES, type SystemOptions } from '../system/options';
 import { checkType, TRACE_OPTION_NAMES, type TraceOptions } from '../trace/options';
 
 export type SimulationMode = 'timed' | 'functional';
@@ -29,7 +30,7 @@ export interface BuildOptions {
   enableMemoryCheck?: boolean;
 }
 
-export interface RunOptions extends TraceOptions {
+export interface RunOptions extends TraceOptions, SystemOptions {
   /** Where the graph's input files are sought. */
   inputDir?: string;
   /** In place of `aiesimulator_output` or `x86simulator_output`. */
@@ -38,6 +39,8 @@ export interface RunOptions extends TraceOptions {
   cycleTimeout?: number;
   /** Stops the run after this many seconds. The build does not count. */
   timeout?: number;
+  /** Ends the run as `crashed` where it uses more than this many megabytes. */
+  memoryLimit?: number;
   /** Takes what the project prints, which otherwise goes to standard error. */
   onOutput?: (text: string, stream: 'stdout' | 'stderr') => void;
 }
@@ -45,10 +48,10 @@ export interface RunOptions extends TraceOptions {
 export type SimulateOptions = BuildOptions & RunOptions & LongWork;
 
 /** What only our own commands set. */
-export interface BuildSettings extends BuildOptions, LongWork {
-  /** Further macros for single kernels, by the name of their function. */
+export interface BuildSettings extends BuildOptions, Pick<SystemOptions, 'host'>, LongWork {
+  /** Further macros for single kernels, by the name of their function, or `*` for all. */
   kernelDefines?: Record<string, string[]>;
-  /** Keeps the names of the graph's members, such as `gr.k[0]`, for `espalier_find`. Constraint files imply it. */
+  /** Keeps the names of the graph's members, such as `gr.k[0]`, for a host. `host` and `constraints` imply it. */
   variableNames?: boolean;
   /** Builds without optimisation and with debug information. */
   gdb?: boolean;
@@ -59,6 +62,8 @@ export interface RunSettings extends RunOptions, LongWork {
   timestamps?: 'none' | 'auto' | 'nanoseconds';
   /** Where the project's standard output goes, unless `onOutput` takes it. The default is `stderr`. */
   stdout?: 'stdout' | 'stderr' | 'ignore';
+  /** The working directory of the project's own code. Paths among the options still start from ours. */
+  cwd?: string;
   /** Runs the project under gdb, on this process's terminal. */
   gdb?: boolean;
 }
@@ -78,7 +83,7 @@ const positive: Check = (name, value) => {
   if (typeof value !== 'number' || !(value > 0 && value < Infinity)) throw invalid(`${name} must be a number above 0`);
 };
 
-const CHECKS: Record<Exclude<keyof SimulateOptions, keyof TraceOptions>, Check> = {
+const CHECKS: Record<Exclude<keyof SimulateOptions, keyof TraceOptions | keyof SystemOptions>, Check> = {
   graph: ofType('path'),
   include: paths,
   define: (name, value) => {
@@ -98,12 +103,13 @@ const CHECKS: Record<Exclude<keyof SimulateOptions, keyof TraceOptions>, Check> 
   outputDir: ofType('path'),
   cycleTimeout: ofType('whole number'),
   timeout: positive,
+  memoryLimit: positive,
   onOutput: ofType('function'),
   signal: ofType('object'),
   onProgress: ofType('function'),
 };
 
-export const SIMULATE_OPTION_NAMES: string[] = [...Object.keys(CHECKS), ...TRACE_OPTION_NAMES];
+export const SIMULATE_OPTION_NAMES: string[] = [...Object.keys(CHECKS), ...TRACE_OPTION_NAMES, ...SYSTEM_OPTION_NAMES];
 
 /** A mistyped option would otherwise be ignored without a word. `id` is a batch line's own field. */
 export function checkOptions(options: SimulateOptions): void {

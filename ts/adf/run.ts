@@ -15,11 +15,14 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
   const outputDir = settings.outputDir ?? (build.design.timed ? 'aiesimulator_output' : 'x86simulator_output');
   const inputFiles = build.ports.map(({ direction, file }) => (direction === 'in' && file ? resolve(settings.inputDir ?? '.', file) : undefined));
   const recording = await planRecording(settings, { outputDir, inputs: [...build.sources, ...inputFiles] });
+  // Paths stay as the user gave them where they can, since messages repeat them.
+  const forChild = (path: string): string => (settings.cwd === undefined ? path : resolve(path));
   const request = {
     action: 'run' as const,
     ...build.design,
-    inputDir: settings.inputDir ?? '',
-    outputDir,
+    inputDir: forChild(settings.inputDir ?? ''),
+    outputDir: forChild(outputDir),
+    memoryLimitMegabytes: settings.memoryLimit,
     timestamps: settings.timestamps,
     cycleTimeout: settings.cycleTimeout || undefined,
     timeoutSeconds: settings.gdb ? undefined : settings.timeout,

@@ -39,7 +39,7 @@ export interface Ending {
   overdue: boolean;
 }
 
-export interface Launch extends Pick<RunSettings, 'signal' | 'onOutput' | 'stdout'> {
+export interface Launch extends Pick<RunSettings, 'signal' | 'onOutput' | 'stdout' | 'cwd'> {
   /** A debugger's command, to which the runner's path is added. */
   debugger?: string[];
 }
@@ -70,6 +70,7 @@ export function startRunner(request: Request, launch: Launch): Promise<Ending> {
   const [program = '', ...args] = [...(launch.debugger ?? []), nativeFile(RUNNER)];
   const stdout = { stdout: 1, stderr: 2, ignore: 'ignore' as const }[launch.stdout ?? 'stderr'];
   const child = spawn(program, args, {
+    cwd: launch.cwd,
     stdio: [launch.debugger ? 'inherit' : 'ignore', onOutput ? 'pipe' : stdout, onOutput ? 'pipe' : 2, 'pipe'],
   });
   return new Promise((done, fail) => {

@@ -21,6 +21,7 @@ const FATAL_SIGNALS: [c_int; 6] = [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, li
 const HANDLER_STACK_BYTES: usize = 1 << 20;
 /// How soon the timeout tries again, where it found the engine at work.
 const RETRY_MICROSECONDS: i32 = 1000;
+const MEMORY_POLL: std::time::Duration = std::time::Duration::from_millis(10);
 
 static INTERRUPTION: OnceLock<(Status, String)> = OnceLock::new();
 static ASKED_TO_STOP: AtomicBool = AtomicBool::new(false);
@@ -47,9 +48,36 @@ pub fn install(request: &Request) {
     for signal in [libc::SIGTERM, libc::SIGINT] {
         handle(signal, on_request_to_stop, libc::SA_ONSTACK | libc::SA_RESTART);
     }
+    if let Some(megabytes) = request.memory_limit_megabytes {
+        std::thread::Builder::new().spawn(move || watch_memory(megabytes)).ok();
+    }
     if let Some(seconds) = request.timeout_seconds {
         set_timer(seconds.min(1e8), RETRY_MICROSECONDS);
     }
+}
+
+/// A limit on address space would count the kernels' stacks, which are large and mostly untouched.
+fn watch_memory(megabytes: f64) {
+    const BYTES_PER_UNIT: f64 = if cfg!(target_os = "macos") { 1.0 } else { 1024.0 };
+    let used_bytes = || {
+        // Linux carries the parent's peak over into getrusage, so it is asked for the present size instead.
+        if let Ok(status) = std::fs::read_to_string("/proc/self/status") {
+            let kilobytes = status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next());
+            return kilobytes.and_then(|text| text.parse().ok()).unwrap_or(0.0) * BYTES_PER_UNIT;
+        }
+        // SAFETY: all zeros is a valid rusage, which the call fills.
+        let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
+        // SAFETY: as above.
+        unsafe { libc::getrusage(libc::RUSAGE_SELF, &mut usage) };
+        usage.ru_maxrss as f64 * BYTES_PER_UNIT
+    };
+    while used_bytes() <= megabytes * f64::from(1 << 20) {
+        std::thread::sleep(MEMORY_POLL);
+    }
+    let message = format!("the simulation passed its memory limit of {megabytes} MB");
+    parent::answer(&json!({ "report": { "status": Status::Crashed, "message": message }, "provisional": true }));
+    INTERRUPTION.get_or_init(|| (Status::Crashed, message));
+    set_timer(1e-6, RETRY_MICROSECONDS);
 }
 
 unsafe extern "C" {

@@ -43,6 +43,7 @@ pub struct Request {
     pub timestamps: Option<Timestamps>,
     pub cycle_timeout: Option<u64>,
     pub timeout_seconds: Option<f64>,
+    pub memory_limit_megabytes: Option<f64>,
     pub memory_check: bool,
     pub recorder: Option<RecorderOptions>,
     /// The programmable logic and host around the array.
