@@ -135,7 +135,7 @@ fn interrupt(status: Status, message: String) -> ! {
     parent::answer(&json!({ "report": { "status": status, "message": message }, "provisional": true }));
     // Failing switches to the engine for good, and the call that `main` is waiting in then concludes the run.
     with_running(|_, core| core.fail(message.clone()));
-    session::stop(Some((*status, message.clone())))
+    session::abort(*status, message)
 }
 
 extern "C" fn on_fatal_signal(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
@@ -161,17 +161,18 @@ extern "C" fn on_request_to_stop(_: c_int, _: *mut libc::siginfo_t, _: *mut c_vo
 extern "C" fn on_timer(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
     session::JOB.cancel();
     if on_main_thread() && (with_running(|_, _| ()).is_some() || !session::is_busy()) {
-        interrupt(Status::Timeout, timeout_message(running_kernel()));
+        time_out();
     }
 }
 
-pub fn timeout_message(kernel: Option<String>) -> String {
+pub fn time_out() -> ! {
     let seconds = parent::request().timeout_seconds.unwrap_or_default();
-    let place = kernel.map_or_else(String::new, |kernel| format!(", in kernel {kernel}"));
-    match ASKED_TO_STOP.load(Ordering::Relaxed) {
+    let place = running_kernel().map_or_else(String::new, |kernel| format!(", in kernel {kernel}"));
+    let message = match ASKED_TO_STOP.load(Ordering::Relaxed) {
         true => format!("stopped by a signal{place}"),
         false => format!("stopped by the timeout after {seconds} s{place}"),
-    }
+    };
+    interrupt(Status::Timeout, message)
 }
 
 /// The run is over, so the timeout no longer applies.

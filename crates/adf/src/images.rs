@@ -59,6 +59,10 @@ impl Images {
         Ok(unsafe { *table.cast::<Row>().add(entry.row) })
     }
 
+    pub fn libraries(&self) -> impl Iterator<Item = (Tile, Library)> {
+        self.loaded.iter().map(|((tile, _), library)| (*tile, *library))
+    }
+
     /// Lives as long as the process.
     pub fn state(&mut self, tile: Tile) -> *mut TileState {
         *self.states.entry(tile).or_insert_with(|| Box::into_raw(Box::default()))

@@ -17,6 +17,7 @@ mod memory_check;
 mod parent;
 mod program;
 mod protocol;
+mod recording;
 mod session;
 mod statement;
 mod system;

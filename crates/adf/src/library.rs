@@ -84,11 +84,11 @@ pub fn offset_of(address: usize) -> usize {
     locate(address).map_or(0, |info| address - info.dli_fbase as usize)
 }
 
-/// The name of the exported function or global that starts at this address.
+/// The symbol of the exported function or global that starts at this address.
 pub fn symbol_at(address: usize) -> Option<String> {
     let info = locate(address).filter(|info| info.dli_saddr as usize == address && !info.dli_sname.is_null())?;
     // SAFETY: a symbol's name is a C string in a library that stays loaded.
-    Some(demangle(&unsafe { CStr::from_ptr(info.dli_sname) }.to_string_lossy()))
+    Some(unsafe { CStr::from_ptr(info.dli_sname) }.to_string_lossy().into())
 }
 
 /// Uses the C++ library that the user's code has brought with it.
@@ -104,4 +104,17 @@ pub fn demangle(symbol: &str) -> String {
         libc::free(text.cast());
         readable
     }
+}
+
+/// The `ns::f` of `void ns::f<4>(int)`, from its symbol.
+pub fn function_name(symbol: &str) -> String {
+    let mut depth = 0;
+    let outside_brackets = |&character: &char| {
+        depth += i32::from(character == '<');
+        let keep = depth == 0;
+        depth -= i32::from(character == '>');
+        keep
+    };
+    let plain: String = demangle(symbol).replace("(anonymous namespace)::", "").chars().filter(outside_brackets).collect();
+    plain.split('(').next().and_then(|head| head.rsplit(' ').next()).unwrap_or_default().into()
 }

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::mem::ManuallyDrop;
-use std::os::fd::FromRawFd;
+use std::os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd};
 use std::sync::OnceLock;
 
 use espalier_support::{Code, Error, Result};
@@ -69,4 +69,24 @@ pub fn exit_now(code: i32) -> ! {
 pub fn flush_console() {
     // SAFETY: a null stream means all of them.
     unsafe { libc::fflush(std::ptr::null_mut()) };
+}
+
+/// Gives a switch that hides what the user's code prints, and shows it again.
+pub fn console_muter() -> impl FnMut(bool) {
+    let mut saved: Vec<(i32, OwnedFd)> = Vec::new();
+    move |mute| {
+        flush_console();
+        // SAFETY: both descriptors are open.
+        let redirect = |from: i32, to: &dyn AsRawFd| unsafe { libc::dup2(to.as_raw_fd(), from) };
+        for (descriptor, original) in saved.drain(..) {
+            redirect(descriptor, &original);
+        }
+        let Some(nowhere) = mute.then(|| File::create("/dev/null").ok()).flatten() else { return };
+        for console in [std::io::stdout().as_fd(), std::io::stderr().as_fd()] {
+            if let Ok(original) = console.try_clone_to_owned() {
+                saved.push((console.as_raw_fd(), original));
+                redirect(console.as_raw_fd(), &nowhere);
+            }
+        }
+    }
 }

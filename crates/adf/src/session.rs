@@ -6,7 +6,7 @@ use std::mem::ManuallyDrop;
 use std::sync::{Arc, LazyLock};
 
 use espalier_array::Design;
-use espalier_sim::{Bindings, Flow, Mode, Options, Simulation, Status};
+use espalier_sim::{Bindings, Flow, Mode, Monitor, Options, Report, Simulation, Status};
 use espalier_support::{Code, Error, Job, Result};
 use serde_json::json;
 
@@ -15,7 +15,7 @@ use crate::floats::FlushToZero;
 use crate::images::Images;
 use crate::kernel::CompiledKernel;
 use crate::protocol::{Action, Request};
-use crate::{faults, files, parent, program, system};
+use crate::{faults, files, parent, program, recording, system};
 
 pub struct Session {
     pub simulation: Simulation,
@@ -28,6 +28,7 @@ pub struct Session {
 thread_local! {
     // Never dropped: the C library destroys thread-locals before it calls the exit handler that needs this.
     static SESSION: ManuallyDrop<RefCell<Option<Session>>> = const { ManuallyDrop::new(RefCell::new(None)) };
+    static MONITOR: Cell<Option<&'static Monitor>> = const { Cell::new(None) };
     static CONCLUDED: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -57,8 +58,11 @@ pub fn host_call<T>(work: impl FnOnce(&mut Session) -> Result<(Flow, T)>) -> T {
     });
     match outcome {
         Ok((Flow::Continue, value)) => value,
-        Ok((Flow::Halted, _)) => stop(None),
-        Err(error) if error.code == Code::Aborted => stop(Some((Status::Timeout, faults::timeout_message(None)))),
+        Ok((Flow::Halted, _)) => {
+            conclude(None);
+            parent::exit_now(0)
+        }
+        Err(error) if error.code == Code::Aborted => faults::time_out(),
         Err(error) => parent::refuse(&error),
     }
 }
@@ -74,17 +78,20 @@ fn start(request: &Request) -> Result<Session> {
         bindings.kernel(kernel.node, Box::new(body));
     }
     let external = files::attach(&handles.plios, &design, request, &mut bindings)?;
-    let record = |options| espalier_trace::start_recording(options, espalier_sim::trace_design(&design));
     let mut options = Options {
         mode: if request.timed { Mode::Timed } else { Mode::Functional },
         cycle_timeout: request.cycle_timeout,
-        observer: request.recorder.as_ref().map(record).transpose()?.map(|observer| observer as _),
         job: JOB.clone(),
         foreign_code: true,
+        on_rehearsal: Some(Box::new(parent::console_muter())),
         ..Options::default()
     };
     system::attach(request, &design, external, &mut bindings, &mut options)?;
-    let simulation = Simulation::new(design.clone(), bindings, options)?;
+    let mut simulation = Simulation::new(design.clone(), bindings, options)?;
+    if let Some(recorder) = &request.recorder {
+        simulation.observe(recording::start(recorder, simulation.describe(), &handles, request, &images)?);
+    }
+    MONITOR.set(Some(Box::leak(Box::new(simulation.monitor()))));
     Ok(Session { simulation, design, handles, last_iterations: HashMap::new() })
 }
 
@@ -93,22 +100,14 @@ pub fn is_busy() -> bool {
     SESSION.with(|cell| cell.try_borrow_mut().is_err())
 }
 
-/// Ends the run before `main` has returned, for this reason or for the engine's own.
-pub fn stop(reason: Option<(Status, String)>) -> ! {
-    if let Some((status, message)) = reason {
-        let halted = SESSION.with(|cell| {
-            let mut session = cell.try_borrow_mut().ok()?;
-            session.as_mut().map(|session| session.simulation.halt(status, message.clone()))
-        });
-        if halted.is_none() {
-            parent::answer(&json!({ "report": { "status": status, "message": message } }));
-            files::flush_all().ok();
-            system::ended(Some(&message));
-            espalier_trace::rescue_recordings();
-            parent::exit_now(0);
-        }
+/// Ends the run where it stands.
+pub fn abort(status: Status, message: &str) -> ! {
+    match MONITOR.get().filter(|_| !CONCLUDED.replace(true)) {
+        Some(monitor) => send(monitor.abort(status, message.into()).map(Some), None),
+        // The bare answer that has been sent is all that there is to say.
+        None => system::ended(Some(message)),
     }
-    conclude(None);
+    espalier_trace::rescue_recordings();
     parent::exit_now(0)
 }
 
@@ -119,23 +118,25 @@ pub fn conclude(main_result: Option<i32>) {
     if request.action != Action::Run {
         program::describe_and_exit(request);
     }
-    if CONCLUDED.replace(true) {
+    if CONCLUDED.get() {
         return;
     }
-    let finish = |session: &mut Session| match session.simulation.finish() {
-        Err(error) if error.code == Code::Aborted => {
-            session.simulation.halt(Status::Timeout, faults::timeout_message(None));
-            session.simulation.finish()
-        }
-        result => result,
-    };
     let report = SESSION.with(|cell| {
         let _device_floats = FlushToZero::enable();
-        cell.borrow_mut().as_mut().map(finish).transpose()
+        cell.borrow_mut().as_mut().map(|session| session.simulation.finish()).transpose()
     });
+    if report.as_ref().is_err_and(|error| error.code == Code::Aborted) {
+        faults::time_out();
+    }
+    CONCLUDED.set(true);
+    send(report, main_result);
+}
+
+/// There is no report where `main` never started a graph.
+fn send(report: Result<Option<Report>>, main_result: Option<i32>) {
     faults::disarm();
-    let report = report.and_then(|report| files::flush_all().map(|()| report));
-    let mut report = report.unwrap_or_else(|error| parent::refuse(&error)).map_or(json!({ "status": "finished" }), |report| json!(report));
+    let report = files::flush_all().and(report).unwrap_or_else(|error| parent::refuse(&error));
+    let mut report = report.map_or(json!({ "status": Status::Finished }), |report| json!(report));
     if let Some((status, message)) = faults::interruption() {
         (report["status"], report["message"]) = (json!(status), json!(message));
     }

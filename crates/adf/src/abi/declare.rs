@@ -93,10 +93,7 @@ fn bad_index(node: Id, list: &str, index: i64, count: usize) -> String {
     let owner = match collector().declarations.get(node) {
         Statement::Nothing {} => return format!("{list}[{index}] of a kernel or port is used before its create()"),
         Statement::Kernel(kernel) => match library::symbol_at(kernel.address) {
-            Some(function) => {
-                let name = function.split('(').next().unwrap_or_default().trim_start_matches("void ");
-                format!("kernel {name}, created at {},", kernel.site)
-            }
+            Some(symbol) => format!("kernel {}, created at {},", library::function_name(&symbol), kernel.site),
             None if kernel.address == 0 => format!("kernel {}", kernel.type_name),
             None => format!("the kernel created at {}", kernel.site),
         },
