@@ -8,6 +8,7 @@ import { CompileError, displayPath } from './diagnostics';
 import { type Flavor, MEMORY_CHECK_LINK_FLAGS, precompiledFlags, type Target } from './flavor';
 import type { GlobalTable, KernelCode } from './graph-library';
 import { compileTimed, type LoopReport } from './kernel-timing';
+import { addTemplateKeywords, mayLackTemplateKeywords } from './member-templates';
 
 /** A source file, compiled one way. */
 export interface KernelSource {
@@ -94,31 +95,48 @@ export async function buildKernelLibrary(
   const entry = await cached(step, signal, async (folder) => {
     work.onCompile();
     const [object, dependencies] = [join(folder, 'kernel.o'), join(folder, 'kernel.d')];
+    const preprocessed = join(folder, 'kernel.ii');
     await writeFile(join(folder, TABLE), table);
     const precompiled = await precompiledFlags(project.compiler, build.flavor, signal);
     const defines = await defineFlags([...project.define, ...source.define], folder);
     const run = (args: string[]): Promise<void> => runCompiler(project.compiler, args, signal);
-    const attempt = async (first: string[], headers: string[]): Promise<LoopReport[]> => {
-      const included = [...headers, source.path].flatMap((path) => ['-include', path]);
-      const flags = [...precompiled, ...first, ...defines, ...searchFlags(project), ...dependencyFlags(dependencies)];
-      const compile = (extra: string[]): Promise<void> => run([...flags, ...included, join(folder, TABLE), ...extra]);
+    const attempt = async (withGraph: boolean, mendTemplates: boolean): Promise<LoopReport[]> => {
+      const including = (paths: string[]): string[] => paths.flatMap((path) => ['-include', path]);
+      let input = [
+        ...[...precompiled, ...including(withGraph ? ['adf/graph.h'] : []), ...defines],
+        ...[...searchFlags(project), ...dependencyFlags(dependencies)],
+        ...[...including([...(withGraph ? source.headers : []), source.path]), join(folder, TABLE)],
+      ];
+      if (mendTemplates) {
+        await run([...input, '-E', '-o', preprocessed]);
+        await addTemplateKeywords(preprocessed);
+        input = [...build.flavor.flags, preprocessed];
+      }
+      const compile = (extra: string[]): Promise<void> => run([...input, ...extra]);
       if (!target.timed) return compile(['-c', '-o', object]).then(() => []);
       return compileTimed({ family: project.compiler.family, device, deviceOverrides, output: object, compile, run });
     };
-    // Most sources need neither the graph API nor their headers(), and some cannot bear them.
-    const loops = await attempt([], []).catch((plain) =>
-      plain instanceof CompileError
-        ? attempt(['-include', 'adf/graph.h'], source.headers).catch((full) => {
-            throw inUsersTerms(full instanceof CompileError && full.count >= plain.count ? plain : full, source);
-          })
-        : Promise.reject(plain),
-    );
+    const loops = await firstThatCompiles(attempt).catch((error) => Promise.reject(inUsersTerms(error, source)));
     const link = [...linkFlags(), ...(target.memoryCheck ? MEMORY_CHECK_LINK_FLAGS : []), '-o', join(folder, LIBRARY)];
     await run([...link, object, ...(await privateTables(build.tables, folder))]);
-    await rm(object);
+    await Promise.all([object, preprocessed].map((file) => rm(file, { force: true })));
     return { value: loops, inputs: await inputsOf(dependencies, project) };
   });
   return { ...entry, path: join(entry.folder, LIBRARY) };
+}
+
+/** Most sources need neither the graph API nor their `headers()`, and some cannot bear them. */
+async function firstThatCompiles<T>(attempt: (withGraph: boolean, mendTemplates: boolean) => Promise<T>): Promise<T> {
+  const tolerant = (withGraph: boolean): Promise<T> =>
+    attempt(withGraph, false).catch((error) =>
+      error instanceof CompileError && mayLackTemplateKeywords(error.message) ? attempt(withGraph, true) : Promise.reject(error),
+    );
+  try {
+    return await tolerant(false);
+  } catch (plain) {
+    if (!(plain instanceof CompileError)) throw plain;
+    return tolerant(true).catch((full) => Promise.reject(full instanceof CompileError && full.count >= plain.count ? plain : full));
+  }
 }
 
 /** Weak definitions, so that a source which defines the array itself keeps its own. */

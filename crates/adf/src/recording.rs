@@ -76,9 +76,7 @@ impl Observer for WithFunctions {
             for (name, (calls, cycles)) in tally {
                 let is_kernel = self.kernels.iter().any(|kernel| name == *kernel || name.ends_with(&format!("::{kernel}")));
                 if calls > 0 && !is_kernel {
-                    // Only sums are counted, so the average stands for each call.
-                    let (calls, own) = (calls as u64, cycles.round() as u64);
-                    functions.push(FunctionCycles { actor, name, calls, total: own, min: own / calls, max: own / calls, own });
+                    functions.push(FunctionCycles { actor, name, calls: calls as u64, own: cycles.round() as u64 });
                 }
             }
         }
