@@ -31,6 +31,8 @@ interface Fault {
 }
 
 const LOCATED = /^(?:In file included from | +(?:inlined )?from (?:'.*' at )?)?(.+?):(\d+)(?::(\d+))?[:,](.*)$/;
+/** Only this row names the types for which a static assertion failed. */
+const FALSE_CONDITION = /^ note: '(.*)' evaluates to false/;
 
 const LACKING_NAME = [
   /'([^']+)' is not a member of '((?:aie|adf)\b[^']*)'/,
@@ -66,10 +68,12 @@ function parse(output: string): Fault[] {
     }
     const place = { file, line: Number(line), column: column === undefined ? undefined : Number(column) };
     const [, text] = /^ (?:fatal )?error: (.*)/.exec(rest) ?? [];
+    const latest = faults.at(-1);
     if (text !== undefined) {
       if (!/^too many errors/.test(text)) faults.push({ text, places: [place, ...leadingUp, ...included] });
       included = [];
-    } else if (/^ note: in (instantiation|expansion)|^ note: while /.test(rest)) faults.at(-1)?.places.push(place);
+    } else if (/^ note: in (instantiation|expansion)|^ note: while /.test(rest)) latest?.places.push(place);
+    else if (FALSE_CONDITION.test(rest) && latest) latest.text += ` (${FALSE_CONDITION.exec(rest)?.[1]})`;
     else if (/^(In file included| +from )/.test(row)) included.push(place);
     else if (!rest.startsWith(' note:')) leadingUp.push(place);
   }
@@ -93,7 +97,7 @@ function explain(text: string): string {
   const lacked = lackedName(text);
   if (lacked) return `Espalier lacks ${lacked}, or it is misspelled${/; did you mean .*/.exec(text)?.[0] ?? ''}`;
   const unknown = UNKNOWN_NAME.exec(text)?.slice(1).find(Boolean);
-  const tidy = shorten(text.replaceAll('espalier::types::', '').replace(/ \{aka '[^}]*'\}/g, ''));
+  const tidy = shorten(text.replace(/espalier::(types|api)::/g, '').replace(/ \{aka '[^}]*'\}/g, ''));
   return unknown ? `${tidy} (if ${unknown} is part of the AI Engine API, Espalier lacks it)` : tidy;
 }
 
