@@ -95,7 +95,7 @@ pub fn symbol_at(address: usize) -> Option<String> {
 pub fn demangle(symbol: &str) -> String {
     type Demangler = unsafe extern "C" fn(*const libc::c_char, *mut c_void, *mut c_void, *mut c_void) -> *mut libc::c_char;
     let (Ok(name), true) = (CString::new(symbol), symbol.starts_with("_Z")) else { return symbol.into() };
-    let null = std::ptr::null_mut();
+    let null = std::ptr::null_mut::<c_void>();
     // SAFETY: __cxa_demangle has this signature, and returns null or a C string from malloc.
     unsafe {
         let demangler: Option<Demangler> = mem::transmute(libc::dlsym(libc::RTLD_DEFAULT, c"__cxa_demangle".as_ptr()));
