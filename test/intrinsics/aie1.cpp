@@ -6,7 +6,8 @@ void filters() {
   const auto z = any<v16int16>();
   LANES(mul8(x, 4, 0x03020100, 2, 0x2110, z, 3, 0, 1), SUM(4, at(x, 4 + i + k) * at(z, 3 + k)));
   LANES(mul16(x, 60, 0x03020100, 0x07060504, 0x3221, z, 0, 0, 0, 2), SUM(2, at(x, 61 + i + k) * at(z, 2 * k)));
-  LANES(mul8_sym(x, 0, 0x03020100, 2, 0x2110, 6, 0x1201, z, 0, 0, 1), SUM(4, (at(x, i + k) + at(x, i + 7 - k)) * at(z, k)));
+  LANES(mul8_sym(x, 0, 0x03020100, 2, 0x2110, 6, 0x1201, z, 0, 0, 1),
+        SUM(4, (at(x, i + k) + at(x, i + 7 - k)) * at(z, k)));
   LANES(mul8_sym_uct(x, 0, 0x03020100, 2, 0x2110, 6, 0x1201, 3, 5, z, 0, 0, 1),
         i < 8 ? SUM(4, (at(x, i + k) + at(x, i + 7 - k)) * at(z, k)) : at(x, i - 8 + 4) * 32);
   LANES(mul16(ext_x(x, 0), 0, 0x73727170, 0x77767574, 0x3120, 0, 0x73727170, 0x77767574, 0x3120),
@@ -50,7 +51,8 @@ void matrices() {
   const auto tall = any<v128int8>();
   const auto h = any<v32int16>();
   LANES(mul16(b, 0, 0, 8, 0x3120, a, 0, 0xcc884400, 2, 0x3210), SUM(8, at(a, i / 4 * 8 + k) * at(b, 4 * k + i % 4)));
-  LANES(mul16(b, 0, 0x11101110, 16, 0x3120, a, 0, 0x44440000, 2, 0x3210), SUM(8, at(a, i / 8 * 8 + k) * at(b, 8 * k + i % 8)));
+  LANES(mul16(b, 0, 0x11101110, 16, 0x3120, a, 0, 0x44440000, 2, 0x3210),
+        SUM(8, at(a, i / 8 * 8 + k) * at(b, 8 * k + i % 8)));
   LANES(mul8(tall, 0, 0x11101110, 16, 0x3120, a, 0, 0, 2), SUM(16, at(a, k) * at(tall, 8 * k + i)));
   LANES(mul16(h, 0, 0x02020000, 0x06060404, 2, 0x1010, a, 0, 0x31203120, 0x31203120, 8, 0x3120),
         SUM(4, at(h, i / 4 * 4 + k) * at(a, 4 * k + i % 4)));
@@ -78,13 +80,15 @@ void random_addressing() {
     const unsigned offsets = draw(), z_offsets = draw(), square = draw() & 0x3333;
     const int start = draw() % 32 * 2, step = (int(draw() % 32) - 16) * 2, z_start = draw() % 16, z_step = draw() % 16;
     int table[8][4];
-    EACH(row, 8) EACH(column, 4) {
-      const int own = offsets >> 4 * row & 15, above = row % 2 ? (offsets >> 4 * (row - 1) & 15) + 1 : 0;
-      table[row][column] = start + 2 * (own + above) + column / 2 * step + column % 2;
-    }
+    EACH(row, 8)
+      EACH(column, 4) {
+        const int own = offsets >> 4 * row & 15, above = row % 2 ? (offsets >> 4 * (row - 1) & 15) + 1 : 0;
+        table[row][column] = start + 2 * (own + above) + column / 2 * step + column % 2;
+      }
     for (int row = 0; row < 8; row += 2) {
       for (int column = 0; column < 4; column += 2) {
-        const int block[] = {table[row][column], table[row][column + 1], table[row + 1][column], table[row + 1][column + 1]};
+        const int block[] = {table[row][column], table[row][column + 1], table[row + 1][column],
+                             table[row + 1][column + 1]};
         EACH(e, 4) table[row + e / 2][column + e % 2] = block[square >> 4 * e & 3];
       }
     }
@@ -98,7 +102,8 @@ void lanewise() {
   const auto p = any<v16int32>(), q = any<v16int32>();
   const auto c = any<v16cint16>();
   LANES(shuffle32(x, 0, 0x080a0c0e, 0x00020406, 0x0123), x[31 - i]);
-  LANES(select32(0xaaaaaaaa, x, 0, 0x03020100, 0x07060504, 0x0100, y, 0, 0x03020100, 0x07060504, 0x1000), (i % 2 ? y : x)[i / 2]);
+  LANES(select32(0xaaaaaaaa, x, 0, 0x03020100, 0x07060504, 0x0100, y, 0, 0x03020100, 0x07060504, 0x1000),
+        (i % 2 ? y : x)[i / 2]);
   LANES(select16(0x00ff, c, 0, 0x76543210, 0xfedcba98, 8, 0x76543210, 0), c[i < 8 ? i + 8 : i]);
   LANES(add16(c, 0, 0x06040200, 0x0e0c0a08, 0, 0x06040200, 0x0e0c0a08), c[i] + c[i]);
   LANES(sub32(x, y), int16(x[i] - y[i]));
@@ -127,9 +132,11 @@ void floats() {
   LANES(fpmul_c(x, 0, 0x3210, w, 0, 0x3210), at(x, i) * at(w, i).conj());
   LANES(fpmul(c, 0, 0x3210, z, 4, 0x3210), at(c, i) * at(z, 4 + i));
   const v4cfloat half = fpmul_conf(c, 0, 0x76543210, w, 0, 0x66442200, false, false, fpadd_add, 0, fpcmp_nrm);
-  LANES(fpmac_conf(half, c, 0, 0x67452301, w, 0, 0x77553311, false, false, fpadd_mixsub, 0, fpcmp_nrm), at(c, i) * at(w, i));
+  LANES(fpmac_conf(half, c, 0, 0x67452301, w, 0, 0x77553311, false, false, fpadd_mixsub, 0, fpcmp_nrm),
+        at(c, i) * at(w, i));
   unsigned kept;
-  LANES(fpmac_conf(acc, x, 0, 0x76543210, 0, 0, true, false, fpadd_sub, 0, fpcmp_lt, kept), acc[i] < x[i] ? acc[i] : x[i]);
+  LANES(fpmac_conf(acc, x, 0, 0x76543210, 0, 0, true, false, fpadd_sub, 0, fpcmp_lt, kept),
+        acc[i] < x[i] ? acc[i] : x[i]);
   CHECK(kept == fplt(acc, x, 0, 0x76543210));
   LANES(fpmax(acc, z, 0, 0x01234567), acc[i] > z[7 - i] ? acc[i] : z[7 - i]);
   LANES(fpsub(total, w), at(total, i) - at(w, i));
@@ -167,7 +174,8 @@ void registers() {
 void scalars() {
   CHECK(float2fix(1.5f, 4) == 24 && float2fix(1.0f, 31) == INT32_MAX && fix2float(24, 4) == 1.5f);
   CHECK(inv(4.0f) == 0.25f && invsqrt(4.0f) == 0.5f && sqrt(9 << 8, 8, 4) == 3 << 4);
-  CHECK(sincos(0) == cint16{32767, 0} && sincos(1u << 29) == cint16{23170, 23170} && sincos(3u << 30) == cint16{0, -32768});
+  CHECK(sincos(0) == cint16{32767, 0} && sincos(1u << 29) == cint16{23170, 23170} &&
+        sincos(3u << 30) == cint16{0, -32768});
   int ring[8];
   CHECK(cyclic_add(ring + 6, 3, ring, 8) == ring + 1 && cyclic_add(ring + 1, -2, ring, 8) == ring + 7);
 }

@@ -11,7 +11,8 @@ void multiplications() {
   LANES(mul_4x8_8x8(a, b), SUM(8, at(a, i / 8 * 8 + k) * at(b, 8 * k + i % 8)));
   LANES(negmul_conv_32x8(a, b), Exact() - SUM(8, at(a, i + k) * at(b, k)));
   LANES(msc_elem_16_2(h, g, acc), at(acc, i) - at(h, i) * at(g, i) - at(h, 16 + i) * at(g, 16 + i));
-  LANES(mac_4x4_4x4_conf(h, g, acc, 0, 1, 1, 1), Exact() - at(acc, i) * 65536 - SUM(4, at(h, i / 4 * 4 + k) * at(g, 4 * k + i % 4)));
+  LANES(mac_4x4_4x4_conf(h, g, acc, 0, 1, 1, 1),
+        Exact() - at(acc, i) * 65536 - SUM(4, at(h, i / 4 * 4 + k) * at(g, 4 * k + i % 4)));
   LANES(mul_elem_8_2(c, d), at(c, i) * at(d, i) + at(c, 8 + i) * at(d, 8 + i));
   LANES(mac_4x8_8x4(x, y, total), at(total, i) + SUM(8, Exact(float(x[i / 4 * 8 + k]) * float(y[4 * k + i % 4]))));
   LANES(mac_elem_16_2_conf(x, y, total, 1, 0, 0), float(x[i]) * float(y[i]) + float(x[16 + i]) * float(y[16 + i]));

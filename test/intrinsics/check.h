@@ -30,7 +30,8 @@ __attribute__((noinline)) V any() {
   V vector;
   using Part = espalier::part_t<std::remove_extent_t<decltype(V::lane)>>;
   EACH(i, sizeof(V) / sizeof(Part)) {
-    reinterpret_cast<Part*>(&vector)[i] = espalier::is_floating<Part> ? Part(int(draw() % 31) - 15) : Part(int32(draw()));
+    reinterpret_cast<Part*>(&vector)[i] =
+        espalier::is_floating<Part> ? Part(int(draw() % 31) - 15) : Part(int32(draw()));
   }
   return vector;
 }

@@ -7,7 +7,7 @@
 
 namespace espalier::intrinsics {
 
-template <unsigned core_modes::*Mode>
+template <unsigned core_modes::* Mode>
 ESPALIER_INLINE void change_mode(unsigned cleared, unsigned set) {
   const auto body = [](unsigned cleared, unsigned set) { tile_modes.*Mode = (tile_modes.*Mode & ~cleared) | set; };
   cost::effect<Unit::Scalar>(body, cleared, set);
@@ -19,7 +19,9 @@ ESPALIER_INLINE void change_saturation(unsigned cleared, unsigned set) {
 
 }  // namespace espalier::intrinsics
 
-ESPALIER_INLINE void set_rnd(int mode) { espalier::intrinsics::change_mode<&espalier::core_modes::rounding>(~0u, mode); }
+ESPALIER_INLINE void set_rnd(int mode) {
+  espalier::intrinsics::change_mode<&espalier::core_modes::rounding>(~0u, mode);
+}
 ESPALIER_INLINE void clr_rnd() { set_rnd(rnd_floor); }
 ESPALIER_INLINE unsigned get_rnd() { return espalier::tile_modes.rounding; }
 
@@ -27,7 +29,9 @@ ESPALIER_INLINE void set_sat() { espalier::intrinsics::change_saturation(0, espa
 ESPALIER_INLINE void clr_sat() { espalier::intrinsics::change_saturation(espalier::core_modes::saturate, 0); }
 ESPALIER_INLINE unsigned get_sat() { return espalier::tile_modes.saturation & espalier::core_modes::saturate; }
 ESPALIER_INLINE void clr_symsat() { espalier::intrinsics::change_saturation(espalier::core_modes::symmetric, 0); }
-ESPALIER_INLINE unsigned get_symsat() { return (espalier::tile_modes.saturation & espalier::core_modes::symmetric) != 0; }
+ESPALIER_INLINE unsigned get_symsat() {
+  return (espalier::tile_modes.saturation & espalier::core_modes::symmetric) != 0;
+}
 
 #if __AIE_ARCH__ == 10
 ESPALIER_INLINE void set_symsat() { espalier::intrinsics::change_saturation(0, espalier::core_modes::symmetric); }

@@ -5,9 +5,9 @@
 
 #include "operands.h"
 
-#define ESPALIER_ELEMENTARY(name, ...)                                                                         \
-  ESPALIER_INLINE float name(float value) {                                                                    \
-    return espalier::cost::op<espalier::cost::Unit::Elementary>([](float x) { return __VA_ARGS__; }, value);   \
+#define ESPALIER_ELEMENTARY(name, ...)                                                                       \
+  ESPALIER_INLINE float name(float value) {                                                                  \
+    return espalier::cost::op<espalier::cost::Unit::Elementary>([](float x) { return __VA_ARGS__; }, value); \
   }
 ESPALIER_ELEMENTARY(inv, 1 / x)
 ESPALIER_ELEMENTARY(invsqrt, float(1 / __builtin_sqrt(x)))

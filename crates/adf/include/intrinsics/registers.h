@@ -49,21 +49,21 @@ ESPALIER_INLINE auto join(const Part& first, const Rest&... rest) {
 }  // namespace espalier::intrinsics
 
 // Undefined lanes are zero, so that every run gives the same result.
-#define ESPALIER_REGISTER(type)                                     \
-  ESPALIER_INLINE type undef_##type() { return {}; }                \
-  ESPALIER_INLINE type null_##type() { return {}; }                 \
-  template <espalier::intrinsics::Register R>                       \
-  ESPALIER_INLINE type as_##type(const R& from) {                   \
+#define ESPALIER_REGISTER(type)                                                   \
+  ESPALIER_INLINE type undef_##type() { return {}; }                              \
+  ESPALIER_INLINE type null_##type() { return {}; }                               \
+  template <espalier::intrinsics::Register R>                                     \
+  ESPALIER_INLINE type as_##type(const R& from) {                                 \
     return espalier::intrinsics::cast<type>(espalier::intrinsics::operand(from)); \
   }
 ESPALIER_EACH_REGISTER(ESPALIER_REGISTER)
 #undef ESPALIER_REGISTER
 
-#define ESPALIER_SCALAR_CAST(type)              \
-  template <class From>                         \
-    requires(sizeof(From) == sizeof(type))      \
-  ESPALIER_INLINE type as_##type(From value) {  \
-    return __builtin_bit_cast(type, value);     \
+#define ESPALIER_SCALAR_CAST(type)             \
+  template <class From>                        \
+    requires(sizeof(From) == sizeof(type))     \
+  ESPALIER_INLINE type as_##type(From value) { \
+    return __builtin_bit_cast(type, value);    \
   }
 ESPALIER_SCALAR_CAST(int32)
 ESPALIER_SCALAR_CAST(uint32)

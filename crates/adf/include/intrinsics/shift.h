@@ -17,7 +17,8 @@ ESPALIER_INLINE auto shift_down(const native_accum<Tag, N>& accumulator, int shi
 template <unsigned Bits, class T, unsigned N>
 ESPALIER_INLINE auto shift_up(const native_vector<T, N>& vector, int shift) {
   using Tag = types::accum_tag<Bits, is_complex<T>, is_floating<T>>;
-  return cost::op<Unit::Ups>([](const auto& vector, int shift) { return espalier::ups<Tag>(vector, shift); }, vector, shift);
+  return cost::op<Unit::Ups>([](const auto& vector, int shift) { return espalier::ups<Tag>(vector, shift); }, vector,
+                             shift);
 }
 
 }  // namespace espalier::intrinsics

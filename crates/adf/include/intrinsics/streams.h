@@ -37,9 +37,11 @@ ESPALIER_INLINE void put_mcd(const R& value) {
   espalier::cost::effect<Unit::CascadeWrite, espalier::cascade_beats<operand_t<R>>>(body, operand(value));
 }
 
-#define ESPALIER_CASCADE_GET(type) \
-  template <class = void>          \
-  ESPALIER_INLINE type get_scd_##type() { return espalier::intrinsics::cascade_get<type>(); }
+#define ESPALIER_CASCADE_GET(type)                    \
+  template <class = void>                             \
+  ESPALIER_INLINE type get_scd_##type() {             \
+    return espalier::intrinsics::cascade_get<type>(); \
+  }
 ESPALIER_EACH_REGISTER(ESPALIER_CASCADE_GET)
 #undef ESPALIER_CASCADE_GET
 
@@ -94,9 +96,11 @@ ESPALIER_INLINE int get_ss(bool& last) {
   return word;
 }
 
-#define ESPALIER_STREAM_GET(type) \
-  template <class = void>         \
-  ESPALIER_INLINE type get_ss_##type() { return espalier::intrinsics::stream_get<type>(0); }
+#define ESPALIER_STREAM_GET(type)                     \
+  template <class = void>                             \
+  ESPALIER_INLINE type get_ss_##type() {              \
+    return espalier::intrinsics::stream_get<type>(0); \
+  }
 ESPALIER_EACH_VECTOR(ESPALIER_STREAM_GET)
 #undef ESPALIER_STREAM_GET
 

@@ -8,7 +8,7 @@
 #define ESPALIER_NOTE(name, value) \
   __extension__({ __asm__ __volatile__("/* espalier " name " */" ::"X"(static_cast<int>(value))); })
 // A loop's annotations stand between its header and its body.
-#define ESPALIER_LOOP_NOTE(name, value)     \
+#define ESPALIER_LOOP_NOTE(name, value)    \
   if (ESPALIER_NOTE(name, value), false) { \
   } else
 #else

@@ -22,7 +22,8 @@ inline constexpr int64_t ticks_per_cycle = 4096;
 #ifdef __APPLE__
 #define ESPALIER_SECTION_BOUND(name, elf, mach) extern const Counter name[] __asm("section$" mach)
 #else
-#define ESPALIER_SECTION_BOUND(name, elf, mach) [[gnu::weak, gnu::visibility("hidden")]] extern const Counter name[] __asm(elf)
+#define ESPALIER_SECTION_BOUND(name, elf, mach) \
+  [[gnu::weak, gnu::visibility("hidden")]] extern const Counter name[] __asm(elf)
 #endif
 ESPALIER_SECTION_BOUND(ticks_begin, "__start_espalier_ticks", "start$__DATA$espalier_ticks");
 ESPALIER_SECTION_BOUND(ticks_end, "__stop_espalier_ticks", "end$__DATA$espalier_ticks");
@@ -35,7 +36,8 @@ ESPALIER_SECTION_BOUND(calls_end, "__stop_espalier_calls", "end$__DATA$espalier_
   // The compiler does not know that the section points at its counters.
   asm volatile("" ::: "memory");
   int64_t ticks = 0;
-  for (const Counter* counter = ticks_begin; counter != ticks_end; ++counter) ticks += *counter->count * counter->weight;
+  for (const Counter* counter = ticks_begin; counter != ticks_end; ++counter)
+    ticks += *counter->count * counter->weight;
   return ticks / ticks_per_cycle;
 }
 
@@ -43,8 +45,9 @@ ESPALIER_SECTION_BOUND(calls_end, "__stop_espalier_calls", "end$__DATA$espalier_
 
 extern "C" {
 // For the profile. Reports each function in several parts, whose sums are its calls and its cycles without callees.
-[[gnu::weak, gnu::visibility("default")]] void espalier_function_cycles(
-    void (*add)(void* context, const char* function, int64_t calls, double cycles), void* context) {
+[[gnu::weak, gnu::visibility("default")]] void espalier_function_cycles(void (*add)(void* context, const char* function,
+                                                                                    int64_t calls, double cycles),
+                                                                        void* context) {
   using namespace espalier::cost;
   for (const Counter* counter = calls_begin; counter != calls_end; ++counter) {
     add(context, counter->function, *counter->count * counter->weight, 0);

@@ -39,7 +39,8 @@ constexpr unsigned accumulator_words(const void*) { return 0; }
 template <class T>
 constexpr unsigned long long shape() {
   if constexpr (!std::is_class_v<T>) return 0;
-  else if constexpr (constexpr unsigned words = accumulator_words(static_cast<T*>(nullptr))) return 0x200 | (words & 0x1ff);
+  else if constexpr (constexpr unsigned words = accumulator_words(static_cast<T*>(nullptr)))
+    return 0x200 | (words & 0x1ff);
   else return sizeof(T) < 16 ? 0 : sizeof(T) / 8 & 0x1ff;
 }
 

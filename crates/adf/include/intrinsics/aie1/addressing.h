@@ -81,7 +81,8 @@ struct addressing {
 template <unsigned Position, bool High, bool Step, bool Square, class... Args>
 ESPALIER_INLINE addressing read_addressing(const Args&... args) {
   return {unsigned(nth<Position>(args...)), unsigned(nth<Position + 1>(args...)),
-          unsigned(parameter<Position + 2, High>(0, args...)), unsigned(parameter<Position + 2 + High, Step>(0, args...)),
+          unsigned(parameter<Position + 2, High>(0, args...)),
+          unsigned(parameter<Position + 2 + High, Step>(0, args...)),
           unsigned(parameter<Position + 2 + High + Step, Square>(addressing::plain_square, args...))};
 }
 

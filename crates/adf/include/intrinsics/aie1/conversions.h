@@ -4,12 +4,12 @@
 #include "../shift.h"
 
 // Each gives the first type from 48-bit lanes, and the second from 80-bit lanes.
-#define ESPALIER_SRS(name, From48, From80)                                                       \
-  template <class Tag, unsigned N>                                                               \
-  ESPALIER_INLINE auto name(const espalier::native_accum<Tag, N>& accumulator, int shift) {      \
-    using Part = std::conditional_t<espalier::accum_bits<Tag> == 48, From48, From80>;            \
-    static_assert(!std::is_void_v<Part>, #name " takes a 48-bit accumulator");                   \
-    return espalier::intrinsics::shift_down<Part>(accumulator, shift);                           \
+#define ESPALIER_SRS(name, From48, From80)                                                  \
+  template <class Tag, unsigned N>                                                          \
+  ESPALIER_INLINE auto name(const espalier::native_accum<Tag, N>& accumulator, int shift) { \
+    using Part = std::conditional_t<espalier::accum_bits<Tag> == 48, From48, From80>;       \
+    static_assert(!std::is_void_v<Part>, #name " takes a 48-bit accumulator");              \
+    return espalier::intrinsics::shift_down<Part>(accumulator, shift);                      \
   }
 ESPALIER_SRS(bsrs, int8, void)
 ESPALIER_SRS(ubsrs, uint8, void)

@@ -37,7 +37,8 @@ ESPALIER_INLINE unsigned bits(Holds holds) {
   return packed;
 }
 
-/// Eight floats of a buffer. In a complex result each lane comes twice, as the halves `part` names: 0 real, 1 imaginary.
+/// Eight floats of a buffer. In a complex result each lane comes twice, as the halves `part` names: 0 real, 1
+/// imaginary.
 template <bool Complex, class T, unsigned N>
 ESPALIER_INLINE floats read(const native_vector<T, N>& buffer, unsigned start, unsigned offsets,
                             words part = lane_numbers<8>() & 1) {
@@ -57,16 +58,20 @@ ESPALIER_INLINE auto multiply(const A& acc, const native_vector<X, XN>& x, int x
                               const native_vector<Z, ZN>& z, int z_start, int z_offsets) {
   static_assert(is_floating<X> && is_floating<Z>, "the fp intrinsics take float and cfloat");
   constexpr bool complex = is_complex<X> || is_complex<Z>, both = is_complex<X> && is_complex<Z>;
-  const auto body = [](const A& acc, const auto& x, int x_start, int x_offsets, const auto& z, int z_start, int z_offsets) {
+  const auto body = [](const A& acc, const auto& x, int x_start, int x_offsets, const auto& z, int z_start,
+                       int z_offsets) {
     constexpr unsigned sign = F.negates ? fpadd_sub : fpadd_add, reals = 0x55, imaginaries = 0xaa;
     constexpr bool conjugates_x = F.conjugates_x && is_complex<X>, conjugates_z = F.conjugates_z && is_complex<Z>;
     const words part = lane_numbers<8>() & 1;
     // Complex by complex takes two instructions: x by z's real part, then x swapped by z's imaginary part.
-    floats total = product(read<complex>(x, x_start, x_offsets), read<complex>(z, z_start, z_offsets, both ? words{} : part));
-    total = negated(F.absolute ? magnitude(total) : total, sign ^ (conjugates_x || (conjugates_z && !both) ? imaginaries : 0));
+    floats total =
+        product(read<complex>(x, x_start, x_offsets), read<complex>(z, z_start, z_offsets, both ? words{} : part));
+    total = negated(F.absolute ? magnitude(total) : total,
+                    sign ^ (conjugates_x || (conjugates_z && !both) ? imaginaries : 0));
     if constexpr (F.accumulates) total = sum(__builtin_bit_cast(floats, acc), total);
     if constexpr (both) {
-      const floats crossed = product(read<true>(x, x_start, x_offsets, part ^ 1), read<true>(z, z_start, z_offsets, words{} + 1));
+      const floats crossed =
+          product(read<true>(x, x_start, x_offsets, part ^ 1), read<true>(z, z_start, z_offsets, words{} + 1));
       total = sum(total, negated(crossed, sign ^ (conjugates_x ? 0 : reals) ^ (conjugates_z ? fpadd_sub : 0)));
     }
     return __builtin_bit_cast(result<complex>, total);
@@ -86,7 +91,8 @@ ESPALIER_INLINE auto multiply(const A& acc, const X& x, const Z& z) {
 
 /// `Function(acc, x)`, which gives floats or a bit for each lane.
 template <class Function, class A, class T, unsigned N>
-ESPALIER_INLINE auto combine(Function, const A& acc, const native_vector<T, N>& x, int start = 0, int offsets = 0x76543210) {
+ESPALIER_INLINE auto combine(Function, const A& acc, const native_vector<T, N>& x, int start = 0,
+                             int offsets = 0x76543210) {
   static_assert(is_floating<T>, "the fp intrinsics take float and cfloat");
   const auto body = [](const A& acc, const auto& x, int start, int offsets) {
     floats first{};
@@ -111,10 +117,11 @@ ESPALIER_INLINE auto configured(const A& acc, const X& x, int x_start, unsigned 
                                 unsigned compare_mode, unsigned& compared) {
   constexpr bool complex = is_complex<element_t<X>> || is_complex<element_t<Z>>;
   using Result = std::conditional_t<Register<A>, A, result<complex>>;
-  const auto lanes = [](const A& acc, const auto& x, addressing x_at, const auto& z, addressing z_at, bool ones, bool absolute,
-                        unsigned negate, unsigned compare_mode) {
+  const auto lanes = [](const A& acc, const auto& x, addressing x_at, const auto& z, addressing z_at, bool ones,
+                        bool absolute, unsigned negate, unsigned compare_mode) {
     const words lane = lane_numbers<8>();
-    floats term = product(gather<8>(x, x_at.general(lane, 0)), ones ? floats{} + 1 : gather<8>(z, z_at.general(lane, 0)));
+    floats term =
+        product(gather<8>(x, x_at.general(lane, 0)), ones ? floats{} + 1 : gather<8>(z, z_at.general(lane, 0)));
     term = negated(absolute ? magnitude(term) : term, negate);
     floats first{}, total = term;
     if constexpr (Register<A>) total = sum(first = __builtin_bit_cast(floats, acc), term);
@@ -123,9 +130,10 @@ ESPALIER_INLINE auto configured(const A& acc, const X& x, int x_start, unsigned 
     return configured_result<Result>{__builtin_bit_cast(Result, chosen), bits(keeps_acc)};
   };
   const auto run = [&]<Unit U, class Pick>(Pick) __attribute__((always_inline)) {
-    const auto body = [](const A& acc, const auto& x, unsigned x_start, unsigned x_offsets, const auto& z, unsigned z_start,
-                         unsigned z_offsets, auto... modes) {
-      return Pick{}(decltype(lanes){}(acc, x, {x_start, x_offsets, 0, 0, 0}, z, {z_start, z_offsets, 0, 0, 0}, modes...));
+    const auto body = [](const A& acc, const auto& x, unsigned x_start, unsigned x_offsets, const auto& z,
+                         unsigned z_start, unsigned z_offsets, auto... modes) {
+      return Pick{}(
+          decltype(lanes){}(acc, x, {x_start, x_offsets, 0, 0, 0}, z, {z_start, z_offsets, 0, 0, 0}, modes...));
     };
     return cost::op<U, 1>(body, acc, operand(x), x_start, x_offsets, operand(z), z_start, z_offsets, ones, absolute,
                           add_mode ^ add_mask, compare_mode);
@@ -140,11 +148,13 @@ ESPALIER_INLINE auto configured(const A& acc, const X& x, int x_start, unsigned 
                                 unsigned z_offsets, bool ones, bool absolute, unsigned add_mode, unsigned add_mask,
                                 unsigned compare_mode) {
   unsigned ignored;
-  return configured(acc, x, x_start, x_offsets, z, z_start, z_offsets, ones, absolute, add_mode, add_mask, compare_mode, ignored);
+  return configured(acc, x, x_start, x_offsets, z, z_start, z_offsets, ones, absolute, add_mode, add_mask, compare_mode,
+                    ignored);
 }
 
 template <class A, Vector X, class... Rest>
-ESPALIER_INLINE auto configured(const A& acc, const X& x, int x_start, unsigned x_offsets, int z_start, Rest&&... rest) {
+ESPALIER_INLINE auto configured(const A& acc, const X& x, int x_start, unsigned x_offsets, int z_start,
+                                Rest&&... rest) {
   return configured(acc, x, x_start, x_offsets, x, z_start, rest...);
 }
 
@@ -160,21 +170,21 @@ ESPALIER_INLINE auto fpmul_conf(const X& x, Rest&&... rest) {
   return espalier::intrinsics::fp::configured(0, x, rest...);
 }
 
-#define ESPALIER_FP_MULTIPLY(name, accumulates, ...)                                       \
-  template <espalier::intrinsics::Vector First, class... Rest>                             \
-  ESPALIER_INLINE auto name(const First& first, const Rest&... rest) {                     \
-    using namespace espalier::intrinsics;                                                  \
-    constexpr fp::form form{accumulates, __VA_ARGS__};                                     \
+#define ESPALIER_FP_MULTIPLY(name, accumulates, ...)                                        \
+  template <espalier::intrinsics::Vector First, class... Rest>                              \
+  ESPALIER_INLINE auto name(const First& first, const Rest&... rest) {                      \
+    using namespace espalier::intrinsics;                                                   \
+    constexpr fp::form form{accumulates, __VA_ARGS__};                                      \
     if constexpr (accumulates) return fp::multiply<form>(operand(first), operand(rest)...); \
-    else return fp::multiply<form>(0, operand(first), operand(rest)...);                   \
+    else return fp::multiply<form>(0, operand(first), operand(rest)...);                    \
   }
 
-#define ESPALIER_FP_MULTIPLICATIONS(name, absolute_name, accumulates, negates)   \
-  ESPALIER_FP_MULTIPLY(name, accumulates, negates, false, false, false)          \
-  ESPALIER_FP_MULTIPLY(name##_c, accumulates, negates, false, true, true)        \
-  ESPALIER_FP_MULTIPLY(name##_cn, accumulates, negates, false, true, false)      \
-  ESPALIER_FP_MULTIPLY(name##_nc, accumulates, negates, false, false, true)      \
-  ESPALIER_FP_MULTIPLY(name##_cc, accumulates, negates, false, true, true)       \
+#define ESPALIER_FP_MULTIPLICATIONS(name, absolute_name, accumulates, negates) \
+  ESPALIER_FP_MULTIPLY(name, accumulates, negates, false, false, false)        \
+  ESPALIER_FP_MULTIPLY(name##_c, accumulates, negates, false, true, true)      \
+  ESPALIER_FP_MULTIPLY(name##_cn, accumulates, negates, false, true, false)    \
+  ESPALIER_FP_MULTIPLY(name##_nc, accumulates, negates, false, false, true)    \
+  ESPALIER_FP_MULTIPLY(name##_cc, accumulates, negates, false, true, true)     \
   ESPALIER_FP_MULTIPLY(absolute_name, accumulates, negates, true, false, false)
 
 ESPALIER_FP_MULTIPLICATIONS(fpmul, fpabs_mul, false, false)
@@ -183,13 +193,13 @@ ESPALIER_FP_MULTIPLICATIONS(fpmac, fpmac_abs, true, false)
 ESPALIER_FP_MULTIPLICATIONS(fpmsc, fpmsc_abs, true, true)
 
 // These take `[acc] xbuf [xstart xoffs]`.
-#define ESPALIER_FP_COMBINE(name, has_acc, ...)                                           \
-  template <espalier::intrinsics::Vector First, class... Rest>                            \
-  ESPALIER_INLINE auto name(const First& first, const Rest&... rest) {                    \
-    using namespace espalier::intrinsics;                                                 \
+#define ESPALIER_FP_COMBINE(name, has_acc, ...)                                                      \
+  template <espalier::intrinsics::Vector First, class... Rest>                                       \
+  ESPALIER_INLINE auto name(const First& first, const Rest&... rest) {                               \
+    using namespace espalier::intrinsics;                                                            \
     const auto function = []([[maybe_unused]] fp::floats acc, fp::floats x) { return __VA_ARGS__; }; \
-    if constexpr (has_acc) return fp::combine(function, operand(first), operand(rest)...); \
-    else return fp::combine(function, 0, operand(first), operand(rest)...);               \
+    if constexpr (has_acc) return fp::combine(function, operand(first), operand(rest)...);           \
+    else return fp::combine(function, 0, operand(first), operand(rest)...);                          \
   }
 
 ESPALIER_FP_COMBINE(fpadd, true, fp::sum(acc, x))

@@ -49,10 +49,11 @@ struct multiply_call {
     const addressing x_at = read_addressing<x + 1, unit::high_offsets, unit::x_step, unit::x_square>(args...);
     const addressing z_at = read_addressing<z_start, unit::high_offsets, unit::z_step, has_z_square>(args...);
     // y shares x's offsets, and steps the other way.
-    const addressing y_at{unsigned(parameter<y_start, M.has_y()>(0, args...)), x_at.offsets, x_at.offsets_high, -x_at.step,
-                          unsigned(parameter<y_start + 1, M.has_y() && unit::x_square>(0, args...))};
+    const addressing y_at{unsigned(parameter<y_start, M.has_y()>(0, args...)), x_at.offsets, x_at.offsets_high,
+                          -x_at.step, unsigned(parameter < y_start + 1, M.has_y() && unit::x_square > (0, args...))};
     return unit::run(acc, nth<x>(args...), x_at, nth<has_y_buffer ? after_x : x>(args...), y_at, nth<z>(args...), z_at,
-                     parameter<tap, M.tap != centre::none>(0, args...), parameter<tap + 1, M.tap == centre::uct>(0, args...));
+                     parameter<tap, M.tap != centre::none>(0, args...),
+                     parameter<tap + 1, M.tap == centre::uct>(0, args...));
   }
 };
 
@@ -60,8 +61,9 @@ template <multiplication M, class... Args>
 ESPALIER_INLINE auto multiply(const Args&... args) {
   using call = multiply_call<M, Args...>;
   static_assert(call::exists, "Espalier has no form of this multiplication intrinsic for these element types");
-  static_assert(!call::exists || call::is_well_formed,
-                "these types need other arguments for this multiplication intrinsic: see docs/intrinsics.md of Espalier");
+  static_assert(
+      !call::exists || call::is_well_formed,
+      "these types need other arguments for this multiplication intrinsic: see docs/intrinsics.md of Espalier");
   if constexpr (call::exists && call::is_well_formed) return cost::op<Unit::Multiply, 1>(call{}, args...);
   else return typename call::unit::result{};
 }
@@ -85,18 +87,18 @@ ESPALIER_INLINE auto multiply(const Args&... args) {
   ESPALIER_MULTIPLY(name##_nc, __VA_ARGS__, nc) \
   ESPALIER_MULTIPLY(name##_cc, __VA_ARGS__, cc)
 
-#define ESPALIER_PREADDS(FORMS, name, ...)                                \
-  FORMS(name, __VA_ARGS__, none, none)                                    \
-  FORMS(name##_sym, __VA_ARGS__, sym, none)                               \
-  FORMS(name##_antisym, __VA_ARGS__, antisym, none)                       \
-  FORMS(name##_sym_ct, __VA_ARGS__, sym, ct)                              \
-  FORMS(name##_antisym_ct, __VA_ARGS__, antisym, ct)                      \
-  ESPALIER_MULTIPLY(name##_abs, __VA_ARGS__, abs, none, none)             \
-  ESPALIER_MULTIPLY(name##_abs_c, __VA_ARGS__, abs, none, c)              \
-  ESPALIER_MULTIPLY(name##_max, __VA_ARGS__, max, none, none)             \
-  ESPALIER_MULTIPLY(name##_min, __VA_ARGS__, min, none, none)             \
-  ESPALIER_MULTIPLY(name##_maxdiff, __VA_ARGS__, maxdiff, none, none)     \
-  ESPALIER_MULTIPLY(name##_conj_sym, __VA_ARGS__, conj_sym, none, none)   \
+#define ESPALIER_PREADDS(FORMS, name, ...)                              \
+  FORMS(name, __VA_ARGS__, none, none)                                  \
+  FORMS(name##_sym, __VA_ARGS__, sym, none)                             \
+  FORMS(name##_antisym, __VA_ARGS__, antisym, none)                     \
+  FORMS(name##_sym_ct, __VA_ARGS__, sym, ct)                            \
+  FORMS(name##_antisym_ct, __VA_ARGS__, antisym, ct)                    \
+  ESPALIER_MULTIPLY(name##_abs, __VA_ARGS__, abs, none, none)           \
+  ESPALIER_MULTIPLY(name##_abs_c, __VA_ARGS__, abs, none, c)            \
+  ESPALIER_MULTIPLY(name##_max, __VA_ARGS__, max, none, none)           \
+  ESPALIER_MULTIPLY(name##_min, __VA_ARGS__, min, none, none)           \
+  ESPALIER_MULTIPLY(name##_maxdiff, __VA_ARGS__, maxdiff, none, none)   \
+  ESPALIER_MULTIPLY(name##_conj_sym, __VA_ARGS__, conj_sym, none, none) \
   ESPALIER_MULTIPLY(name##_conj_antisym, __VA_ARGS__, conj_antisym, none, none)
 
 #define ESPALIER_UNIT_TAPS(name, ...)                        \

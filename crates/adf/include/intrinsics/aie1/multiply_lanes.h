@@ -98,7 +98,8 @@ struct multiplier {
   static constexpr bool goes_by_pairs = bits_of<Z> == 8 && M.pre == preadd::none && lanes * sizeof(int32) <= simd_bytes;
 
   template <class XBuffer, class ZBuffer>
-  ESPALIER_INLINE static auto sum_by_pairs(const XBuffer& x, const addressing& x_at, const ZBuffer& z, const addressing& z_at) {
+  ESPALIER_INLINE static auto sum_by_pairs(const XBuffer& x, const addressing& x_at, const ZBuffer& z,
+                                           const addressing& z_at) {
     const auto place = lane_numbers<2 * lanes>();
     simd<int32, lanes> total{};
     ESPALIER_UNROLL
@@ -159,7 +160,8 @@ struct multiplier {
     }
     if constexpr (M.tap == centre::uct) {
       const operand tap = data(y, y_at, centre_tap);
-      for (unsigned i = 0; i < lanes; ++i) acc.lane[lanes + i] = lane(Part(tap.real[i]) << upshift, Part(tap.imag[i]) << upshift);
+      for (unsigned i = 0; i < lanes; ++i)
+        acc.lane[lanes + i] = lane(Part(tap.real[i]) << upshift, Part(tap.imag[i]) << upshift);
     }
     return acc;
   }

@@ -13,16 +13,16 @@ using half_t = resized_t<R, lanes_of<R> / 2>;
 
 }  // namespace espalier::intrinsics
 
-#define ESPALIER_PART(letter, bits)                                                                   \
-  template <espalier::intrinsics::Vector V>                                                           \
-  ESPALIER_INLINE auto ext_##letter(const V& whole, int index) {                                      \
-    using namespace espalier::intrinsics;                                                             \
-    return extract<with_bits_t<V, bits>>(operand(whole), index);                                      \
-  }                                                                                                   \
-  template <espalier::intrinsics::Vector V>                                                           \
-  ESPALIER_INLINE auto upd_##letter(const V& whole, int index,                                        \
-                                    const espalier::intrinsics::with_bits_t<V, bits>& part) {         \
-    return espalier::intrinsics::insert(espalier::intrinsics::operand(whole), index, part);           \
+#define ESPALIER_PART(letter, bits)                                                           \
+  template <espalier::intrinsics::Vector V>                                                   \
+  ESPALIER_INLINE auto ext_##letter(const V& whole, int index) {                              \
+    using namespace espalier::intrinsics;                                                     \
+    return extract<with_bits_t<V, bits>>(operand(whole), index);                              \
+  }                                                                                           \
+  template <espalier::intrinsics::Vector V>                                                   \
+  ESPALIER_INLINE auto upd_##letter(const V& whole, int index,                                \
+                                    const espalier::intrinsics::with_bits_t<V, bits>& part) { \
+    return espalier::intrinsics::insert(espalier::intrinsics::operand(whole), index, part);   \
   }
 ESPALIER_PART(v, 128)
 ESPALIER_PART(w, 256)
@@ -30,11 +30,15 @@ ESPALIER_PART(x, 512)
 #undef ESPALIER_PART
 
 // The older spellings, with the index in the name.
-#define ESPALIER_NUMBERED_PART(letter, index)                                                                \
-  template <espalier::intrinsics::Vector V>                                                                  \
-  ESPALIER_INLINE auto ext_##letter##index(const V& whole) { return ext_##letter(whole, index); }            \
-  template <espalier::intrinsics::Vector V, class Part>                                                      \
-  ESPALIER_INLINE auto upd_##letter##index(const V& whole, const Part& part) { return upd_##letter(whole, index, part); }
+#define ESPALIER_NUMBERED_PART(letter, index)                                  \
+  template <espalier::intrinsics::Vector V>                                    \
+  ESPALIER_INLINE auto ext_##letter##index(const V& whole) {                   \
+    return ext_##letter(whole, index);                                         \
+  }                                                                            \
+  template <espalier::intrinsics::Vector V, class Part>                        \
+  ESPALIER_INLINE auto upd_##letter##index(const V& whole, const Part& part) { \
+    return upd_##letter(whole, index, part);                                   \
+  }
 #define ESPALIER_FOUR_PARTS(letter, a, b, c, d) \
   ESPALIER_NUMBERED_PART(letter, a)             \
   ESPALIER_NUMBERED_PART(letter, b)             \
@@ -46,25 +50,25 @@ ESPALIER_FOUR_PARTS(w, 0, 1, 2, 3)
 #undef ESPALIER_FOUR_PARTS
 #undef ESPALIER_NUMBERED_PART
 
-#define ESPALIER_HALF(name, index)                                                                \
-  template <espalier::intrinsics::Register R>                                                     \
-  ESPALIER_INLINE auto ext_##name(const R& whole) {                                               \
-    using namespace espalier::intrinsics;                                                         \
-    return extract<half_t<R>>(operand(whole), index);                                             \
-  }                                                                                               \
-  template <espalier::intrinsics::Register R>                                                     \
-  ESPALIER_INLINE auto upd_##name(const R& whole, const espalier::intrinsics::half_t<R>& half) {  \
-    return espalier::intrinsics::insert(espalier::intrinsics::operand(whole), index, half);       \
+#define ESPALIER_HALF(name, index)                                                               \
+  template <espalier::intrinsics::Register R>                                                    \
+  ESPALIER_INLINE auto ext_##name(const R& whole) {                                              \
+    using namespace espalier::intrinsics;                                                        \
+    return extract<half_t<R>>(operand(whole), index);                                            \
+  }                                                                                              \
+  template <espalier::intrinsics::Register R>                                                    \
+  ESPALIER_INLINE auto upd_##name(const R& whole, const espalier::intrinsics::half_t<R>& half) { \
+    return espalier::intrinsics::insert(espalier::intrinsics::operand(whole), index, half);      \
   }
 ESPALIER_HALF(lo, 0)
 ESPALIER_HALF(hi, 1)
 #undef ESPALIER_HALF
 
 // A larger register of which one part is defined.
-#define ESPALIER_SET(name, bits, update)                                            \
-  template <espalier::intrinsics::Vector V>                                         \
-  ESPALIER_INLINE auto name(int index, const V& part) {                             \
-    return update(espalier::intrinsics::with_bits_t<V, bits>{}, index, part);       \
+#define ESPALIER_SET(name, bits, update)                                      \
+  template <espalier::intrinsics::Vector V>                                   \
+  ESPALIER_INLINE auto name(int index, const V& part) {                       \
+    return update(espalier::intrinsics::with_bits_t<V, bits>{}, index, part); \
   }
 ESPALIER_SET(wset_v, 256, upd_v)
 ESPALIER_SET(xset_v, 512, upd_v)

@@ -8,7 +8,8 @@
 #define ESPALIER_SRS(name, integer, divisor)                                                                     \
   template <class Tag, unsigned N>                                                                               \
   ESPALIER_INLINE auto name(const espalier::native_accum<Tag, N>& accumulator, int shift) {                      \
-    return espalier::intrinsics::shift_down<espalier::integer<espalier::accum_bits<Tag> / divisor>>(accumulator, shift); \
+    return espalier::intrinsics::shift_down<espalier::integer<espalier::accum_bits<Tag> / divisor>>(accumulator, \
+                                                                                                    shift);      \
   }
 ESPALIER_SRS(ssrs, int_t, 4)
 ESPALIER_SRS(ussrs, uint_t, 4)
@@ -39,18 +40,18 @@ ESPALIER_INLINE auto ups(const espalier::native_vector<bfloat16, N>& vector) {
   return espalier::intrinsics::shift_up<32>(vector, 0);
 }
 
-#define ESPALIER_SRS_TO(type)                                                                          \
-  template <class Tag>                                                                                 \
+#define ESPALIER_SRS_TO(type)                                                                                      \
+  template <class Tag>                                                                                             \
   ESPALIER_INLINE type srs_to_##type(const espalier::native_accum<Tag, type::lanes>& accumulator, int shift = 0) { \
-    return espalier::intrinsics::shift_down<espalier::part_t<type::value_type>>(accumulator, shift);   \
+    return espalier::intrinsics::shift_down<espalier::part_t<type::value_type>>(accumulator, shift);               \
   }
 ESPALIER_EACH_VECTOR(ESPALIER_SRS_TO)
 #undef ESPALIER_SRS_TO
 
-#define ESPALIER_UPS_TO(type)                                                                     \
-  template <class T>                                                                              \
+#define ESPALIER_UPS_TO(type)                                                                                \
+  template <class T>                                                                                         \
   ESPALIER_INLINE type ups_to_##type(const espalier::native_vector<T, type::lanes>& vector, int shift = 0) { \
-    return espalier::intrinsics::shift_up<espalier::accum_bits<type::value_type>>(vector, shift); \
+    return espalier::intrinsics::shift_up<espalier::accum_bits<type::value_type>>(vector, shift);            \
   }
 ESPALIER_EACH_ACCUMULATOR(ESPALIER_UPS_TO)
 #undef ESPALIER_UPS_TO

@@ -35,11 +35,11 @@ constexpr unsigned transposition(unsigned bits, unsigned rows, unsigned columns,
 }  // namespace espalier::intrinsics
 
 // Naming a native type lets the namesakes in aie:: win for aie:: operands.
-#define ESPALIER_OF_TWO_IN(storage, name, kind, ...)                                               \
-  template <class T, unsigned N>                                                                   \
-  ESPALIER_INLINE auto name(const espalier::storage<T, N>& a,                                      \
-                            const std::type_identity_t<espalier::storage<T, N>>& b) {              \
-    return espalier::intrinsics::kind([](auto a, auto b) { return __VA_ARGS__; }, a, b);           \
+#define ESPALIER_OF_TWO_IN(storage, name, kind, ...)                                     \
+  template <class T, unsigned N>                                                         \
+  ESPALIER_INLINE auto name(const espalier::storage<T, N>& a,                            \
+                            const std::type_identity_t<espalier::storage<T, N>>& b) {    \
+    return espalier::intrinsics::kind([](auto a, auto b) { return __VA_ARGS__; }, a, b); \
   }
 #define ESPALIER_OF_TWO(...) ESPALIER_OF_TWO_IN(native_vector, __VA_ARGS__)
 ESPALIER_OF_TWO_IN(native_accum, add, each_lane, a + b)
@@ -47,7 +47,7 @@ ESPALIER_OF_TWO_IN(native_accum, sub, each_lane, a - b)
 ESPALIER_OF_TWO(add, each_lane, a + b)
 ESPALIER_OF_TWO(sub, each_lane, a - b)
 ESPALIER_OF_TWO(maxdiff, each_lane, a > b ? a - b : 0)
-ESPALIER_OF_TWO(band, each_lane, a & b)
+ESPALIER_OF_TWO(band, each_lane, a& b)
 ESPALIER_OF_TWO(bor, each_lane, a | b)
 ESPALIER_OF_TWO(bxor, each_lane, a ^ b)
 ESPALIER_OF_TWO(lt, compare, a < b)
@@ -60,25 +60,25 @@ ESPALIER_OF_TWO(ne, compare, a != b)
 #undef ESPALIER_OF_TWO_IN
 
 // These name the vector type, so that they win over std::max and std::min.
-#define ESPALIER_EXTREME(name, with_bits, takes_b)                                                              \
-  template <class T, unsigned N>                                                                                \
-  ESPALIER_INLINE auto name(const espalier::native_vector<T, N>& a, const espalier::native_vector<T, N>& b) {   \
-    return espalier::intrinsics::each_lane([](T a, T b) { return a takes_b b ? b : a; }, a, b);                 \
-  }                                                                                                             \
-  template <class T, unsigned N, class Bits>                                                                    \
+#define ESPALIER_EXTREME(name, with_bits, takes_b)                                                               \
+  template <class T, unsigned N>                                                                                 \
+  ESPALIER_INLINE auto name(const espalier::native_vector<T, N>& a, const espalier::native_vector<T, N>& b) {    \
+    return espalier::intrinsics::each_lane([](T a, T b) { return a takes_b b ? b : a; }, a, b);                  \
+  }                                                                                                              \
+  template <class T, unsigned N, class Bits>                                                                     \
   ESPALIER_INLINE auto with_bits(const espalier::native_vector<T, N>& a, const espalier::native_vector<T, N>& b, \
-                                 Bits& bits) {                                                                  \
-    bits = espalier::intrinsics::compare([](T a, T b) { return a takes_b b; }, a, b);                           \
-    return name(a, b);                                                                                          \
+                                 Bits& bits) {                                                                   \
+    bits = espalier::intrinsics::compare([](T a, T b) { return a takes_b b; }, a, b);                            \
+    return name(a, b);                                                                                           \
   }
 ESPALIER_EXTREME(max, max_lt, <)
 ESPALIER_EXTREME(min, min_ge, >=)
 #undef ESPALIER_EXTREME
 
-#define ESPALIER_OF_ONE(name, ...)                                                            \
-  template <class T, unsigned N>                                                              \
-  ESPALIER_INLINE auto name(const espalier::native_vector<T, N>& a) {                         \
-    return espalier::intrinsics::each_lane([](auto a, auto) { return __VA_ARGS__; }, a, a);   \
+#define ESPALIER_OF_ONE(name, ...)                                                          \
+  template <class T, unsigned N>                                                            \
+  ESPALIER_INLINE auto name(const espalier::native_vector<T, N>& a) {                       \
+    return espalier::intrinsics::each_lane([](auto a, auto) { return __VA_ARGS__; }, a, a); \
   }
 ESPALIER_OF_ONE(neg, -a)
 ESPALIER_OF_ONE(abs, a < 0 ? decltype(a)(-a) : a)
@@ -108,16 +108,20 @@ ESPALIER_INLINE auto shift_bytes(const espalier::native_vector<T, N>& a, const e
 }
 
 template <class T, unsigned N>
-ESPALIER_INLINE auto shift(const espalier::native_vector<T, N>& a, const espalier::native_vector<T, N>& b, unsigned lanes) {
+ESPALIER_INLINE auto shift(const espalier::native_vector<T, N>& a, const espalier::native_vector<T, N>& b,
+                           unsigned lanes) {
   return shift_bytes(a, b, lanes * espalier::bits_of<T> / 8);
 }
 
 template <class T, unsigned N>
-ESPALIER_INLINE auto shuffle(const espalier::native_vector<T, N>& a, const espalier::native_vector<T, N>& b, unsigned mode) {
+ESPALIER_INLINE auto shuffle(const espalier::native_vector<T, N>& a, const espalier::native_vector<T, N>& b,
+                             unsigned mode) {
   static_assert(sizeof a == 64, "shuffle takes vectors of 512 bits");
   const auto body = [](auto a, const auto& b, unsigned mode) {
-    if (!(mode >> 31)) espalier_fail("shuffle: give the mode by its name, such as T16_2x32_lo; Espalier lacks the numbers");
-    const unsigned size = mode >> 16 & 0xff, rows = mode >> 8 & 0xff, columns = mode & 0xff, first = (mode >> 24 & 1) * 64;
+    if (!(mode >> 31))
+      espalier_fail("shuffle: give the mode by its name, such as T16_2x32_lo; Espalier lacks the numbers");
+    const unsigned size = mode >> 16 & 0xff, rows = mode >> 8 & 0xff, columns = mode & 0xff,
+                   first = (mode >> 24 & 1) * 64;
     const decltype(a) joined[2] = {a, b};
     for (unsigned byte = 0; byte < 64; byte += size) {
       const unsigned to = (first + byte) / size, within = to % (rows * columns);
@@ -137,13 +141,13 @@ ESPALIER_INLINE auto shuffle(const espalier::native_vector<T, N>& a, unsigned mo
 #define ESPALIER_MODE(name, ...) \
   inline constexpr unsigned name = espalier::intrinsics::transposition(__VA_ARGS__), shuffle_##name = name;
 #define ESPALIER_WITHIN_ONE(bits, rows, columns) ESPALIER_MODE(T##bits##_##rows##x##columns, bits, rows, columns, false)
-#define ESPALIER_ACROSS_TWO(bits, rows, columns)                                 \
-  ESPALIER_MODE(T##bits##_##rows##x##columns##_lo, bits, rows, columns, false)   \
+#define ESPALIER_ACROSS_TWO(bits, rows, columns)                               \
+  ESPALIER_MODE(T##bits##_##rows##x##columns##_lo, bits, rows, columns, false) \
   ESPALIER_MODE(T##bits##_##rows##x##columns##_hi, bits, rows, columns, true)
-#define ESPALIER_INTERLEAVES(bits, twice, lanes)                                                                   \
-  ESPALIER_ACROSS_TWO(bits, 2, lanes)                                                                              \
-  inline constexpr unsigned INTLV_lo_##bits##o##twice = espalier::intrinsics::transposition(bits, 2, lanes, false), \
-                            INTLV_hi_##bits##o##twice = espalier::intrinsics::transposition(bits, 2, lanes, true),  \
+#define ESPALIER_INTERLEAVES(bits, twice, lanes)                                                                     \
+  ESPALIER_ACROSS_TWO(bits, 2, lanes)                                                                                \
+  inline constexpr unsigned INTLV_lo_##bits##o##twice = espalier::intrinsics::transposition(bits, 2, lanes, false),  \
+                            INTLV_hi_##bits##o##twice = espalier::intrinsics::transposition(bits, 2, lanes, true),   \
                             DINTLV_lo_##bits##o##twice = espalier::intrinsics::transposition(bits, lanes, 2, false), \
                             DINTLV_hi_##bits##o##twice = espalier::intrinsics::transposition(bits, lanes, 2, true);
 

@@ -30,9 +30,9 @@ struct convolution {
 };
 
 template <class Shape, class T>
-using product_tag_t = std::conditional_t<
-    is_floating<T>, accfloat,
-    std::conditional_t<is_complex<T>, cacc64, std::conditional_t<Shape::lanes == 32, acc32, acc64>>>;
+using product_tag_t =
+    std::conditional_t<is_floating<T>, accfloat,
+                       std::conditional_t<is_complex<T>, cacc64, std::conditional_t<Shape::lanes == 32, acc32, acc64>>>;
 
 template <class Shape, class A, class B, class Acc>
 ESPALIER_INLINE Acc multiply(const Acc& acc, const A& a, const B& b, bool zero_acc, bool shift16, bool negate_product,
@@ -41,7 +41,8 @@ ESPALIER_INLINE Acc multiply(const Acc& acc, const A& a, const B& b, bool zero_a
   constexpr unsigned last = Shape::lanes - 1, last_term = Shape::terms - 1;
   static_assert(Shape::a(last, last_term) < A::lanes && Shape::b(last, last_term) < B::lanes,
                 "the vectors are too short for this intrinsic's shape");
-  const auto body = [](Acc acc, const A& a, const B& b, bool zero_acc, bool shift16, bool negate_product, bool negate_acc) {
+  const auto body = [](Acc acc, const A& a, const B& b, bool zero_acc, bool shift16, bool negate_product,
+                       bool negate_acc) {
     using Lane = accum_lane_t<Tag>;
     for (unsigned lane = 0; lane < Shape::lanes; ++lane) {
       Lane product{}, before = zero_acc ? Lane{} : acc.lane[lane] * accum_part_t<Tag>(shift16 ? 65536 : 1);
@@ -62,23 +63,27 @@ ESPALIER_INLINE auto multiply_call(bool negate_product, const A& a, const B& b, 
   using Acc = native_accum<product_tag_t<Shape, typename A::value_type>, Shape::lanes>;
   static_assert(!Configured || !Acc::value_type::is_complex, "Espalier lacks the _conf forms for complex numbers");
   constexpr bool has_shift = Configured && !Acc::value_type::is_floating;
-  static_assert(sizeof...(Rest) == (!Accumulates ? Configured : Configured ? 4 + has_shift : 1),
+  static_assert(sizeof...(Rest) == (!Accumulates ? Configured
+                                    : Configured ? 4 + has_shift
+                                                 : 1),
                 "this multiplication intrinsic takes other arguments");
   if constexpr (Accumulates) {
-    return multiply<Shape, A, B, Acc>(nth<0>(rest...), a, b, parameter<1, Configured>(0, rest...), parameter<2, has_shift>(0, rest...),
+    return multiply<Shape, A, B, Acc>(nth<0>(rest...), a, b, parameter<1, Configured>(0, rest...),
+                                      parameter<2, has_shift>(0, rest...),
                                       negate_product != bool(parameter<2 + has_shift, Configured>(0, rest...)),
                                       parameter<3 + has_shift, Configured>(0, rest...));
   } else {
-    return multiply<Shape>(Acc{}, a, b, true, false, negate_product != bool(parameter<0, Configured>(0, rest...)), false);
+    return multiply<Shape>(Acc{}, a, b, true, false, negate_product != bool(parameter<0, Configured>(0, rest...)),
+                           false);
   }
 }
 
 }  // namespace espalier::intrinsics
 
-#define ESPALIER_MULTIPLY(name, configured, accumulates, negate_product, ...)                                      \
-  template <espalier::intrinsics::Vector A, class... Rest>                                                         \
-  ESPALIER_INLINE auto name(const A& a, const Rest&... rest) {                                                     \
-    using namespace espalier::intrinsics;                                                                          \
+#define ESPALIER_MULTIPLY(name, configured, accumulates, negate_product, ...)                                 \
+  template <espalier::intrinsics::Vector A, class... Rest>                                                    \
+  ESPALIER_INLINE auto name(const A& a, const Rest&... rest) {                                                \
+    using namespace espalier::intrinsics;                                                                     \
     return multiply_call<__VA_ARGS__, accumulates, configured>(negate_product, operand(a), operand(rest)...); \
   }
 
@@ -86,7 +91,7 @@ ESPALIER_INLINE auto multiply_call(bool negate_product, const A& a, const B& b, 
   ESPALIER_MULTIPLY(name, false, __VA_ARGS__)    \
   ESPALIER_MULTIPLY(name##_conf, true, __VA_ARGS__)
 
-#define ESPALIER_MULTIPLICATIONS(suffix, ...)                                    \
+#define ESPALIER_MULTIPLICATIONS(suffix, ...)                             \
   ESPALIER_PLAIN_AND_CONFIGURED(mul##suffix, false, false, __VA_ARGS__)   \
   ESPALIER_PLAIN_AND_CONFIGURED(negmul##suffix, false, true, __VA_ARGS__) \
   ESPALIER_PLAIN_AND_CONFIGURED(mac##suffix, true, false, __VA_ARGS__)    \

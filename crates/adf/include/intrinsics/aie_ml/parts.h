@@ -17,28 +17,32 @@ ESPALIER_INLINE V broadcast(typename V::value_type value) {
 
 }  // namespace espalier::intrinsics
 
-#define ESPALIER_PARTS(type)                                                                     \
-  template <espalier::intrinsics::Register R>                                                    \
-  ESPALIER_INLINE type extract_##type(const R& whole, int index) {                               \
-    return espalier::intrinsics::extract<type>(espalier::intrinsics::operand(whole), index);     \
-  }                                                                                              \
-  template <espalier::intrinsics::Register R>                                                    \
-  ESPALIER_INLINE type set_##type(int index, const R& part) {                                    \
-    return espalier::intrinsics::insert(type{}, index, espalier::intrinsics::operand(part));     \
-  }                                                                                              \
+#define ESPALIER_PARTS(type)                                                                 \
+  template <espalier::intrinsics::Register R>                                                \
+  ESPALIER_INLINE type extract_##type(const R& whole, int index) {                           \
+    return espalier::intrinsics::extract<type>(espalier::intrinsics::operand(whole), index); \
+  }                                                                                          \
+  template <espalier::intrinsics::Register R>                                                \
+  ESPALIER_INLINE type set_##type(int index, const R& part) {                                \
+    return espalier::intrinsics::insert(type{}, index, espalier::intrinsics::operand(part)); \
+  }                                                                                          \
   ESPALIER_INLINE type broadcast_zero_to_##type() { return {}; }
 ESPALIER_EACH_REGISTER(ESPALIER_PARTS)
 #undef ESPALIER_PARTS
 
-#define ESPALIER_BROADCAST(suffix, type)                                                                     \
-  template <class = void>                                                                                    \
-  ESPALIER_INLINE type broadcast_to_##type(type::value_type value) {                                         \
-    return espalier::intrinsics::broadcast<type>(value);                                                     \
-  }                                                                                                          \
-  template <class = void>                                                                                    \
-  ESPALIER_INLINE type broadcast_one_to_##type() { return broadcast_to_##type(type::value_type{1}); }        \
-  template <class = void>                                                                                    \
-  ESPALIER_INLINE type broadcast_##suffix(type::value_type value) { return broadcast_to_##type(value); }     \
+#define ESPALIER_BROADCAST(suffix, type)                             \
+  template <class = void>                                            \
+  ESPALIER_INLINE type broadcast_to_##type(type::value_type value) { \
+    return espalier::intrinsics::broadcast<type>(value);             \
+  }                                                                  \
+  template <class = void>                                            \
+  ESPALIER_INLINE type broadcast_one_to_##type() {                   \
+    return broadcast_to_##type(type::value_type{1});                 \
+  }                                                                  \
+  template <class = void>                                            \
+  ESPALIER_INLINE type broadcast_##suffix(type::value_type value) {  \
+    return broadcast_to_##type(value);                               \
+  }                                                                  \
   ESPALIER_INLINE type broadcast_zero_##suffix() { return {}; }
 ESPALIER_BROADCAST(s8, v64int8)
 ESPALIER_BROADCAST(u8, v64uint8)
