@@ -38,7 +38,7 @@ impl Watch {
                 Affine::of_batch_norm([&deviation, &target.mean, &measured.mean, &variance], self.epsilon)
             }
         };
-        Prepared { conv: None, scale, bias: shift }
+        Prepared { scale, bias: shift, ..Prepared::default() }
     }
 }
 

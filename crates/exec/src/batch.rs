@@ -50,7 +50,7 @@ impl Batch {
     }
 
     /// Wraps whole runs of an output. What padded the last run is dropped, where the first axis tells it apart.
-    pub(crate) fn of_output(port: &Port, samples: usize, run_samples: usize, mut data: Vec<f32>) -> Self {
+    pub fn of_output(port: &Port, samples: usize, run_samples: usize, mut data: Vec<f32>) -> Self {
         let mut shape = port.shape.clone();
         let padded = shape[0] * samples.div_ceil(run_samples);
         shape[0] = if shape[0].is_multiple_of(run_samples) { shape[0] / run_samples * samples } else { padded };

@@ -3,7 +3,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use espalier_model::Graph;
-use espalier_support::Result;
+use espalier_support::{Job, Result};
 use espalier_tensor::Buffer;
 
 use crate::arena::{Arena, Stage, stages};
@@ -47,10 +47,15 @@ impl Program {
     }
 
     pub fn run_parallel(&self, inputs: &[&Batch], threads: usize) -> Result<Vec<Batch>> {
+        let samples = inputs.first().map_or(1, |input| input.samples());
+        self.run_on(inputs, &Workers::new(threads.min(samples))?, &Job::default())
+    }
+
+    pub fn run_on(&self, inputs: &[&Batch], workers: &Workers, job: &Job) -> Result<Vec<Batch>> {
         let (plan, run_samples) = (&self.plan, self.plan.graph.batch());
         let samples = Batch::check(inputs, &plan.inputs, run_samples)?;
         let runs = samples.div_ceil(run_samples);
-        let chunk = self.chunk.min(runs.div_ceil(threads.max(1))).max(1);
+        let chunk = self.chunk.min(runs.div_ceil(workers.threads())).max(1);
         let lens: Vec<_> = plan.outputs.iter().map(|port| plan.slots[port.slot].len).collect();
         let mut outputs: Vec<_> = lens.iter().map(|len| vec![0.0; runs * len]).collect();
         let mut parts: Vec<_> =
@@ -60,7 +65,8 @@ impl Program {
             let targets = parts.iter_mut().map(|part| part.next().unwrap_or_default()).collect();
             tasks.push((first..runs.min(first + chunk), targets));
         }
-        Workers::new(threads.min(tasks.len()))?.map(&mut tasks, &|(runs, targets)| {
+        workers.map(&mut tasks, &|(runs, targets)| {
+            job.check()?;
             MEMORY.with_borrow_mut(|memory| self.run_chunk(inputs, runs, targets, memory))
         })?;
         let batch = |(port, data)| Batch::of_output(port, samples, run_samples, data);

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError, Weak};
 
 use espalier_model::Tensor;
-use espalier_tensor::{Conv, ConvShape, Strided, StridedMut, copy};
+use espalier_tensor::{Conv, ConvShape};
 
-use crate::plan::{Affine, Op, Plan, Prepared, Step, View};
+use crate::plan::{Affine, Op, Plan, Prepared, Step, View, gather};
 
 /// A plan's constants, ready for its kernels.
 pub(crate) struct Weights {
@@ -14,20 +14,28 @@ pub(crate) struct Weights {
     pub prepared: Vec<Prepared>,
     /// For each slot; empty unless a step reads it as it is.
     pub constants: Vec<Vec<f32>>,
-    _shared: Vec<Arc<Shared>>,
+    shared: Vec<Arc<Shared>>,
 }
 
 impl Weights {
     pub fn new(plan: &Plan) -> Self {
-        let (mut constants, mut shared) = (vec![Vec::new(); plan.slots.len()], Vec::new());
+        let mut weights =
+            Self { prepared: Vec::new(), constants: vec![Vec::new(); plan.slots.len()], shared: Vec::new() };
+        weights.prepared = plan.steps.iter().map(|step| weights.prepare(plan, step)).collect();
+        weights
+    }
+
+    fn prepare(&mut self, plan: &Plan, step: &Step) -> Prepared {
         let tensor = |view: &View| plan.slots[view.slot].constant.as_ref().map(|constant| &constant.tensor);
-        let prepare = |step: &Step| match &step.op {
+        let values = |view: &View| tensor(view).map_or(Vec::new(), |tensor| tensor.f32s().into_owned());
+        let mut prepared = Prepared::default();
+        match &step.op {
             Op::Conv { shape, transposed, then } => {
                 let weights = tensor(&step.inputs[1]).expect("a convolution's weights are constant");
-                let mut bias = step.inputs.get(2).and_then(tensor).map_or(Vec::new(), |bias| bias.f32s().into_owned());
+                prepared.bias = step.inputs.get(2).map_or(Vec::new(), values);
                 if let Some(then) = then {
-                    bias.resize(then.shift.len(), 0.0);
-                    bias = Affine { scale: then.scale.clone(), shift: bias }.then(then).shift;
+                    prepared.bias.resize(then.shift.len(), 0.0);
+                    prepared.bias = Affine { scale: then.scale.clone(), shift: prepared.bias }.then(then).shift;
                 }
                 let scale = then.iter().flat_map(|then| &then.scale).map(|scale| scale.to_bits()).collect();
                 let view = View { slot: 0, ..step.inputs[1].clone() };
@@ -35,29 +43,15 @@ impl Weights {
                     Key { identity: weights.identity(), view, shape: *shape, transposed: *transposed, scale },
                     weights,
                 );
-                let conv = Some(packed.conv.clone());
-                shared.push(packed);
-                Prepared { conv, scale: Vec::new(), bias }
+                prepared.conv = Some(packed.conv.clone());
+                self.shared.push(packed);
             }
-            Op::Affine(Affine { scale, shift }) => Prepared { conv: None, scale: scale.clone(), bias: shift.clone() },
-            _ => {
-                for input in &step.inputs {
-                    constants[input.slot] = tensor(input).map_or(Vec::new(), |tensor| tensor.f32s().into_owned());
-                }
-                Prepared::default()
-            }
-        };
-        let prepared = plan.steps.iter().map(prepare).collect();
-        Self { prepared, constants, _shared: shared }
+            Op::Chain(links) => prepared.links = links.iter().map(|link| self.prepare(plan, link)).collect(),
+            Op::Affine(Affine { scale, shift }) => (prepared.scale, prepared.bias) = (scale.clone(), shift.clone()),
+            _ => step.inputs.iter().for_each(|input| self.constants[input.slot] = values(input)),
+        }
+        prepared
     }
-}
-
-/// A view's elements, row-major.
-pub(crate) fn gather(view: &View, data: &[f32]) -> Vec<f32> {
-    let mut elements = vec![0.0; view.elements()];
-    let target = StridedMut { data: &mut elements, strides: &View::row_major(0, &view.shape).strides };
-    copy(&view.shape, Strided { data: &data[view.offset..], strides: &view.strides }, target);
-    elements
 }
 
 #[derive(PartialEq, Eq, Hash)]

@@ -2,13 +2,24 @@ use espalier_support::{Code, Error, Result};
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-/// A fixed number of threads. One means the calling thread.
-pub struct Workers(Option<ThreadPool>);
+/// The threads that work is spread over. One means the calling thread.
+pub struct Workers {
+    threads: usize,
+    /// A caller that is itself in a pool shares that one.
+    own_pool: Option<ThreadPool>,
+}
 
 impl Workers {
     pub fn new(threads: usize) -> Result<Self> {
-        let pool = (threads > 1).then(|| ThreadPoolBuilder::new().num_threads(threads).build()).transpose();
-        pool.map(Self).map_err(|error| Error::new(Code::RunFailed, format!("cannot start {threads} threads: {error}")))
+        let needs_pool = threads > 1 && rayon::current_thread_index().is_none();
+        let pool = needs_pool.then(|| ThreadPoolBuilder::new().num_threads(threads).build()).transpose();
+        let own_pool =
+            pool.map_err(|error| Error::new(Code::RunFailed, format!("cannot start {threads} threads: {error}")))?;
+        Ok(Self { threads: threads.max(1), own_pool })
+    }
+
+    pub fn threads(&self) -> usize {
+        self.threads
     }
 
     /// Results come in the order of the items, and so does the choice among errors.
@@ -17,10 +28,14 @@ impl Workers {
         items: &mut [T],
         work: &(dyn Fn(&mut T) -> Result<R> + Sync),
     ) -> Result<Vec<R>> {
-        let Some(pool) = self.0.as_ref().filter(|_| items.len() > 1) else {
+        if self.threads == 1 || items.len() < 2 {
             return items.iter_mut().map(work).collect();
+        }
+        let mut spread = || items.par_iter_mut().with_max_len(1).map(work).collect::<Vec<_>>();
+        let results = match &self.own_pool {
+            Some(pool) => pool.install(spread),
+            None => spread(),
         };
-        let results: Vec<_> = pool.install(|| items.par_iter_mut().with_max_len(1).map(work).collect());
         results.into_iter().collect()
     }
 }

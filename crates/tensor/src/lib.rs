@@ -20,7 +20,7 @@ mod window;
 
 pub use buffer::Buffer;
 pub use channels::{ChannelSums, combine_channels, scale_channels, sum_channels};
-pub use conv::{Conv, ConvShape, WeightGradient};
+pub use conv::{Chain, Conv, ConvShape, WeightGradient};
 pub use finish::{Addend, Bounds, Finish};
 pub use gemm::{Matrix, gram, matmul, peak_macs_per_second};
 pub use pool::{Pooling, pool, pool_backward};

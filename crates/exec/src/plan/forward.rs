@@ -5,7 +5,7 @@ use std::sync::Arc;
 use espalier_model::Tensor;
 use espalier_support::{Code, Error, Result};
 use espalier_tensor as kernels;
-use espalier_tensor::{Addend, Conv, Finish, Matrix, Strided, StridedMut};
+use espalier_tensor::{Addend, Chain, Conv, Finish, Matrix, Strided, StridedMut};
 
 use super::{Op, Plan, Step, View};
 use crate::batch::{from_words, to_words};
@@ -17,6 +17,14 @@ pub struct Prepared {
     pub scale: Vec<f32>,
     /// Empty where there is none.
     pub bias: Vec<f32>,
+    /// For each link of a chain.
+    pub links: Vec<Prepared>,
+}
+
+impl Prepared {
+    fn packed(&self) -> &Conv {
+        self.conv.as_ref().expect("weights are packed first")
+    }
 }
 
 /// The memory that a step may read.
@@ -62,15 +70,23 @@ impl Step {
     pub fn forward(&self, prepared: &Prepared, operands: &Operands, output: &mut [f32]) -> Result<()> {
         let Operands { plan, runs, .. } = *operands;
         let input = || operands.whole(self.inputs[0].slot);
-        let finish = Finish {
-            bias: (!prepared.bias.is_empty()).then_some(&prepared.bias),
-            addend: self.addend.map_or(Addend::None, |slot| Addend::Other(operands.whole(slot))),
-            bounds: self.bounds,
-        };
+        let finish = self.finish(prepared, operands);
         match &self.op {
             Op::Conv { shape, transposed, .. } => {
                 let images = output.len() / if *transposed { shape.input_len() } else { shape.output_len() };
-                prepared.conv.as_ref().expect("weights are packed first").run(images, input(), output, finish);
+                prepared.packed().run(images, input(), output, finish);
+            }
+            Op::Chain(links) => {
+                let link = |index: usize| {
+                    (prepared.links[index].packed(), links[index].finish(&prepared.links[index], operands))
+                };
+                let middle = links.len() - 2;
+                let chain = Chain {
+                    expand: middle.checked_sub(1).map(link),
+                    depthwise: link(middle),
+                    project: link(middle + 1),
+                };
+                chain.run(runs * links[middle].output.shape[0], input(), output);
             }
             Op::Affine(_) | Op::BatchNorm { .. } | Op::Watch { .. } => {
                 kernels::scale_channels(input(), &prepared.scale, output, finish);
@@ -114,6 +130,14 @@ impl Step {
             Op::General { output: index } => return self.run_plainly(*index, operands, output),
         }
         Ok(())
+    }
+
+    fn finish<'a>(&self, prepared: &'a Prepared, operands: &'a Operands) -> Finish<'a> {
+        Finish {
+            bias: (!prepared.bias.is_empty()).then_some(&prepared.bias),
+            addend: self.addend.map_or(Addend::None, |slot| Addend::Other(operands.whole(slot))),
+            bounds: self.bounds,
+        }
     }
 
     /// The output of a sum, repeated to the shape of its input.

@@ -1,6 +1,6 @@
 //! Merges a step into the one before it, where that one can do the work while its results are in registers.
 
-use espalier_tensor::{Binary, Bounds, Unary};
+use espalier_tensor::{Binary, Bounds, Chain, ConvShape, Unary};
 
 use super::{Affine, Op, Plan, Purpose, Step, View};
 
@@ -29,8 +29,34 @@ pub(super) fn fuse(mut plan: Plan, purpose: Purpose) -> Plan {
         producers[step.output.slot] = Some(fused.len());
         fused.push(Some(step));
     }
-    plan.steps = fused.into_iter().flatten().collect();
+    for step in fused.into_iter().flatten() {
+        plan.steps.push(step);
+        if purpose == Purpose::Inference {
+            chain_last(&mut plan.steps, &readers);
+        }
+    }
     plan
+}
+
+/// Joins the last steps, if they are a large depthwise convolution between pointwise ones.
+fn chain_last(steps: &mut Vec<Step>, readers: &[usize]) {
+    let is = |step: &Step, suits: fn(&ConvShape) -> bool| matches!(&step.op, Op::Conv { shape, transposed: false, .. } if suits(shape));
+    let feeds = |earlier: &Step, later: &Step| {
+        let alone = readers[earlier.output.slot] == 1 && earlier.addend.is_none();
+        let on_images = earlier.inputs[1].rank() == 4 && later.inputs[1].rank() == 4;
+        alone
+            && on_images
+            && later.inputs[0].slot == earlier.output.slot
+            && later.inputs[0].has_layout_of(&earlier.output)
+    };
+    let [before @ .., middle, last] = &steps[..] else { return };
+    if !(is(middle, Chain::suits_middle) && is(last, Chain::suits_end) && feeds(middle, last)) {
+        return;
+    }
+    let expands = before.last().is_some_and(|first| is(first, Chain::suits_end) && feeds(first, middle));
+    let (last, first) = (last.clone(), before.len() - usize::from(expands));
+    let links = steps.split_off(first);
+    steps.push(Step { inputs: links[0].inputs[..1].to_vec(), op: Op::Chain(links), ..last });
 }
 
 /// Whether `input` is a whole slot whose elements lie as those of the step's output do.

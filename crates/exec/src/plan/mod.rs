@@ -11,7 +11,7 @@ use espalier_model::{Graph, NodeId, Tensor};
 use espalier_support::Result;
 use espalier_tensor::{Binary, Bounds, ConvShape, Isa, Pooling, Unary, Window};
 pub use forward::{Operands, Prepared};
-pub use view::View;
+pub use view::{View, gather};
 pub(crate) use view::{dense_strides, order_ending_in};
 
 use crate::Watch;
@@ -75,6 +75,8 @@ pub enum Op {
         transposed: bool,
         then: Option<Affine>,
     },
+    /// Convolutions that run together, in bands: perhaps a pointwise one, a depthwise one, and a pointwise one.
+    Chain(Vec<Step>),
     /// Takes a whole channels-last slot, like the next two.
     Affine(Affine),
     /// Also takes the scale, bias, mean and variance. Only for training.

@@ -1,6 +1,8 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use espalier_tensor::{Strided, StridedMut, copy};
+
 /// A value of one run, as a window on a slot. Transposing, slicing and most reshaping only change the view.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct View {
@@ -30,7 +32,7 @@ impl View {
         Self { slot, offset: 0, shape: shape.to_vec(), strides: dense_strides(shape, order) }
     }
 
-    pub(crate) fn row_major(slot: usize, shape: &[usize]) -> Self {
+    pub fn row_major(slot: usize, shape: &[usize]) -> Self {
         Self::dense(slot, shape, &(0..shape.len()).collect::<Vec<_>>())
     }
 
@@ -104,6 +106,14 @@ impl View {
         }
         Ok(Self { shape: shape.to_vec(), strides, ..*self })
     }
+}
+
+/// A view's elements, row-major.
+pub fn gather(view: &View, data: &[f32]) -> Vec<f32> {
+    let mut elements = vec![0.0; view.elements()];
+    let target = StridedMut { data: &mut elements, strides: &View::row_major(0, &view.shape).strides };
+    copy(&view.shape, Strided { data: &data[view.offset..], strides: &view.strides }, target);
+    elements
 }
 
 /// Cuts two shapes of the same size, neither empty, into the shortest stretches that have equal sizes.

@@ -6,7 +6,7 @@ use crate::simd::{Vector, dispatch, for_vectors};
 use crate::window::{Axis, Window};
 
 pub(super) struct Depthwise {
-    shape: ConvShape,
+    pub shape: ConvShape,
     placement: Placement,
     weights: Vec<f32>,
 }
@@ -20,27 +20,35 @@ impl Depthwise {
     /// `input` and `sink` must hold `samples` images of this shape and placement.
     pub unsafe fn run(&self, samples: usize, input: &[f32], sink: Sink) {
         for (sample, image) in input.chunks_exact(self.shape.input_len().max(1)).take(samples).enumerate() {
+            let placement = Placement { first: self.placement.at(sample, 0, 0), ..self.placement };
             // SAFETY: the caller's contract.
-            unsafe {
-                if is_three_by_three(&self.shape.window) {
-                    dispatch!(V => self.slide::<V>(sample, image, sink));
-                } else {
-                    dispatch!(V => self.gather::<V>(sample, image, sink));
-                }
+            unsafe { self.run_image(&self.shape.window, placement, image, sink) };
+        }
+    }
+
+    /// # Safety
+    /// `window` must have this kernel, and `image` and `sink` must hold one image of it.
+    pub unsafe fn run_image(&self, window: &Window, placement: Placement, image: &[f32], sink: Sink) {
+        // SAFETY: the caller's contract.
+        unsafe {
+            if is_three_by_three(window) {
+                dispatch!(V => self.slide::<V>(*window, placement, image, sink));
+            } else {
+                dispatch!(V => self.gather::<V>(*window, placement, image, sink));
             }
         }
     }
 
     /// Any kernel, a pixel at a time.
     #[inline(always)]
-    unsafe fn gather<V: Vector>(&self, sample: usize, image: &[f32], sink: Sink) {
-        let (window, channels) = (self.shape.window, self.shape.inputs);
+    unsafe fn gather<V: Vector>(&self, window: Window, placement: Placement, image: &[f32], sink: Sink) {
+        let channels = self.shape.inputs;
         let (image, weights) = (image.as_ptr(), self.weights.as_ptr());
         let mut sources = Vec::new();
         for y in 0..window.y.output {
             for x in 0..window.x.output {
                 window.sources(y, x, &mut sources);
-                let output = self.placement.at(sample, y, x);
+                let output = placement.at(0, y, x);
                 // SAFETY: sources lie in the image and the kernel, and `at + count` within the channels.
                 unsafe {
                     for_vectors!(V, channels, |at, count| {
@@ -58,8 +66,8 @@ impl Depthwise {
 
     /// Keeps nine weights in registers and slides along a row, so that each input is loaded once for that row.
     #[inline(always)]
-    unsafe fn slide<V: Vector>(&self, sample: usize, image: &[f32], sink: Sink) {
-        let (window, channels, placement) = (self.shape.window, self.shape.inputs, self.placement);
+    unsafe fn slide<V: Vector>(&self, window: Window, placement: Placement, image: &[f32], sink: Sink) {
+        let channels = self.shape.inputs;
         for y in 0..window.y.output {
             // SAFETY: `at + count` is within the channels, and (`y`, `x`) within the output.
             unsafe {
@@ -71,7 +79,7 @@ impl Depthwise {
                     }
                     let [left, middle, right] = weights;
                     let bias: V = sink.bias(at, count);
-                    let mut output = placement.at(sample, y, 0) + at;
+                    let mut output = placement.at(0, y, 0) + at;
                     let mut sum = dot(band.column(0), left, bias);
                     if window.x.stride == 1 {
                         let second = band.column(1);

@@ -2,7 +2,7 @@
 
 use super::{ConvShape, Placement};
 use crate::buffer::{Buffer, Scratch};
-use crate::finish::Sink;
+use crate::finish::{Finish, Sink};
 use crate::gemm::{Left, Matrix, Panels, Right, Row, Run, push_run};
 use crate::simd::lanes;
 use crate::window::Window;
@@ -40,32 +40,49 @@ impl Direct {
     /// # Safety
     /// `input` and `sink` must hold `samples` images of this shape and placement.
     pub unsafe fn run(&self, samples: usize, input: &[f32], sink: Sink) {
-        let ConvShape { window, inputs, outputs, groups } = self.shape;
+        let window = self.shape.window;
         let padded = self.frame.pad(samples, input);
         let image = padded.as_deref().unwrap_or(input);
-        let multiply = |rows: &[Row]| {
+        let (step, column) = (window.x.stride * self.shape.inputs, self.placement.column);
+        let block = self.panels.row_block();
+        let mut rows = Vec::with_capacity(block + window.x.output);
+        for sample in 0..samples {
+            for y in 0..window.y.output {
+                let (input, output) = (self.frame.corner(sample, y, 0), self.placement.at(sample, y, 0));
+                rows.extend((0..window.x.output).map(|x| Row { input: input + x * step, output: output + x * column }));
+                let last = sample + 1 == samples && y + 1 == window.y.output;
+                let ready = if last { rows.len() } else { rows.len() / block * block };
+                // SAFETY: the frame holds every tap of every output pixel, and the caller vouches for the sink.
+                unsafe { self.multiply(&rows[..ready], image, sink) };
+                rows.drain(..ready);
+            }
+        }
+    }
+
+    /// Runs a pointwise convolution on any number of pixels.
+    pub fn run_pixels(&self, pixels: usize, input: &[f32], output: &mut [f32], finish: Finish) {
+        let ConvShape { window, inputs, outputs, .. } = self.shape;
+        assert_eq!(window.taps(), 1);
+        let rows: Vec<_> = (0..pixels).map(|pixel| Row { input: pixel * inputs, output: pixel * outputs }).collect();
+        // SAFETY: both images are cut to `pixels`.
+        unsafe {
+            self.multiply(&rows, &input[..pixels * inputs], finish.onto(&mut output[..pixels * outputs], outputs))
+        };
+    }
+
+    /// # Safety
+    /// `image` must hold every tap of each row, and `sink` its outputs.
+    unsafe fn multiply(&self, rows: &[Row], image: &[f32], sink: Sink) {
+        let ConvShape { inputs, outputs, groups, .. } = self.shape;
+        for rows in rows.chunks(self.panels.row_block()) {
             for group in 0..groups {
                 let data = image.as_ptr().wrapping_add(group * inputs / groups);
                 let right = Right::Packed(self.packed[group * self.panels.packed_len()..].as_ptr());
                 let left = Left { data, rows, runs: &self.runs, step: 1 };
-                // SAFETY: the frame holds every tap of every output pixel, and the caller vouches for the sink.
+                // SAFETY: the caller's contract.
                 unsafe { self.panels.multiply(left, right, sink.skip_channels(group * outputs / groups)) };
             }
-        };
-        let block = self.panels.row_block();
-        let mut rows = Vec::with_capacity(block);
-        for sample in 0..samples {
-            for y in 0..window.y.output {
-                for x in 0..window.x.output {
-                    rows.push(Row { input: self.frame.corner(sample, y, x), output: self.placement.at(sample, y, x) });
-                    if rows.len() == block {
-                        multiply(&rows);
-                        rows.clear();
-                    }
-                }
-            }
         }
-        multiply(&rows);
     }
 }
 

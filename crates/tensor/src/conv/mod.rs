@@ -3,12 +3,14 @@
 //! Images are `[samples, height, width, channels]`. Weights are `[kernel height, kernel width, input channels of a
 //! group, output channels]`. A dense layer is the convolution with a kernel of one.
 
+mod chain;
 mod depthwise;
 mod direct;
 mod transposed;
 mod winograd;
 mod winograd_transforms;
 
+pub use chain::Chain;
 use depthwise::Depthwise;
 use direct::Direct;
 use winograd::Winograd;
@@ -137,53 +139,44 @@ impl Conv {
     }
 }
 
-/// Sums the gradient of a convolution's weights over samples, in whichever form is cheapest to add to.
+/// The gradient of a convolution's weights over some samples, in whichever form is cheapest to add to.
 pub struct WeightGradient {
     shape: ConvShape,
-    winograd: bool,
     sums: Buffer,
-    empty: bool,
 }
 
 impl WeightGradient {
-    pub fn new(shape: &ConvShape) -> Self {
-        let winograd = !shape.is_depthwise() && winograd::pays(shape);
-        let len = if winograd { winograd::POINTS * shape.inputs * shape.outputs } else { shape.weights_len() };
-        Self { shape: *shape, winograd, sums: Buffer::zeroed(len), empty: true }
-    }
-
-    pub fn add(&mut self, samples: usize, input: &[f32], output_gradient: &[f32]) {
-        let shape = &self.shape;
+    pub fn of(shape: &ConvShape, samples: usize, input: &[f32], output_gradient: &[f32]) -> Self {
         let input = &input[..samples * shape.input_len()];
         let gradient = &output_gradient[..samples * shape.output_len()];
-        if std::mem::take(&mut self.empty) {
-            self.sums.fill(0.0);
-        }
-        if shape.is_depthwise() {
-            depthwise::add_weight_gradient(shape, samples, input, gradient, &mut self.sums);
-        } else if self.winograd {
-            winograd::add_weight_gradient(shape, samples, input, gradient, &mut self.sums);
+        let transformed = winograd::pays(shape);
+        let mut sums = Buffer::zeroed(if transformed {
+            winograd::POINTS * shape.inputs * shape.outputs
         } else {
-            direct::add_weight_gradient(shape, samples, input, gradient, &mut self.sums);
+            shape.weights_len()
+        });
+        if transformed {
+            winograd::add_weight_gradient(shape, samples, input, gradient, &mut sums);
+        } else if shape.is_depthwise() {
+            depthwise::add_weight_gradient(shape, samples, input, gradient, &mut sums);
+        } else {
+            direct::add_weight_gradient(shape, samples, input, gradient, &mut sums);
         }
+        Self { shape: *shape, sums }
     }
 
-    /// Moves the sums of `other`, which has the same shape, into these.
-    pub fn absorb(&mut self, other: &mut Self) {
+    pub fn plus(mut self, other: Self) -> Self {
         assert_eq!(self.shape, other.shape);
-        if self.empty {
-            std::mem::swap(self, other);
-        } else if !std::mem::replace(&mut other.empty, true) {
-            self.sums.iter_mut().zip(other.sums.iter()).for_each(|(sum, part)| *sum += part);
-        }
+        self.sums.iter_mut().zip(other.sums.iter()).for_each(|(sum, part)| *sum += part);
+        self
     }
 
-    /// Gives the sums in the layout of the weights, and starts again from zero.
-    pub fn take(&mut self) -> Vec<f32> {
-        match (std::mem::replace(&mut self.empty, true), self.winograd) {
-            (true, _) => vec![0.0; self.shape.weights_len()],
-            (false, true) => winograd::weight_gradient(&self.shape, &self.sums),
-            (false, false) => self.sums.to_vec(),
+    /// In the layout of the weights.
+    pub fn finish(self) -> Vec<f32> {
+        if winograd::pays(&self.shape) {
+            winograd::weight_gradient(&self.shape, &self.sums)
+        } else {
+            self.sums.to_vec()
         }
     }
 }

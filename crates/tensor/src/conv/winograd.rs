@@ -81,7 +81,7 @@ impl Winograd {
         let rows: Vec<_> = (0..block).map(row).collect();
         for first in (0..total).step_by(block) {
             let tiles = first..total.min(first + block);
-            inputs.fill_from_input(shape, input, tiles.clone());
+            dispatch!(V => inputs.fill_from_input::<V>(*shape, input, tiles.clone()));
             for (point, weights) in self.packed.chunks_exact(self.packed.len() / POINTS).enumerate() {
                 let left = Left { data: inputs.point(point), rows: &rows[..tiles.len()], runs: &self.runs, step: 1 };
                 // SAFETY: both sets of points have a row, padded to whole vectors, for each tile of the block.
@@ -137,8 +137,8 @@ pub(super) fn add_weight_gradient(
     let rows: Vec<_> = (0..shape.inputs).map(|input| Row { input, output: input * shape.outputs }).collect();
     for first in (0..total).step_by(block) {
         let tiles = first..total.min(first + block);
-        inputs.fill_from_input(shape, input, tiles.clone());
-        gradients.fill_from_output(shape, gradient, tiles.clone());
+        dispatch!(V => inputs.fill_from_input::<V>(*shape, input, tiles.clone()));
+        dispatch!(V => gradients.fill_from_output::<V>(*shape, gradient, tiles.clone()));
         let panels = Panels::new(tiles.len(), shape.outputs);
         let runs = [Run { offset: 0, len: tiles.len() }];
         for (point, sums) in sums.chunks_exact_mut(shape.inputs * shape.outputs).enumerate() {
@@ -172,6 +172,7 @@ fn block_of_tiles(shape: &ConvShape, total: usize) -> usize {
     if total < most * 3 / 2 { total.max(1) } else { most }
 }
 
+#[derive(Clone, Copy)]
 struct Corner {
     sample: usize,
     top: usize,
@@ -182,7 +183,17 @@ struct Corner {
 #[inline(always)]
 fn corners(window: &Window, range: Range<usize>) -> impl Iterator<Item = Corner> {
     let (across, each) = (window.x.output.div_ceil(TILE), tiles(window));
-    range.map(move |tile| Corner { sample: tile / each, top: tile % each / across * TILE, left: tile % across * TILE })
+    let (height, width, first) = (window.y.output, window.x.output, range.start);
+    let mut next = Corner { sample: first / each, top: first % each / across * TILE, left: first % across * TILE };
+    range.map(move |_| {
+        let corner = next;
+        next = match corner {
+            Corner { left, .. } if left + TILE < width => Corner { left: left + TILE, ..corner },
+            Corner { top, .. } if top + TILE < height => Corner { top: top + TILE, left: 0, ..corner },
+            Corner { sample, .. } => Corner { sample: sample + 1, top: 0, left: 0 },
+        };
+        corner
+    })
 }
 
 /// A block of transformed tiles, with channels padded to whole vectors.
@@ -204,47 +215,76 @@ impl Points {
         self.data[point * self.point_stride..].as_mut_ptr()
     }
 
-    fn fill_from_input(&mut self, shape: &ConvShape, input: &[f32], tiles: Range<usize>) {
-        let (window, channels, stride) = (shape.window, shape.inputs, self.point_stride);
+    #[inline(always)]
+    fn fill_from_input<V: Vector>(&mut self, shape: ConvShape, input: &[f32], tiles: Range<usize>) {
+        let (Window { y: rows, x: columns }, channels, stride) = (shape.window, shape.inputs, self.point_stride);
         assert!(tiles.len() * self.tile_stride <= stride);
-        dispatch!(V => for (index, Corner { sample, top, left }) in corners(&window, tiles).enumerate() {
-            let image = input[sample * shape.input_len()..][..shape.input_len()].as_ptr();
-            let (top, left) = (window.y.position(top, 0) as usize, window.x.position(left, 0) as usize);
+        for (index, Corner { sample, top, left }) in corners(&shape.window, tiles).enumerate() {
+            let image = &input[sample * shape.input_len()..][..shape.input_len()];
+            let patch = Patch::new(
+                image,
+                [rows.input, columns.input, channels],
+                rows.position(top, 0),
+                columns.position(left, 0),
+            );
             let tile = self.data[index * self.tile_stride..].as_mut_ptr();
-            // SAFETY: only pixels inside the image are read, and the block has room for the tile.
+            // SAFETY: `at + count` is within the channels, and the block has room for the tile.
             unsafe {
                 for_vectors!(V, channels, |at, count| both_ways!(
                     from_input, 6 => 6,
-                    |y, x| match (top.wrapping_add(y), left.wrapping_add(x)) {
-                        (y, x) if y < window.y.input && x < window.x.input => {
-                            V::load(image.add((y * window.x.input + x) * channels + at), count)
-                        }
-                        _ => V::zero(),
-                    },
+                    |y, x| patch.load(y, x, at, count),
                     |value| value.store(tile.add((y * 6 + x) * stride + at), V::LANES)
                 ));
             }
-        });
+        }
     }
 
-    fn fill_from_output(&mut self, shape: &ConvShape, output: &[f32], tiles: Range<usize>) {
-        let (window, channels, stride) = (shape.window, shape.outputs, self.point_stride);
+    #[inline(always)]
+    fn fill_from_output<V: Vector>(&mut self, shape: ConvShape, output: &[f32], tiles: Range<usize>) {
+        let (Window { y: rows, x: columns }, channels, stride) = (shape.window, shape.outputs, self.point_stride);
         assert!(tiles.len() * self.tile_stride <= stride);
-        dispatch!(V => for (index, Corner { sample, top, left }) in corners(&window, tiles).enumerate() {
-            let image = output[sample * shape.output_len()..][..shape.output_len()].as_ptr();
+        for (index, Corner { sample, top, left }) in corners(&shape.window, tiles).enumerate() {
+            let image = &output[sample * shape.output_len()..][..shape.output_len()];
+            let patch = Patch::new(image, [rows.output, columns.output, channels], top as isize, left as isize);
             let tile = self.data[index * self.tile_stride..].as_mut_ptr();
-            // SAFETY: only pixels inside the image are read, and the block has room for the tile.
+            // SAFETY: `at + count` is within the channels, and the block has room for the tile.
             unsafe {
                 for_vectors!(V, channels, |at, count| both_ways!(
                     from_output, 4 => 6,
-                    |y, x| if top + y < window.y.output && left + x < window.x.output {
-                        V::load(image.add(((top + y) * window.x.output + left + x) * channels + at), count)
-                    } else {
-                        V::zero()
-                    },
+                    |y, x| patch.load(y, x, at, count),
                     |value| value.store(tile.add((y * 6 + x) * stride + at), V::LANES)
                 ));
             }
-        });
+        }
+    }
+}
+
+/// The pixels under a tile. Those outside the image are zero.
+struct Patch {
+    corner: *const f32,
+    line: usize,
+    channels: usize,
+    /// A bit for each row, and for each column, that lies in the image.
+    rows: u32,
+    columns: u32,
+}
+
+impl Patch {
+    #[inline(always)]
+    fn new(image: &[f32], [height, width, channels]: [usize; 3], top: isize, left: isize) -> Self {
+        let below = |limit: isize| (1u32 << limit.clamp(0, 6)) - 1;
+        let inside = |first: isize, size: usize| below(size as isize - first) & !below(-first);
+        let corner = image.as_ptr().wrapping_offset((top * width as isize + left) * channels as isize);
+        Self { corner, line: width * channels, channels, rows: inside(top, height), columns: inside(left, width) }
+    }
+
+    /// # Safety
+    /// The image must have the size given to `new`, and `at + count` channels.
+    #[inline(always)]
+    unsafe fn load<V: Vector>(&self, y: usize, x: usize, at: usize, count: usize) -> V {
+        let rows = if self.columns >> x & 1 == 1 { self.rows } else { 0 };
+        let pixel = self.corner.wrapping_add(y * self.line + x * self.channels + at);
+        // SAFETY: the pixel is inside the image.
+        if rows >> y & 1 == 1 { unsafe { V::load(pixel, count) } } else { V::zero() }
     }
 }

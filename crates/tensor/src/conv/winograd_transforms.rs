@@ -6,19 +6,23 @@ use crate::simd::Vector;
 /// Applies a one-dimensional transform to a square: down its columns, then along its rows.
 macro_rules! both_ways {
     ($transform:ident, $from:literal => $to:literal, |$y:ident, $x:ident| $load:expr, |$value:ident| $store:expr) => {{
-        let mut half = [[V::zero(); $from]; $to];
+        let mut half = [const { std::mem::MaybeUninit::<[V; $to]>::uninit() }; $from];
         for $x in 0..$from {
             let mut column = [V::zero(); $from];
             for $y in 0..$from {
                 column[$y] = $load;
             }
-            let column = $transform(column);
-            for y in 0..$to {
-                half[y][$x] = column[y];
-            }
+            half[$x].write($transform(column));
         }
         for $y in 0..$to {
-            let row = $transform(half[$y]);
+            let mut row = [V::zero(); $from];
+            for x in 0..$from {
+                // SAFETY: the first loop wrote every column. Clearing them first would cost a tenth of the transform.
+                #[allow(unused_unsafe, reason = "some callers are in an unsafe block already")]
+                let column = unsafe { half[x].assume_init_ref() };
+                row[x] = column[$y];
+            }
+            let row = $transform(row);
             for $x in 0..$to {
                 let $value = row[$x];
                 $store;

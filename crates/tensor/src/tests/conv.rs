@@ -93,13 +93,8 @@ fn convolutions_their_transposes_and_their_gradients_match_plain_loops() {
             Conv::transposed(&shape, &weights).run(samples, &gradient, &mut actual, onto_output);
             assert_close(&actual, &input_gradient, 4e-5, shape);
 
-            let (mut sums, mut more) = (WeightGradient::new(&shape), WeightGradient::new(&shape));
-            for _ in 0..2 {
-                more.add(samples, &input, &gradient);
-                sums.absorb(&mut more);
-            }
-            assert_close(&sums.take(), &weight_gradient, 4e-5, shape);
-            assert!(sums.take().iter().all(|&sum| sum == 0.0));
+            let once = || WeightGradient::of(&shape, samples, &input, &gradient);
+            assert_close(&once().plus(once()).finish(), &weight_gradient, 4e-5, shape);
         });
     }
 }
@@ -137,6 +132,46 @@ fn pooling_and_its_gradient_match_plain_loops() {
             assert_close(&actual, &output, 1e-6, (pooling, window));
             pool_backward(pooling, &window, channels, [&input, &actual], &gradient, &mut actual_gradient);
             assert_close(&actual_gradient, &input_gradient, 1e-6, (pooling, window));
+        });
+    }
+}
+
+#[test]
+fn a_chain_gives_what_its_links_give_in_turn() {
+    let mut numbers = Numbers(8);
+    for (kernel, stride, padding, expands) in
+        [(3, 1, [1, 1], true), (3, 2, [0, 1], true), (5, 2, [2, 2], false), (1, 2, [0, 0], true)]
+    {
+        let window = Window { y: axis(47, kernel, stride, 1, padding), x: axis(45, kernel, stride, 1, padding) };
+        let pointwise = |height, width, inputs, outputs| ConvShape {
+            window: Window { y: Axis::pointwise(height), x: Axis::pointwise(width) },
+            inputs,
+            outputs,
+            groups: 1,
+        };
+        let middle = ConvShape { window, inputs: 70, outputs: 70, groups: 70 };
+        let shapes = [pointwise(47, 45, 5, 70), middle, pointwise(window.y.output, window.x.output, 70, 9)];
+        assert!(Chain::suits_middle(&middle) && Chain::suits_end(&shapes[0]) && !Chain::suits_end(&middle));
+        let (weights, bias) = (shapes.map(|shape| numbers.floats(shape.weights_len())), numbers.floats(70));
+        let (input, addend) = (numbers.floats(2 * shapes[0].input_len()), numbers.floats(2 * shapes[2].output_len()));
+        let inner = Finish { bias: Some(&bias), addend: Addend::None, bounds: Bounds::RELU };
+        let finishes = [inner, inner, Finish { addend: Addend::Other(&addend), ..Finish::default() }];
+        on_every_isa(|| {
+            let convs = [0, 1, 2].map(|link| Conv::new(&shapes[link], &weights[link]));
+            let mut images = vec![input.clone()];
+            for link in 0..3 {
+                let mut output = vec![f32::NAN; 2 * shapes[link].output_len()];
+                convs[link].run(2, &images[link], &mut output, finishes[link]);
+                images.push(output);
+            }
+            let [expand, depthwise, project] = [0, 1, 2].map(|link| (&convs[link], finishes[link]));
+            let mut output = vec![f32::NAN; addend.len()];
+            Chain { expand: expands.then_some(expand), depthwise, project }.run(
+                2,
+                &images[usize::from(!expands)],
+                &mut output,
+            );
+            assert_eq!(output, images[3]);
         });
     }
 }

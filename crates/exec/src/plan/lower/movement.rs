@@ -3,7 +3,7 @@
 use espalier_model::Tensor;
 
 use super::{Lowering, resolve_axis};
-use crate::plan::{Op, View};
+use crate::plan::{Op, View, gather};
 
 impl Lowering<'_> {
     pub(super) fn movement(&mut self, shape: &[usize]) -> Option<View> {
@@ -122,7 +122,7 @@ impl Lowering<'_> {
             strides: view.strides.iter().flat_map(|&stride| [stride, 0]).collect(),
             ..*view
         };
-        let expected = crate::weights::gather(&repeated(&View::row_major(0, &input.shape)), &probe.f32s());
+        let expected = gather(&repeated(&View::row_major(0, &input.shape)), &probe.f32s());
         (node.run(&inputs).ok()?.first()?.f32s()[..] == expected[..]).then(|| self.reshape(&repeated(input), shape))
     }
 }

@@ -1,0 +1,63 @@
+import { type Command, Option } from 'commander';
+import { EspalierError } from '../../support/errors';
+import { type FinetuneOptions, finetune, pruneAndFinetune } from '../../train';
+import { fraction, positiveInteger } from '../arguments';
+import { addDataOptions, DATA_KINDS, printWarnings } from '../data-options';
+import { execute, type Outcome } from '../execute';
+import { addTrainOptions } from '../train-options';
+
+type Flags = FinetuneOptions & { json?: boolean; calibLimit?: number; ratio?: number; rounds?: number };
+
+export function register(program: Command): void {
+  const command = program
+    .command('finetune')
+    .description('train a model; a sparse one keeps its zeros, and a stopped run resumes')
+    .argument('<model>', 'an ONNX file')
+    .requiredOption('--train <path>', DATA_KINDS)
+    .requiredOption('--epochs <n>', 'passes over --train', positiveInteger)
+    .requiredOption('-o, --output <path>', 'where to save the trained model')
+    .option('--data <path>', 'what each epoch is scored on (default: the start of --train)')
+    .option('--teacher <model>', 'also imitate this model; then --train needs no labels')
+    .addOption(new Option('--keep <epoch>', 'default: best with --data, otherwise last').choices(['best', 'last']))
+    .option('--checkpoint <path>', 'save the state here, and keep it (default: beside the output, until it is done)')
+    .option('--no-checkpoint', 'neither save the state nor resume')
+    .option('--ratio <share>', 'also remove this share of the MACs, in rounds of pruning and training', fraction)
+    .option('--rounds <n>', 'with --ratio, how many rounds of --epochs each (default: 3)', positiveInteger);
+  addDataOptions(addTrainOptions(command)).action((model: string, { json, ...flags }: Flags) =>
+    execute({ json }, (context) => run(model, { ...flags, ...context })),
+  );
+}
+
+async function run(source: string, { calibLimit, ratio, rounds, ...options }: Flags): Promise<Outcome> {
+  const scores = (before: number, after: number): string => `score ${before.toFixed(4)} -> ${after.toFixed(4)}`;
+  if (ratio !== undefined) {
+    const { model: _, ...result } = await pruneAndFinetune(source, {
+      ...options,
+      ratio,
+      rounds,
+      pruning: { calibLimit },
+    });
+    printWarnings(result.warnings);
+    const lines = result.rounds.map(
+      ({ macs, scorePruned, score }, round) =>
+        `round ${round + 1}: ${(100 * (1 - macs / result.macsBefore)).toFixed(1)}% of the MACs removed, ${scores(scorePruned, score)}`,
+    );
+    return {
+      json: result,
+      text: [...lines, scores(result.scoreBefore, result.scoreAfter), `saved ${options.output}`].join('\n'),
+    };
+  }
+  if (rounds !== undefined) throw new EspalierError('INVALID_ARGUMENT', '--rounds needs --ratio');
+  const { model: _, ...result } = await finetune(source, options);
+  printWarnings(result.warnings);
+  const lines = [
+    ...(result.resumedSteps > 0 ? [`resumed after step ${result.resumedSteps} of ${result.steps}`] : []),
+    ...result.epochs.map(
+      ({ loss, score }, epoch) =>
+        `epoch ${epoch + 1}: loss ${loss.toFixed(4)}, score ${score.toFixed(4)}${epoch + 1 === result.keptEpoch ? ' (kept)' : ''}`,
+    ),
+    `${scores(result.scoreBefore, result.scoreAfter)}${result.heldOut ? '' : ' on training data, not held out'}`,
+    `saved ${options.output}`,
+  ];
+  return { json: result, text: lines.join('\n') };
+}

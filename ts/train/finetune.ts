@@ -1,0 +1,93 @@
+import { rm } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { filesOf, type Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
+import { openDataset, resourcesOf } from '../prune/data';
+import { checkShape } from '../prune/validate';
+import { EspalierError } from '../support/errors';
+import { refuseOverwrite } from '../support/files';
+import { type Addon, runNative } from '../support/native';
+import { type FinetuneOptions, trainSettings } from './options';
+import type { FinetuneResult } from './results';
+import { openTrainingData, withTeacher } from './sources';
+import { FINETUNE_SHAPE } from './validate';
+
+/** How many training samples stand in for `data`. */
+export const STAND_IN_SAMPLES = 2000;
+
+export async function finetune(source: ModelSource, options: FinetuneOptions): Promise<FinetuneResult> {
+  checkShape(FINETUNE_SHAPE, options);
+  return withTeacher(source, options, async (model, teacher) => {
+    const checkpoint = await checkOutputs([model, teacher], options);
+    const result = await train(model, teacher, options, checkpoint);
+    await deliver(result.model, options, [checkpoint]);
+    return { ...result, output: options.output };
+  });
+}
+
+/** Refuses outputs that would replace an input, and gives the checkpoint's path. */
+export async function checkOutputs(
+  models: (Model | undefined)[],
+  options: FinetuneOptions,
+): Promise<string | undefined> {
+  const { train, data, output, checkpoint = output && `${output}.checkpoint` } = options;
+  if (train === undefined) throw new EspalierError('INVALID_ARGUMENT', 'train is needed: the data to train on');
+  if (checkpoint && output && resolve(checkpoint) === resolve(output)) {
+    throw new EspalierError('INVALID_ARGUMENT', `${output}: the checkpoint and the output must be different files`);
+  }
+  const files = models.flatMap((model) => (model ? filesOf(model) : []));
+  const inputs = [...files, train, data].filter((input) => typeof input === 'string');
+  for (const path of [output, checkpoint]) if (path) await refuseOverwrite(path, inputs);
+  return checkpoint || undefined;
+}
+
+/** Saves the result. Checkpoints that the user did not name are then of no more use. */
+export async function deliver(
+  model: Model,
+  options: FinetuneOptions,
+  checkpoints: (string | undefined)[],
+): Promise<void> {
+  try {
+    if (options.output !== undefined) await model.save(options.output);
+  } catch (error) {
+    model.release();
+    throw error;
+  }
+  for (const path of options.checkpoint === undefined ? checkpoints : []) if (path) await rm(path, { force: true });
+}
+
+/** One course of training, which neither checks its options nor saves its result. */
+export async function train(
+  model: Model,
+  teacher: Model | undefined,
+  options: FinetuneOptions,
+  checkpoint: string | undefined,
+): Promise<FinetuneResult> {
+  const { data, limit, keep = data === undefined ? 'last' : 'best' } = options;
+  const examples = await openTrainingData(model, options.train, options);
+  let scored: Addon.NativeDataset | undefined;
+  try {
+    const opened = await (data === undefined
+      ? openTrainingData(model, options.train, {
+          ...options,
+          trainLimit: Math.min(limit ?? STAND_IN_SAMPLES, examples.samples()),
+        })
+      : openDataset(model, data, options));
+    scored = opened;
+    const course = { settings: trainSettings({ ...options, keep }), checkpoint, resources: resourcesOf(options) };
+    const [trained, text] = await runNative(options, (native, job) =>
+      native.finetune(nativeOf(model), teacher && nativeOf(teacher), examples, opened, course, job),
+    );
+    const report: Omit<FinetuneResult, 'model' | 'heldOut'> = JSON.parse(text);
+    const warnings = [...examples.warnings(), ...opened.warnings(), ...report.warnings];
+    if (report.keptEpoch === 0) {
+      warnings.push(
+        'no epoch scored as well as the model did before, so it is unchanged; train longer or at a lower rate',
+      );
+    }
+    const heldOut = data !== undefined && data !== options.train;
+    return { ...report, heldOut, warnings: [...new Set(warnings)], model: wrapModel(trained) };
+  } finally {
+    examples.release();
+    scored?.release();
+  }
+}
