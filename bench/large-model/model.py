@@ -1,6 +1,6 @@
 """Writes a 3 GB model of feed-forward blocks, or checks its pruned form in onnxruntime.
 
-Usage: model.py write|check FOLDER. Every third hidden channel is dead, so pruning a quarter must change nothing.
+Usage: model.py write|check FOLDER. Every third hidden channel is faint, so pruning a quarter must not show.
 """
 
 import sys
@@ -20,8 +20,8 @@ def blocks() -> Iterator[tuple[np.ndarray, np.ndarray]]:
     base = (np.random.default_rng(0).random((WIDTH, HIDDEN), dtype=np.float32) - 0.5) / 32
     for block in range(BLOCKS):
         up, down = np.roll(base, block, axis=1), np.roll(base, block + 1).reshape(HIDDEN, WIDTH)
-        up[:, block % 3 :: 3] = 0
-        down[block % 3 :: 3] = 0
+        up[:, block % 3 :: 3] *= 1e-4
+        down[block % 3 :: 3] *= 1e-4
         yield up, down
 
 

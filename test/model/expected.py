@@ -12,10 +12,15 @@ from oracle import noise, session
 
 TWO = "s = Constant<value = float[4] {1, -2, 3, 0.5}>() b = Constant<value = float[4] {0, 1, 2, 3}>()"
 SHRINK = "s = Constant<value = float[4] {1, 1, 0.7, 0.8}>()"
+MASK = "m = Constant<value = bool[5, 5] {1,0,1,1,0, 0,1,1,0,1, 1,1,1,1,1, 0,0,0,1,0, 1,0,0,0,1}>()"
+FLAT = "s = Constant<value_ints = [0, 4, 20]>()"
 NODES = [
     (20, "y = Gelu(x)"),
     (20, 'y = Gelu<approximate = "tanh">(x)'),
     (18, "y = Mish(x)"),
+    (23, "k = Cos(x) y = Attention<is_causal = 1, softcap = 2.0>(x, k, x)"),
+    (23, f"{MASK} a, b = Split<axis = 1, num_outputs = 2>(x) y = Attention<scale = 0.3>(x, a, b, m)"),
+    (23, f"{FLAT} r = Reshape(x, s) y = Attention<q_num_heads = 5, kv_num_heads = 5>(r, r, r)"),
     (13, "y = LpNormalization<axis = 1>(x)"),
     (13, "y = LpNormalization<p = 1>(x)"),
     (24, "y = Swish<alpha = 0.7>(x)"),

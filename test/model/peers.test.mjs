@@ -53,7 +53,7 @@ withModels('every shared model loses 30% of its MACs, and its sparse and slim fo
   for (const path of models) {
     const stem = join(folder, basename(path, '.onnx'));
     copyFileSync(path, `${stem}.onnx`);
-    await prune(path, { ratio: 0.3, sparse: true, output: `${stem}.sparse.onnx`, vaiDir: join(folder, '.vai') });
+    await prune(path, { ratio: 0.3, mode: 'sparse', output: `${stem}.sparse.onnx`, vaiDir: join(folder, '.vai') });
     const slim = await getSlimModel(`${stem}.sparse.onnx`);
     await slim.save(`${stem}.slim.onnx`);
     t.true((await slim.inspect()).macs <= 0.705 * (await inspectModel(path)).macs, path);

@@ -68,10 +68,20 @@ fn shape_of(input: &ValueInfoProto, given: Option<&[usize]>, known: &[(&str, usi
         Some(shape) if fits(input, shape) => shape.to_vec(),
         Some(shape) => return Err(fault(format!(", which {shape:?} does not fit"))),
         None => (input.dimensions().and_then(|declared| declared.iter().enumerate().map(size_of).collect()))
-            .ok_or_else(|| fault(format!("; give its sizes with --input-shape {name}=SHAPE, such as 1x3x224x224")))?,
+            .ok_or_else(|| fault(format!("; give its sizes, as in --input-shape {name}={}", example(input))))?,
     };
     checked_len(&shape).map_err(|error| error.at(format!("input \"{name}\"")))?;
     Ok(shape)
+}
+
+/// A likely shape, to show the form.
+fn example(input: &ValueInfoProto) -> String {
+    let Some(declared) = input.dimensions() else { return "1x3x224x224".into() };
+    let usual = if declared.len() > 3 { 224 } else { 128 };
+    let size = |(axis, dimension): (usize, &Dimension)| {
+        dimension.size().unwrap_or(if axis == 0 { 1 } else { usual }).to_string()
+    };
+    declared.iter().enumerate().map(size).collect::<Vec<_>>().join("x")
 }
 
 fn describe(input: &ValueInfoProto) -> String {

@@ -128,8 +128,11 @@ fn find(graph: &Graph, id: NodeId, node: &Node) -> Option<Layer> {
         ("MatMul", 2) => (LayerKind::Dense, true),
         _ => return None,
     };
-    // Under a guessed shape, inference may have failed.
+    // Where inference failed or was not tried, the output's shape is only a guess.
     let output_shape = graph.call(node)?.infer().ok()?.swap_remove(0).shape;
+    if node.unsupported.is_some() || output_shape != graph.shape(node.output()) {
+        return None;
+    }
     let (input_axis, output_axis) = match kind {
         LayerKind::Dense if node.op == "Gemm" => (usize::from(!node.flag("transA")), 1),
         LayerKind::Dense => (output_shape.len() - 1, output_shape.len() - 1),

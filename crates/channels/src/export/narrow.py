@@ -39,32 +39,50 @@ def narrow(model: nn.Module, folder: str | Path = Path(__file__).parent, *, load
         raise ValueError(f"kept.json has version {index['version']}, newer than this script's {VERSION}")
     weights = load_file(Path(folder) / "slim.safetensors") if load_weights else {}
     with torch.no_grad():
-        for module, layer, folded in _match(model, index):
+        matches = _match(model, index)
+        for module, layer, _ in matches:
+            _ignore_removed_inputs(module, layer)
+        expected = _run(model, index)
+        for module, layer, folded in matches:
             _cut(module, layer)
             if folded is not None:
                 _cut(folded, {"keptOutputs": layer["keptOutputs"]})
-            if load_weights:
-                _load(module, folded, {name: weights.get(f"{layer['key']}.{name}") for name in PER_CHANNEL})
         named = {**dict(model.named_parameters()), **dict(model.named_buffers())}
         for entry in {(entry["name"], entry["axis"]): entry for entry in index["parameters"]}.values():
             if entry["name"] in named:
                 owner, _, name = entry["name"].rpartition(".")
                 _select(model.get_submodule(owner), name, entry["axis"], entry["kept"])
         try:
-            _run(model, index)
-        except RuntimeError as error:
-            raise RuntimeError(
-                "the layers are narrowed, but forward() still holds old widths: see kept.json"
-            ) from error
+            for found, wanted in zip(_run(model, index), expected):
+                tolerance = (1e-3 if wanted.element_size() > 2 else 5e-2) * wanted.abs().max().item()
+                torch.testing.assert_close(found, wanted, rtol=0, atol=tolerance, equal_nan=True)
+        except (RuntimeError, AssertionError) as error:
+            raise RuntimeError("the layers are narrowed, but forward() holds old widths: see kept.json") from error
+        for module, layer, folded in matches if load_weights else []:
+            _load(module, folded, {name: weights.get(f"{layer['key']}.{name}") for name in PER_CHANNEL})
     return model
 
 
-def _run(model: nn.Module, index: dict[str, Any]) -> None:
+def _run(model: nn.Module, index: dict[str, Any]) -> list[Tensor]:
+    """The float outputs for a fixed input, in evaluation mode."""
     like, modes = next(model.parameters()), {module: module.training for module in model.modules()}
-    types = [like.dtype if "float" in spec["type"] else getattr(torch, spec["type"]) for spec in index["inputs"]]
-    model.eval()(*(like.new_ones(spec["shape"], dtype=dtype) for spec, dtype in zip(index["inputs"], types)))
+    inputs = [
+        torch.randn(spec["shape"], generator=torch.Generator().manual_seed(0)).to(like)
+        if "float" in spec["type"]
+        else like.new_ones(spec["shape"], dtype=getattr(torch, spec["type"]))
+        for spec in index["inputs"]
+    ]
+    outputs = model.eval()(*inputs)
     for module, training in modes.items():
         module.training = training
+    return _floats_in(outputs)
+
+
+def _floats_in(value: object) -> list[Tensor]:
+    if isinstance(value, Tensor):
+        return [value] if value.is_floating_point() else []
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, (list, tuple)) else []
+    return [tensor for part in parts for tensor in _floats_in(part)]
 
 
 def _match(model: nn.Module, index: dict[str, Any]) -> list[tuple[nn.Module, Layer, nn.Module | None]]:
@@ -115,6 +133,18 @@ def _select(module: nn.Module, name: str, axis: int, kept: list[int]) -> None:
     tensor = getattr(module, name, None)
     if tensor is not None and tensor.shape[axis] > 1:
         _assign(module, name, tensor.index_select(axis, torch.tensor(kept, device=tensor.device)))
+
+
+def _ignore_removed_inputs(module: nn.Module, layer: Layer) -> None:
+    """Makes the full-width module compute what the narrowed one must."""
+    if "keptInputs" not in layer:
+        return
+    height, width = len(module.weight) // getattr(module, "groups", 1), module.weight.shape[1]
+    for removed in set(range(layer["inputs"])) - set(layer["keptInputs"]):
+        if getattr(module, "transposed", False):
+            module.weight[removed] = 0
+        else:
+            module.weight[removed // width * height :][:height, removed % width] = 0
 
 
 def _cut(module: nn.Module, layer: Layer) -> None:

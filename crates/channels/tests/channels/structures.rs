@@ -12,7 +12,7 @@ fn heads_and_computed_shapes_are_followed() {
     for (heads, size) in [(4, 8), (6, 2), (3, 3)] {
         ["separate", "fused", "merged"].iter().for_each(|form| attention(&checker, form, heads, size));
     }
-    grouped_queries(&checker);
+    [17, 23].into_iter().for_each(|opset| grouped_queries(&checker, opset));
     computed_sizes(&checker);
     guarded_division(&checker);
     padded_shortcut(&checker);
@@ -62,20 +62,24 @@ fn attention(checker: &Checker, form: &str, heads: usize, size: usize) {
 }
 
 /// Eight query heads share four key heads.
-fn grouped_queries(checker: &Checker) {
-    let mut net = Net::new(17, &[1, 5, 10], 1);
+fn grouped_queries(checker: &Checker, opset: i64) {
+    let mut net = Net::new(opset, &[1, 5, 10], 1);
     let [query, key] = [8, 4].map(|heads| {
         let x = net.dense("x", 10, heads * 6);
         let x = net.with_list("Reshape", &x, &[1, 5, heads as i64, 6]);
         net.transpose(&x, &[0, 2, 1, 3])
     });
-    let key = net.with_list("Unsqueeze", &key, &[2]);
-    let key = net.with_list("Expand", &key, &[1, 4, 2, 5, 6]);
-    let key = net.with_list("Reshape", &key, &[1, 8, 5, 6]);
-    let key = net.transpose(&key, &[0, 1, 3, 2]);
-    let scores = net.op("MatMul", &[&query, &key]);
-    let y = net.conv(&scores, 8, 2);
-    checker.expect("grouped-queries", &net.finish(&y), &[4], &[24, 12, 2]);
+    let x = if opset >= 23 {
+        net.op("Attention", &[&query, &key, &key])
+    } else {
+        let key = net.with_list("Unsqueeze", &key, &[2]);
+        let key = net.with_list("Expand", &key, &[1, 4, 2, 5, 6]);
+        let key = net.with_list("Reshape", &key, &[1, 8, 5, 6]);
+        let key = net.transpose(&key, &[0, 1, 3, 2]);
+        net.op("MatMul", &[&query, &key])
+    };
+    let y = net.conv(&x, 8, 2);
+    checker.expect(&format!("grouped-queries-{opset}"), &net.finish(&y), &[4], &[24, 12, 2]);
 }
 
 /// `chunk`, `expand_as` and `view` with sizes that are read at run time.

@@ -1,6 +1,7 @@
 //! The operators. Each is one [`Operator`] entry in its family's file: its shapes, its plain evaluation, and its
 //! channel rule.
 
+mod attention;
 mod binary;
 mod call;
 mod conv;
@@ -31,6 +32,7 @@ use crate::flow::Flow;
 use crate::{Node, Tensor};
 
 const FAMILIES: &[&[Operator]] = &[
+    attention::OPERATORS,
     binary::OPERATORS,
     conv::OPERATORS,
     dense::OPERATORS,

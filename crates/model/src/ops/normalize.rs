@@ -198,7 +198,7 @@ fn subtract_maximum(line: &mut [f32]) {
     line.iter_mut().for_each(|x| *x -= maximum);
 }
 
-fn softmax(line: &mut [f32]) {
+pub fn softmax(line: &mut [f32]) {
     subtract_maximum(line);
     line.iter_mut().for_each(|x| *x = x.exp());
     let sum: f32 = line.iter().sum();

@@ -9,7 +9,8 @@ use espalier_support::{Code, Error, Result};
 use crate::support::{initializer, onnx_tests, small_network, test_tensors, view, with_constant_inputs};
 
 /// Operators whose tests are newer than Debian's package. test/model compares them with onnxruntime.
-const NEWER: [&str; 6] = ["Gelu", "GroupNormalization", "LpNormalization", "Mish", "RMSNormalization", "Swish"];
+const NEWER: [&str; 7] =
+    ["Attention", "Gelu", "GroupNormalization", "LpNormalization", "Mish", "RMSNormalization", "Swish"];
 
 /// Here ONNX aligns to a corner that lies between pixels. onnxruntime and PyTorch do not, and Espalier follows them.
 const DISPUTED: [&str; 2] =

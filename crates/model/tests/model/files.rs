@@ -149,7 +149,7 @@ fn free_dimensions_are_given_or_asked_for() {
         assert_eq!(macs(&[shape]), Ok(300), "{shape}");
     }
     let refusals: [(&[&str], &str); 4] = [
-        (&[], "--input-shape image="),
+        (&[], "--input-shape image=1x3x224x224"),
         (&["imgae=1x3x5x5"], "did you mean \"image\""),
         (&["1x4x5x5"], "does not fit"),
         (&["1x3xHxW"], "is not like"),

@@ -2,9 +2,9 @@
 
 use std::panic::catch_unwind;
 
-use espalier_model::{Graph, InputShapes, Model};
+use espalier_model::{Attribute, Builder, DType, Graph, InputShapes, Model};
 
-use crate::support::{onnx_tests, small_network, with_constant_inputs};
+use crate::support::{field, onnx_tests, ramp, small_network, view, with_constant_inputs};
 
 fn damage(bytes: &[u8], random: &mut fastrand::Rng) -> Vec<u8> {
     let mut bytes = bytes.to_vec();
@@ -51,4 +51,16 @@ fn no_damage_makes_the_reader_or_an_operator_panic() {
     }
     assert!(panics.is_empty(), "{panics:#?}");
     assert!(accepted > rounds, "the damage never got past the decoder");
+}
+
+#[test]
+fn a_node_that_cannot_run_is_no_layer_whatever_shape_it_declares() {
+    let mut net = Builder::new("old", 6);
+    let (x, weights) = (net.input("x", DType::F32, &[2, 2]), net.constant(&ramp(&[2, 2])));
+    let product = net.node("Gemm", &[&x, &weights, &weights], &[("broadcast", Attribute::Int(1))]);
+    let y = net.node("Relu", &[&product], &[]);
+    let one_axis = field(2, &field(1, &[&[0x08, 1], &field(2, &field(1, &[0x08, 4]))[..]].concat()));
+    let declared = field(7, &field(13, &[field(1, product.as_bytes()), one_axis].concat()));
+    let model = Model::from_bytes([net.finish(&[&y]).unwrap().to_bytes().unwrap(), declared].concat(), "m").unwrap();
+    assert_eq!(view(&model).layers(), []);
 }
