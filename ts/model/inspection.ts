@@ -57,7 +57,7 @@ export interface Inspection {
   macs: number;
   /** The same with every block of every group cut to one unit. */
   leastMacs: number;
-  /** Whether `macs` rests on shapes that were assumed behind an unsupported operator. */
+  /** Whether `macs` misses an unsupported operator, or rests on shapes that were assumed behind one. */
   estimated: boolean;
   params: number;
   /** The size of the model with all its weights. */

@@ -1,6 +1,6 @@
 //! What `inspect` tells. `Inspection` in ts/model/inspection.ts documents the fields.
 
-use espalier_model::{Graph, Layer, ValueId};
+use espalier_model::{Graph, Layer, NodeId, ValueId};
 use serde_json::{Value, json};
 
 use crate::{Channels, Group, Member};
@@ -30,13 +30,21 @@ impl Channels {
             "leastMacs": self.macs_at(&vec![1.0; self.groups().len()], 1),
             "params": graph.params(),
             "bytes": graph.model.file_size(),
-            "estimated": graph.steps().any(|(id, node)| graph.node_macs(id) > 0 && !graph.is_exact(node.output())),
+            "estimated": graph.steps().any(|(id, _)| is_uncounted(graph, id)),
             "layers": graph.layers().iter().zip(&groups_of).map(|(layer, groups)| describe_layer(graph, layer, groups)).collect::<Vec<_>>(),
             "groups": self.groups().iter().map(|group| describe_group(graph, group)).collect::<Vec<_>>(),
             "frozen": frozen.collect::<Vec<_>>(),
             "unsupported": unsupported.collect::<Vec<_>>(),
         })
     }
+}
+
+/// Whether a node's MACs rest on a guess, or are missed because it has weights but cannot run.
+fn is_uncounted(graph: &Graph, id: NodeId) -> bool {
+    let node = &graph.nodes[id];
+    let has_weights =
+        || node.inputs.iter().flatten().any(|&input| graph.constant(input).is_some_and(|x| x.shape().len() > 1));
+    if node.unsupported.is_some() { has_weights() } else { graph.node_macs(id) > 0 && !graph.is_exact(node.output()) }
 }
 
 fn port(graph: &Graph, id: ValueId) -> Value {

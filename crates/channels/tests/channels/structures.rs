@@ -207,6 +207,17 @@ fn an_unknown_operator_of_unknown_shape_freezes_what_it_meets() {
 }
 
 #[test]
+fn dense_layers_behind_an_unknown_operator_are_pruned() {
+    let mut net = Net::new(17, &[1, 3, 4, 4], 1);
+    let x = net.op("Mystery", &["x"]);
+    let x = net.gemm(&x, 7, 6);
+    let x = net.op("Relu", &[&x]);
+    let y = net.gemm(&x, 6, 2);
+    let slim = analyse(&net.finish(&y)).slim(&vec![vec![0, 5]]).unwrap();
+    assert_eq!(slim.layers().iter().map(|layer| (layer.inputs, layer.outputs)).collect::<Vec<_>>(), [(7, 2), (2, 2)]);
+}
+
+#[test]
 fn quantised_weights_are_left_alone() {
     let mut net = Net::new(17, &[1, 3, 4, 4], 1);
     let x = net.conv("x", 3, 4);

@@ -116,17 +116,24 @@ impl GraphBuilder<'_> {
         Ok(())
     }
 
-    /// A convolution's weights tell the channels of an input whose shape was only guessed.
+    /// A layer's weights tell the channels of an input whose shape was only guessed.
     fn correct_guess(&mut self, node: &Node) {
         let (Some(input), Some(weights)) = (node.input(0), node.input(1)) else { return };
-        let channels = match (node.op.as_str(), self.graph.shape(weights)) {
-            ("Conv", [_, width, ..]) => width.saturating_mul(node.int("group", 1).clamp(1, 1 << 20) as usize),
-            ("ConvTranspose", [channels, ..]) => *channels,
+        if self.graph.values[input].certainty != Certainty::Guessed || self.graph.constant(weights).is_none() {
+            return;
+        }
+        let (guess, weights) = (self.graph.shape(input), self.graph.shape(weights));
+        let (rank, axis, channels) = match (node.op.as_str(), weights) {
+            ("Conv", [_, width, ..]) => (weights.len(), 1, width * node.int("group", 1).clamp(1, 1 << 20) as usize),
+            ("ConvTranspose", [channels, _, ..]) => (weights.len(), 1, *channels),
+            ("Gemm", [_, _]) => (2, usize::from(!node.flag("transA")), weights[usize::from(node.flag("transB"))]),
+            ("MatMul", [channels, _]) => (guess.len().max(2), guess.len().max(2) - 1, *channels),
             _ => return,
         };
-        let value = &mut self.graph.values[input];
-        if let (Certainty::Guessed, Some([_, guess, ..])) = (value.certainty, value.shape.as_deref_mut()) {
-            *guess = channels;
+        let mut shape = if guess.len() == rank { guess.to_vec() } else { vec![1; rank] };
+        shape[axis] = channels;
+        if checked_len(&shape).is_ok() {
+            self.graph.values[input].shape = Some(shape);
         }
     }
 
@@ -196,7 +203,9 @@ impl GraphBuilder<'_> {
             self.folding_budget -= growth;
             node.folded = true;
         }
-        let settles_channels = certainty == Certainty::Guessed && matches!(node.op.as_str(), "Conv" | "ConvTranspose");
+        let settles_channels = certainty == Certainty::Guessed
+            && matches!(node.op.as_str(), "Conv" | "ConvTranspose" | "Gemm")
+            && node.input(1).is_some_and(|weights| self.graph.is_exact(weights));
         for (output, Type { dtype, shape }) in node.outputs.iter().zip(types) {
             let constant = constants.next();
             let Some(value) = output.map(|id| &mut self.graph.values[id]) else { continue };

@@ -47,7 +47,7 @@ pub struct Value {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Certainty {
     Exact,
-    /// A convolution since then has settled the rank and the channels.
+    /// A convolution or Gemm since then has settled the rank and the channels.
     ChannelsOnly,
     Guessed,
 }
