@@ -1,5 +1,7 @@
 //! What the engine reports, and to whom.
 
+use std::collections::BTreeMap;
+
 use espalier_support::Result;
 use serde::{Deserialize, Serialize};
 
@@ -140,6 +142,8 @@ pub struct Ending {
     pub status: String,
     pub message: Option<String>,
     pub cycles: u64,
+    /// Bytes a second, by the name of a PLIO or GMIO. Its clock is finer than the cycles of its events.
+    pub throughputs: BTreeMap<String, u64>,
     /// Functions that kernels called. The kernels themselves are profiled from their events.
     pub functions: Vec<FunctionCycles>,
 }

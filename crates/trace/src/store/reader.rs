@@ -13,7 +13,7 @@ use arrow_buffer::Buffer;
 use arrow_ipc::reader::StreamDecoder;
 use espalier_support::{Error, Job, Result};
 
-use super::schema::{END_KIND, header_of};
+use super::schema::{END_KIND, NOT_A_TRACE, header_of};
 use super::{Header, Names, Row, Summary, Tally};
 use crate::{Ending, Event, Kind, NO_SUBJECT, Tile};
 
@@ -63,7 +63,9 @@ impl Reader {
         let length = file.metadata().map_err(fail)?.len();
         let mut stream = Stream { path: path.to_owned(), file, length, decoder: StreamDecoder::new() };
         let first = stream.message_at(start as u64)?.ok_or_else(|| stream.damaged(0, "it ends inside its header"))?;
-        stream.decode(first)?;
+        // Some writers of Arrow files keep the schema in the footer alone; no trace does.
+        let foreign = || Error::invalid_input(NOT_A_TRACE).at(path.display());
+        stream.decode(first).map_err(|error| if start > 0 { foreign() } else { error })?;
         let schema = stream.decoder.schema().ok_or_else(|| stream.damaged(0, "it has no schema"))?;
         let header = header_of(&schema).map_err(|error| error.at(path.display()))?;
         let names = Names::new(&header.design);

@@ -11,6 +11,8 @@ use crate::Kind;
 const VERSION_KEY: &str = "espalier.trace.version";
 const HEADER_KEY: &str = "espalier.trace.header";
 
+pub const NOT_A_TRACE: &str = "this Arrow file is not an Espalier trace; --trace writes one";
+
 /// The last row has the kind `end`, which follows the kinds of events in the dictionary.
 pub const END_KIND: i8 = Kind::ALL.len() as i8;
 
@@ -38,7 +40,7 @@ pub fn schema_of(header: &Header) -> serde_json::Result<Schema> {
 pub fn header_of(schema: &Schema) -> Result<Header> {
     let damaged = |cause: String| Error::invalid_input(format!("the trace is damaged: {cause}"));
     let (Some(version), header) = (schema.metadata().get(VERSION_KEY), schema.metadata().get(HEADER_KEY)) else {
-        return Err(Error::invalid_input("this Arrow file is not an Espalier trace; --trace writes one"));
+        return Err(Error::invalid_input(NOT_A_TRACE));
     };
     check_version(version.parse().map_err(|_| damaged("its version is not a number".into()))?)?;
     let shape = |fields: &Fields| -> Vec<_> {

@@ -1,5 +1,7 @@
 //! Totals over a whole run. They are counted before any filter, so a limited trace still has the full profile.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Buffer, Design, Ending, Event, FunctionCycles, Kind};
@@ -16,6 +18,7 @@ pub struct Summary {
     pub actors: Vec<ActorTotals>,
     pub nodes: Vec<NodeTotals>,
     pub ports: Vec<PortTotals>,
+    pub throughputs: BTreeMap<String, u64>,
     pub functions: Vec<FunctionCycles>,
 }
 
@@ -29,7 +32,8 @@ pub struct ActorTotals {
     pub cascade_stall: u64,
     pub memory_stall: u64,
     pub idle: u64,
-    /// The cycle of its last event.
+    /// The cycles of a core's first call, and of any actor's last event.
+    pub first: Option<u64>,
     pub last: u64,
 }
 
@@ -112,7 +116,10 @@ impl Tally {
             *last = event.end.max(*last);
         }
         match event.kind {
-            Kind::KernelStart => self.calls[actor] = Some(Call { start: *event, lock_stall: 0, other_stalls: 0 }),
+            Kind::KernelStart => {
+                self.summary.actors[actor].first.get_or_insert(event.start);
+                self.calls[actor] = Some(Call { start: *event, lock_stall: 0, other_stalls: 0 });
+            }
             Kind::Kernel => self.count_call(event),
             Kind::Main if self.timed => self.summary.actors[actor].running += event.end - event.start,
             Kind::LockStall | Kind::StreamStall | Kind::CascadeStall | Kind::MemoryStall => self.count_stall(event),
@@ -143,8 +150,8 @@ impl Tally {
             let stalled = actor.lock_stall + actor.stream_stall + actor.cascade_stall + actor.memory_stall;
             actor.idle = cycles.saturating_sub(actor.running + stalled);
         }
-        let Ending { status, message, functions, .. } = ending.clone();
-        (open_calls, Summary { status, message, cycles, functions, ..self.summary })
+        let Ending { status, message, throughputs, functions, .. } = ending.clone();
+        (open_calls, Summary { status, message, cycles, throughputs, functions, ..self.summary })
     }
 
     fn count_call(&mut self, event: &Event) {
