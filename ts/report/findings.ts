@@ -21,8 +21,10 @@ export interface Finding {
 }
 
 const MOST_LISTED = 6;
-/** Below this share of the run, the busiest part does not explain the run's length. */
-const SATURATED = 0.6;
+/** The busiest part is the limit if it works for this share of the time from its start to its end. */
+const SATURATED = 0.8;
+/** Unless that is less than this share of the run. */
+const BRIEF = 0.25;
 const NOTABLE_STALL = 0.1;
 const STREAM_BYTES_PER_CYCLE = 4;
 
@@ -143,11 +145,17 @@ function listed(names: string[]): string {
 
 interface Resource {
   busy: number;
+  /** From its start to its end. */
+  active: number;
   name: string;
   /** Completes "X limits the graph: ...". */
   reason: string;
   remedy: string;
   about: Selection;
+}
+
+function activeCycles({ first, last }: { first: number | null; last: number }, busy: number): number {
+  return Math.max(last - (first ?? 0), busy);
 }
 
 function cores({ design, summary }: Description): Resource[] {
@@ -160,10 +168,12 @@ function cores({ design, summary }: Description): Resource[] {
     const { calls } = at(summary.nodes, heaviest);
     const perCall = calls > 0 ? `, and ${name} takes ${plural(work(heaviest) / calls, 'cycle')} a call` : '';
     const shared = kernels.length > 1;
+    const active = activeCycles(at(summary.actors, actor), busy);
     return {
       busy,
+      active,
       name: shared ? `The core ${tileName(tile)}, with ${kernels.length} kernels,` : `The kernel ${name}`,
-      reason: `${shared ? 'it' : `its core ${tileName(tile)}`} works for ${percent(busy, summary.cycles)} of the run${perCall}`,
+      reason: `${shared ? 'it' : `its core ${tileName(tile)}`} works for ${percent(busy, active)} of the time from its first call to its last${perCall}`,
       remedy: shared
         ? 'Give its kernels cores of their own, by a higher runtime<ratio>.'
         : 'Shorten its loops, give it larger buffers so that calls cost less, or split it over several cores.',
@@ -174,22 +184,26 @@ function cores({ design, summary }: Description): Resource[] {
 
 function links(run: Description): Resource[] {
   const { design, summary } = run;
-  const ports = interfacePorts(run).map(({ node, name, bytes, megabytesPerSecond }) => {
+  const ports = interfacePorts(run).map((port) => {
+    const { node, name, bytes, megabytesPerSecond } = port;
     const busy = bytes / (at(design.nodes, node).bytesPerCycle || STREAM_BYTES_PER_CYCLE);
+    const active = activeCycles(port, busy);
     return {
       busy,
+      active,
       name: `The port ${name}`,
-      reason: `at ${rate(megabytesPerSecond)}, it moves data for ${percent(busy, summary.cycles)} of the run`,
+      reason: `at ${rate(megabytesPerSecond)}, it runs at ${percent(busy, active)} of the most that it can move`,
       remedy: 'Widen it, clock it faster, or spread the data over more ports.',
       about: nodeSelection(design, node),
     };
   });
   const streams = design.nets.flatMap(({ to, route }, net) => {
     const busy = at(summary.ports, to).bytes / STREAM_BYTES_PER_CYCLE;
-    const reason = `a stream moves one word a cycle, and this one does so for ${percent(busy, summary.cycles)} of the run`;
+    const active = activeCycles(at(summary.ports, to), busy);
+    const reason = `a stream moves one word a cycle, and this one does so for ${percent(busy, active)} of the time`;
     const remedy = 'Spread the data over two streams, or pass it through shared memory or the cascade.';
     const name = `The net ${netName(design, net)}`;
-    return route.length > 0 ? [{ busy, name, reason, remedy, about: netSelection(design, net) }] : [];
+    return route.length > 0 ? [{ busy, active, name, reason, remedy, about: netSelection(design, net) }] : [];
   });
   return [...ports, ...streams];
 }
@@ -198,11 +212,11 @@ function whatLimitsIt(run: Description): Finding[] {
   const [busiest] = [...links(run), ...cores(run)].sort((a, b) => b.busy - a.busy);
   if (!busiest || busiest.busy === 0) return [{ text: 'Nothing ran.' }];
   const { name, reason, remedy, about } = busiest;
-  if (busiest.busy >= SATURATED * run.summary.cycles) {
+  if (busiest.busy >= SATURATED * busiest.active && busiest.busy >= BRIEF * run.summary.cycles) {
     return [{ text: `${name} limits the graph: ${reason}.`, about }, { text: remedy }, ...worstStalls(run)];
   }
   return [
-    { text: 'Waiting limits the graph: no core, port or stream is busy for most of the run.' },
+    { text: 'Waiting limits the graph: no core, port or stream is kept busy.' },
     { text: `${name} is the busiest: ${reason}.`, about },
     ...worstStalls(run),
     { text: 'More iterations hide the start-up; deeper FIFOs and ping-pong buffers let the stages overlap.' },

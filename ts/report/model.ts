@@ -108,8 +108,10 @@ export function interfacePorts({ design, summary }: Description): InterfacePort[
     if (!isInterface(design, node)) return [];
     const { bytes, first, last, stalled } = at(summary.ports, port);
     const timed = design.timed && first !== null && last > first;
-    const megabytesPerSecond = timed ? (bytes * design.device.clockHz) / (last - first) / 1e6 : null;
     const name = portName(design, port);
+    // Only a run that was killed leaves no throughputs of its own.
+    const stated = Object.hasOwn(summary.throughputs, name) ? summary.throughputs[name] : undefined;
+    const megabytesPerSecond = timed ? (stated ?? (bytes * design.device.clockHz) / (last - first)) / 1e6 : null;
     return [{ node, port, name, feedsArray: output, bytes, first, last, stalled, megabytesPerSecond }];
   });
 }

@@ -57,6 +57,7 @@ export interface ActorTotals {
   cascadeStall: number;
   memoryStall: number;
   idle: number;
+  first: number | null;
   last: number;
 }
 
@@ -68,6 +69,7 @@ export interface Summary {
   actors: ActorTotals[];
   nodes: { calls: number; total: number; min: number; max: number; stalled: number }[];
   ports: { bytes: number; first: number | null; last: number; stalled: number; blockedSince: number | null }[];
+  throughputs: Record<string, number>;
   functions: { actor: number; name: string; calls: number; own: number }[];
 }
 

@@ -92,7 +92,7 @@ function asXml(description: Description, actor: number, rows: ProfileRow[]): str
     const [percent, average] = [percentOfRun(description, row), row.average.toFixed(2)];
     return `  <function${attributes({ name: row.function, kernel, calls, total, percent, min, average, max, stalled })}/>`;
   });
-  const { last: _, ...totals } = at(description.summary.actors, actor);
+  const { first: _first, last: _last, ...totals } = at(description.summary.actors, actor);
   const core = { version: 1, core: corePath(description, actor), cycles: description.summary.cycles, ...totals };
   return ['<?xml version="1.0" encoding="UTF-8"?>', `<profile${attributes(core)}>`, ...functions, '</profile>\n'].join(
     '\n',

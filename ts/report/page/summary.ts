@@ -91,8 +91,8 @@ function portsTable({ data, design, summary }: Run): Required<View> {
     numberColumn('First cycle', (port) => port.first, count),
     numberColumn('Last cycle', (port) => (port.first === null ? null : port.last), count),
     numberColumn(
-      'Stalled',
-      (port) => port.stalled,
+      'Held back',
+      (port) => (port.feedsArray ? port.stalled : null),
       (cycles) => percent(cycles, summary.cycles),
     ),
   ];
