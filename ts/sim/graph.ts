@@ -1,5 +1,15 @@
 import { EspalierError } from '../support/errors';
-import { checkKeys, invalid, oneOf, optionalText, optionalWhole, SAMPLE_ARRAYS, sampleBytes, whole, wrong } from './checks';
+import {
+  checkKeys,
+  invalid,
+  oneOf,
+  optionalText,
+  optionalWhole,
+  SAMPLE_ARRAYS,
+  sampleBytes,
+  whole,
+  wrong,
+} from './checks';
 import { elementwisePart, firPart, gemmPart, type Part, sinkPart, sourcePart } from './parts';
 import { Session, TRACE_KEYS } from './session';
 import type {
@@ -24,7 +34,16 @@ interface Endpoint {
   port: number;
 }
 
-const OPTION_KEYS = ['device', 'deviceOverrides', 'constraints', 'mode', 'cycleTimeout', 'trace', 'signal', 'onProgress'];
+const OPTION_KEYS = [
+  'device',
+  'deviceOverrides',
+  'constraints',
+  'mode',
+  'cycleTimeout',
+  'trace',
+  'signal',
+  'onProgress',
+];
 
 const PROFILES = {
   io_total_stream_running_to_idle_cycles: 'runningToIdle',
@@ -92,12 +111,19 @@ export class Graph {
   }
 
   /** A node stands for its only port. Connecting one output several times is a broadcast. */
-  connect(from: GraphNode | GraphPort | undefined, to: GraphNode | GraphPort | undefined, options: ConnectOptions = {}): this {
+  connect(
+    from: GraphNode | GraphPort | undefined,
+    to: GraphNode | GraphPort | undefined,
+    options: ConnectOptions = {},
+  ): this {
     this.#checkOpen();
     checkKeys('connect', options, ['name', 'fifoDepth']);
     const [source, target] = [this.#port(from, 'out'), this.#port(to, 'in')];
     if (source.type !== target.type) {
-      throw new EspalierError('INVALID_GRAPH', `${source.name} gives ${source.type}, but ${target.name} takes ${target.type}`);
+      throw new EspalierError(
+        'INVALID_GRAPH',
+        `${source.name} gives ${source.type}, but ${target.name} takes ${target.type}`,
+      );
     }
     this.#nets.push({
       name: optionalText('name', options.name),
@@ -152,7 +178,11 @@ export class Graph {
   }
 
   /** Gives a handle, or `null` where the port's interface tile has no counter left. */
-  startProfiling(port: GraphNode, option: 'io_stream_start_to_bytes_transferred_cycles', bytes: number): Promise<number | null>;
+  startProfiling(
+    port: GraphNode,
+    option: 'io_stream_start_to_bytes_transferred_cycles',
+    bytes: number,
+  ): Promise<number | null>;
   startProfiling(from: GraphNode, to: GraphNode, option: 'io_stream_start_difference_cycles'): Promise<number | null>;
   startProfiling(
     port: GraphNode,
@@ -166,7 +196,9 @@ export class Graph {
       throw invalid('io_stream_start_difference_cycles takes two ports, and the other options one');
     }
     const value = typeof second !== 'string' ? [node, this.#node(second)] : node;
-    return this.#call({ startProfiling: { [profile]: profile === 'startToBytes' ? [node, whole('bytes', third, 1)] : value } });
+    return this.#call({
+      startProfiling: { [profile]: profile === 'startToBytes' ? [node, whole('bytes', third, 1)] : value },
+    });
   }
 
   async readProfiling(handle: number): Promise<number> {

@@ -93,7 +93,10 @@ function block(name: string, options: BlockOptions & { type: SampleType }): obje
   const samples = whole(`${name}: samples`, options.samples, 1, MOST_SAMPLES);
   const lanes = ACCESS_BYTES / bytesOf(name, options);
   if (samples % lanes !== 0) throw invalid(`${name}: samples must be a multiple of ${lanes} for ${options.type}`);
-  return { samples, usesStreams: oneOf(`${name}: ports`, options.ports ?? 'buffer', ['buffer', 'stream']) === 'stream' };
+  return {
+    samples,
+    usesStreams: oneOf(`${name}: ports`, options.ports ?? 'buffer', ['buffer', 'stream']) === 'stream',
+  };
 }
 
 function kernelPart(name: string, options: KernelOptions<SampleType>, inputs: number, builtin: object): Part {
@@ -126,7 +129,11 @@ function interfacePart(
   bytes: number,
 ): Part {
   const via = oneOf(`${name}: via`, options?.via ?? 'plio', ['plio', 'gmio']);
-  checkKeys(name, options, [...INTERFACE_KEYS, ...keys, ...(via === 'plio' ? ['widthBits', 'frequencyMhz'] : ['burstBytes'])]);
+  checkKeys(name, options, [
+    ...INTERFACE_KEYS,
+    ...keys,
+    ...(via === 'plio' ? ['widthBits', 'frequencyMhz'] : ['burstBytes']),
+  ]);
   const type = sampleType(`${name}: type`, options.type);
   const column = optionalWhole(`${name}: column`, options.column, 0, MOST_TILES);
   const settings = {

@@ -16,7 +16,15 @@ export interface Reply<T> {
   value: T;
 }
 
-export const TRACE_KEYS = ['vcd', 'traceData', 'traceKinds', 'traceTiles', 'traceFrom', 'traceTo', 'traceExact'] as const;
+export const TRACE_KEYS = [
+  'vcd',
+  'traceData',
+  'traceKinds',
+  'traceTiles',
+  'traceFrom',
+  'traceTo',
+  'traceExact',
+] as const;
 
 export class Session {
   /** By sink: the pieces that have arrived. */
@@ -52,7 +60,7 @@ export class Session {
       const result = await this.#send<GraphResult>({ end: cycles ?? null }, []);
       const warnings = (await this.#recording?.finish(result, this.#work())) ?? [];
       if (warnings.length > 0) result.warnings = [...(result.warnings ?? []), ...warnings];
-      if (this.options.trace && this.#recording) result.trace = await readTrace(this.#recording.recorder.path, this.#work());
+      if (this.#scratchTrace) result.trace = await readTrace(this.#scratchTrace, this.#work());
       await this.#release(invalid('the graph has ended'));
       return result;
     });
@@ -84,7 +92,9 @@ export class Session {
 
   async #send<T>(command: unknown, data: Uint8Array[]): Promise<T> {
     const native = this.#native as Addon.NativeSimulation;
-    const { json, outputs } = await runNative(this.#work(), (_, job) => native.call(JSON.stringify(command), data, job));
+    const { json, outputs } = await runNative(this.#work(), (_, job) =>
+      native.call(JSON.stringify(command), data, job),
+    );
     outputs.forEach((bytes, sink) => {
       this.received[sink] ??= [];
       if (bytes.length > 0) this.received[sink].push(bytes);

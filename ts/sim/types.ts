@@ -22,7 +22,7 @@ export interface GraphOptions
   mode?: 'timed' | 'functional';
   /** Nothing happens after this cycle. */
   cycleTimeout?: number;
-  /** `true` gives the events as `GraphResult.trace`. A path also keeps them as an Arrow file. */
+  /** `true` gives the events as `GraphResult.trace`. A path writes them to an Arrow file instead. */
   trace?: boolean | string;
 }
 

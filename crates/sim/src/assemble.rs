@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use espalier_array::{Design, Direction, Endpoint, NodeId, NodeKind, PortKind, Tile, gcd, spans};
+use espalier_array::{BufferPlan, Design, Direction, Endpoint, NodeId, NodeKind, PortKind, Tile, gcd, spans};
 use espalier_support::{Code, Error, Result};
 use espalier_trace::{Actor, ActorKind, Kind};
 
@@ -16,7 +16,7 @@ use crate::task::{
     self, BlockTarget, BufferPort, Ddr, DmaChannel, GmioQueue, KernelPort, KernelSlot, ParameterPort, PlClock,
 };
 use crate::world::{GraphState, KernelTally, Role, World};
-use crate::{Bindings, Options};
+use crate::{Bindings, HostMemory, Options};
 
 pub(crate) type Program = Box<dyn FnOnce(Context)>;
 
@@ -54,8 +54,10 @@ pub(crate) fn assemble(design: &Arc<Design>, bindings: Bindings, options: &Optio
     let graph = &design.graph;
     let ports: Vec<_> = (0..graph.nodes.len()).flat_map(|node| graph.endpoints(node)).map(|(at, _)| at).collect();
     let padding = options.buffer_padding;
-    let store = |buffer: &espalier_array::BufferPlan| {
-        Store::new(buffer.bytes, buffer.margin_bytes, buffer.copies.len(), padding)
+    let store = |buffer: &BufferPlan| {
+        let (bytes, margin_bytes) = (buffer.bytes as usize, buffer.margin_bytes as usize);
+        let copies = buffer.copies.iter().map(|_| HostMemory::padded(margin_bytes + bytes, padding));
+        Store::new(copies.collect(), margin_bytes, 1, 1)
     };
     let mut assembler = Assembler {
         design,
@@ -188,7 +190,7 @@ impl Assembler<'_> {
             self.node_actors[node] = Some(actor);
             let body = self.bindings.kernels.remove(&node).ok_or_else(|| self.unbound(node, "body"))?;
             let ports = graph.endpoints(node).map(|(at, _)| self.kernel_port(actor, at)).collect();
-            kernels.push(KernelSlot { node, body, ports });
+            kernels.push(KernelSlot::new(self.design, node, body, ports));
         }
         let top_graph = graph.nodes[plan.kernels[0]].kernel().map_or(0, |kernel| kernel.graph);
         self.push_task(Role::Core(core), Box::new(move |context| task::run_core(context, top_graph, kernels)));
@@ -232,7 +234,10 @@ impl Assembler<'_> {
         let kind = match &design.graph.nodes[node].kind {
             NodeKind::Kernel(_) => return Ok(()),
             NodeKind::SharedBuffer(shared) => {
-                self.shared_stores.insert(node, Rc::new(Store::new(shared.bytes, 0, shared.copies as usize, 0)));
+                let copies = (0..shared.copies).map(|_| HostMemory::zeroed(shared.bytes as usize)).collect();
+                let ports = &design.graph.nodes[node].ports;
+                let writers = ports.iter().filter(|port| port.direction == Direction::In).count();
+                self.shared_stores.insert(node, Rc::new(Store::new(copies, 0, writers, ports.len() - writers)));
                 return Ok(());
             }
             NodeKind::Plio(_) => ActorKind::Plio,

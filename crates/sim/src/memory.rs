@@ -41,6 +41,7 @@ impl HostMemory {
         Self { start, bytes, _owner: Some(owner) }
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.bytes
     }
@@ -49,6 +50,7 @@ impl HostMemory {
         self.bytes == 0
     }
 
+    #[inline]
     pub(crate) fn address(&self, offset: usize) -> *mut u8 {
         self.start.wrapping_add(offset)
     }

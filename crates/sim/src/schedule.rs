@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::BinaryHeap;
 use std::rc::Rc;
 
 use corosensei::Yielder;
@@ -60,6 +60,7 @@ pub(crate) struct TaskState {
     pub clock: Cell<u64>,
     /// It has been woken and has not run yet.
     pub is_woken: Cell<bool>,
+    next_ready: Cell<TaskId>,
     is_paused: Cell<bool>,
     /// The length of pauses that it has not seen yet, and the end of the last.
     missed_pause: Cell<Option<(u64, u64)>>,
@@ -81,7 +82,8 @@ pub(crate) struct Scheduler {
     pub tasks: Vec<TaskState>,
     /// No task acts after this cycle until the host moves it.
     pub horizon: Cell<u64>,
-    ready: RefCell<VecDeque<TaskId>>,
+    /// The first and the last of the tasks that are ready, which `TaskState::next_ready` links.
+    ready: Cell<Option<(TaskId, TaskId)>>,
     alarms: RefCell<BinaryHeap<Reverse<Alarm>>>,
 }
 
@@ -97,33 +99,46 @@ impl Scheduler {
             wait: Cell::new(Wait::Idle),
             clock: Cell::new(0),
             is_woken: Cell::new(false),
+            next_ready: Cell::new(0),
             is_paused: Cell::new(false),
             missed_pause: Cell::new(None),
             turn: Cell::new(0),
             has_alarm_rung: Cell::new(false),
         };
         let tasks = (0..tasks).map(state).collect();
-        Self { tasks, horizon: Cell::new(0), ready: RefCell::default(), alarms: RefCell::default() }
+        Self { tasks, horizon: Cell::new(0), ready: Cell::new(None), alarms: RefCell::default() }
     }
 
+    #[inline]
     pub fn task(&self, task: TaskId) -> &TaskState {
         &self.tasks[task as usize]
     }
 
     /// A needless wake does no harm: every wait is a loop.
+    #[inline]
     pub fn wake(&self, task: TaskId) {
         if let Some(state) = self.tasks.get(task as usize)
             && !state.is_woken.replace(true)
         {
-            self.ready.borrow_mut().push_back(task);
+            let first = self.ready.get().map_or(task, |(first, last)| {
+                self.task(last).next_ready.set(task);
+                first
+            });
+            self.ready.set(Some((first, task)));
         }
     }
 
+    #[inline]
     pub fn next_ready(&self) -> Option<TaskId> {
         loop {
-            let task = self.ready.borrow_mut().pop_front()?;
+            let (task, last) = self.ready.get()?;
             let state = self.task(task);
-            if !state.is_paused.get() && state.is_woken.replace(false) {
+            self.ready.set((task != last).then(|| (state.next_ready.get(), last)));
+            state.is_woken.set(false);
+            if state.is_paused.get() {
+                // It could move, and `unpause` will wake it.
+                state.wait.set(Wait::Time);
+            } else {
                 state.turn.set(state.turn.get() + 1);
                 return Some(task);
             }
@@ -156,7 +171,6 @@ impl Scheduler {
         let earlier = state.missed_pause.get().map_or(0, |(length, _)| length);
         state.missed_pause.set(Some((earlier + now - paused_at, now)));
         state.is_paused.set(false);
-        state.is_woken.set(false);
         self.wake(task);
     }
 }
@@ -182,6 +196,7 @@ impl Context {
         Self { clock: 0, limit, stalled: 0, is_tracing, id, world, yielder }
     }
 
+    #[inline]
     pub fn suspend(&mut self, wait: Wait) {
         let state = self.world.scheduler.task(self.id);
         state.wait.set(wait);
@@ -189,13 +204,15 @@ impl Context {
         // SAFETY: we are on the yielder's coroutine, as `new` demands.
         unsafe { &*self.yielder }.suspend(());
         self.limit = self.world.scheduler.horizon.get();
-        if let Some((length, end)) = state.missed_pause.take() {
+        if let Some((length, end)) = state.missed_pause.get() {
+            state.missed_pause.set(None);
             let resumed = (self.clock + length).max(end);
             self.stalled += resumed - self.clock;
             self.clock = resumed;
         }
     }
 
+    #[inline]
     pub fn block(&mut self, peer: Peer, need: Need, site: Site) {
         self.suspend(Wait::Peer { peer, need, site });
     }

@@ -96,6 +96,7 @@ pub(crate) struct GraphState {
 
 pub(crate) const FOR_EVER: u64 = u64::MAX;
 
+#[inline]
 pub(crate) fn add(cell: &Cell<u64>, amount: u64) {
     cell.set(cell.get() + amount);
 }

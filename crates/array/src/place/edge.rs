@@ -117,7 +117,8 @@ fn centre(context: &Context, tiles: &[Option<Tile>], node: NodeId) -> Tile {
 #[derive(Default)]
 struct InterfaceRow {
     used: HashMap<(i32, Channel), u32>,
-    ports_in_column: HashMap<i32, u32>,
+    /// By column, and whether they feed the array.
+    ports: HashMap<(i32, bool), u32>,
 }
 
 impl InterfaceRow {
@@ -140,7 +141,9 @@ impl InterfaceRow {
         let available = channel.per_column(device);
         // Ports in one column compete for its links and its two counters, so a step aside is worth it.
         let cost = |&column: &i32| {
-            2 * column.abs_diff(centre.column) + 3 * self.ports_in_column.get(&column).copied().unwrap_or(0)
+            let ports = |way: bool| self.ports.get(&(column, way)).copied().unwrap_or(0);
+            let links = if channel.feeds_array { device.switch.north } else { device.switch.south };
+            (ports(channel.feeds_array) >= links, 2 * column.abs_diff(centre.column) + 3 * (ports(true) + ports(false)))
         };
         let Some(column) = columns.iter().copied().filter(|&column| used(column) + count <= available).min_by_key(cost)
         else {
@@ -148,7 +151,7 @@ impl InterfaceRow {
             return Err(ran_out(resource, (used(columns[0]) + count).into(), available.into()));
         };
         *self.used.entry((column, channel)).or_default() += count;
-        *self.ports_in_column.entry(column).or_default() += 1;
+        *self.ports.entry((column, channel.feeds_array)).or_default() += 1;
         Ok(Tile::new(column, device.interface_row()))
     }
 }

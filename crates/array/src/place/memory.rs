@@ -1,6 +1,7 @@
 //! Gives buffers, stacks and tables their tiles and banks, and decides which nets need a DMA.
 
-use std::collections::HashMap;
+use std::cmp::Reverse;
+use std::collections::{HashMap, HashSet};
 
 use espalier_support::Result;
 
@@ -15,6 +16,8 @@ const CORE_CONFLICT_SHARE: u32 = 2;
 /// A DMA takes one of the two halves for one cycle in four.
 const DMA_CONFLICT_SHARE: u32 = 8;
 
+const MOST_ROUNDS: u32 = 12;
+
 /// Something that takes data memory.
 struct Item {
     subjects: Vec<Subject>,
@@ -26,11 +29,14 @@ struct Item {
     /// The tiles that all its users reach.
     tiles: Vec<Tile>,
     locations: Vec<Location>,
+    /// The rounds in which it found no room.
+    failures: u32,
 }
 
 struct Allocator<'a> {
     context: &'a Context<'a>,
     tiles: &'a [Tile],
+    occupied: HashSet<Tile>,
     memories: HashMap<Tile, TileMemory>,
     placed: HashMap<Subject, Vec<Banks>>,
     /// By kernel: the banks of its buffers so far.
@@ -41,48 +47,77 @@ struct Allocator<'a> {
 }
 
 pub(super) fn allocate(context: &Context, cores: &[CorePlan], tiles: &[Tile]) -> Result<MemoryPlan> {
-    let both_ways = |pairs: &mut dyn Iterator<Item = (Subject, Subject)>| {
-        let mut related: HashMap<_, Vec<_>> = HashMap::new();
-        for (first, second) in pairs {
-            related.entry(first).or_default().push(second);
-            related.entry(second).or_default().push(first);
-        }
-        related
-    };
-    let mut allocator = Allocator {
-        context,
-        tiles,
-        memories: context.device.core_tiles().map(|tile| (tile, TileMemory::new(context.device.tile))).collect(),
-        placed: HashMap::new(),
-        busy: vec![Vec::new(); tiles.len()],
-        same: both_ways(&mut context.same()),
-        apart: both_ways(&mut context.apart()),
-    };
+    let allocator = Allocator::new(context, tiles);
     let mut items: Vec<_> = cores.iter().flat_map(|core| allocator.items(core)).collect();
-    items.sort_by_key(|item| {
-        let has_bank = item.locations.iter().any(|location| location.bank.or(location.offset).is_some());
-        (!has_bank, item.locations.is_empty(), item.tiles.len() > 1, u64::MAX - item.bytes * u64::from(item.copies))
-    });
-    let mut plan = MemoryPlan::default();
-    for item in items {
-        let copies = allocator.place(&item).map_err(|error| error.at(context.subject_name(item.subjects[0])))?;
-        let port = |subject: &Subject| if let Subject::Buffer(at) = *subject { Some(at) } else { None };
-        let ports: Vec<_> = item.subjects.iter().filter_map(port).collect();
-        let buffers = || ports.iter().filter_map(|&at| context.graph.port(at).buffer());
-        if let Some(first) = buffers().next() {
-            let margin_bytes = buffers().map(|buffer| buffer.margin_bytes).max().unwrap_or(0);
-            plan.buffer_of.extend(ports.iter().map(|&at| (at, plan.buffers.len())));
-            ports.iter().for_each(|at| allocator.busy[at.node].extend(&copies));
-            plan.buffers.push(BufferPlan { ports, bytes: first.bytes, margin_bytes, copies: copies.clone() });
+    let mut first_failure = None;
+    for _ in 0..MOST_ROUNDS {
+        items.sort_by_key(|item| {
+            let has_bank = item.locations.iter().any(|location| location.bank.or(location.offset).is_some());
+            let size = item.bytes * u64::from(item.copies);
+            (!has_bank, item.locations.is_empty(), item.tiles.len() > 1, Reverse((item.failures, size)))
+        });
+        match Allocator::new(context, tiles).place_all(&mut items) {
+            Ok(plan) => return Ok(plan),
+            Err(error) => _ = first_failure.get_or_insert(error),
         }
-        allocator.placed.extend(item.subjects.iter().map(|&subject| (subject, copies.clone())));
     }
-    allocator.check_fifos()?;
-    plan.conflict_cycles = (0..tiles.len()).map(|node| conflict_cycles(context, &plan, node)).collect();
-    Ok(plan)
+    Err(first_failure.unwrap_or_else(|| failed("the buffers do not fit")))
 }
 
-impl Allocator<'_> {
+fn both_ways(pairs: impl Iterator<Item = (Subject, Subject)>) -> HashMap<Subject, Vec<Subject>> {
+    let mut related: HashMap<_, Vec<_>> = HashMap::new();
+    for (first, second) in pairs {
+        related.entry(first).or_default().push(second);
+        related.entry(second).or_default().push(first);
+    }
+    related
+}
+
+impl<'a> Allocator<'a> {
+    fn new(context: &'a Context, tiles: &'a [Tile]) -> Self {
+        Self {
+            context,
+            tiles,
+            occupied: tiles.iter().copied().collect(),
+            memories: context.device.core_tiles().map(|tile| (tile, TileMemory::new(context.device.tile))).collect(),
+            placed: HashMap::new(),
+            busy: vec![Vec::new(); tiles.len()],
+            same: both_ways(context.same()),
+            apart: both_ways(context.apart()),
+        }
+    }
+
+    /// Goes on after a failure, so that all items that fail come earlier in the next round.
+    fn place_all(mut self, items: &mut [Item]) -> Result<MemoryPlan> {
+        let context = self.context;
+        let mut plan = MemoryPlan::default();
+        let mut outcome = Ok(());
+        for item in items {
+            match self.place(item) {
+                Ok(copies) => self.note(item, copies, &mut plan),
+                Err(error) => {
+                    item.failures += 1;
+                    outcome = outcome.and(Err(error.at(context.subject_name(item.subjects[0]))));
+                }
+            }
+        }
+        outcome.and_then(|()| self.check_fifos())?;
+        plan.conflict_cycles = (0..self.tiles.len()).map(|node| conflict_cycles(context, &plan, node)).collect();
+        Ok(plan)
+    }
+
+    fn note(&mut self, item: &Item, copies: Vec<Banks>, plan: &mut MemoryPlan) {
+        self.placed.extend(item.subjects.iter().map(|&subject| (subject, copies.clone())));
+        let port = |subject: &Subject| if let Subject::Buffer(at) = *subject { Some(at) } else { None };
+        let ports: Vec<_> = item.subjects.iter().filter_map(port).collect();
+        let buffers: Vec<_> = ports.iter().filter_map(|&at| self.context.graph.port(at).buffer()).collect();
+        if let Some(margin_bytes) = buffers.iter().map(|buffer| buffer.margin_bytes).max() {
+            plan.buffer_of.extend(ports.iter().map(|&at| (at, plan.buffers.len())));
+            ports.iter().for_each(|at| self.busy[at.node].extend(&copies));
+            plan.buffers.push(BufferPlan { ports, bytes: buffers[0].bytes, margin_bytes, copies });
+        }
+    }
+
     fn items(&self, core: &CorePlan) -> Vec<Item> {
         let Context { graph, device, wiring, .. } = *self.context;
         let settings = || core.kernels.iter().filter_map(|&node| Some((node, graph.nodes[node].kernel()?)));
@@ -120,7 +155,7 @@ impl Allocator<'_> {
         let cores = || subjects.iter().rev().map(|subject| self.tiles[subject.node()]);
         let reachable = cores().take(1).flat_map(|core| context.device.memories(core));
         let tiles = reachable.filter(|&tile| cores().all(|core| context.device.reaches(core, tile))).collect();
-        Item { subjects, bytes, copies, is_locked: false, dma: None, tiles, locations }
+        Item { subjects, bytes, copies, is_locked: false, dma: None, tiles, locations, failures: 0 }
     }
 
     /// Nothing for a consumer that uses its producer's buffer.
@@ -214,7 +249,7 @@ impl Allocator<'_> {
         let fitting = tiles().filter(|&tile| self.memories[&tile].check(tile, request).is_ok());
         let roomiest = || tiles().max_by_key(|tile| self.memories[tile].spare_bytes());
         // Spilling into a neighbour spares conflicts, but only an idle neighbour can afford it.
-        let is_idle = |tile: &Tile| !self.tiles.contains(tile);
+        let is_idle = |tile: &Tile| !self.occupied.contains(tile);
         let cost =
             |tile: &Tile| (is_crowded(*tile) || (*tile != item.tiles[0] && !is_idle(tile)), *tile != item.tiles[0]);
         let tile = fitting.min_by_key(cost).or_else(roomiest).unwrap_or_default();

@@ -208,8 +208,13 @@ impl<'a> Placer<'a> {
                     None => 0,
                     Some(there) if lies_below => HOP * u64::from(tile.distance(Tile::new(there.column, 0))),
                     Some(there) => {
-                        let needs_dma = self.context.sharing_peer(at).is_some()
-                            && !device.memories(tile).any(|memory| device.reaches(there, memory));
+                        let located = |end| self.context.locations(Subject::Buffer(end)).first()?.tile;
+                        let is_common = |memory| {
+                            device.reaches(there, memory)
+                                && located(at).or(located(peer)).is_none_or(|fixed| fixed == memory)
+                        };
+                        let needs_dma =
+                            self.context.sharing_peer(at).is_some() && !device.memories(tile).any(is_common);
                         3 * HOP * u64::from(tile.distance(there)) + if needs_dma { BUFFER_NEEDS_DMA } else { 0 }
                     }
                 };

@@ -173,7 +173,7 @@ impl<T: Sample> KernelBody for Body<T> {
         }
         core.advance(self.overhead);
         if self.kernel.uses_streams {
-            return (0..self.trips).for_each(|_| self.stream_trip(core));
+            return self.stream(core);
         }
         let ([first, second], output) = core.inputs_and_output([0, self.inputs - 1], self.inputs);
         match self.kernel.function {
@@ -188,13 +188,22 @@ impl<T: Sample> KernelBody for Body<T> {
 }
 
 impl<T: Sample> Body<T> {
+    #[inline(never)]
+    fn stream(&mut self, core: &mut Core) {
+        for _ in 0..self.trips {
+            self.stream_trip(core);
+        }
+    }
+
     #[inline(always)]
     fn stream_trip(&mut self, core: &mut Core) {
         let mut words = [0; STREAM_WORDS];
         let (mut inputs, mut output) = ([[0; STREAM_BYTES]; 2], [0; STREAM_BYTES]);
-        for (port, input) in inputs.iter_mut().enumerate().take(self.inputs) {
-            core.read_words(port, &mut words);
-            unpack(&words, input);
+        core.read_words(0, &mut words);
+        unpack(&words, &mut inputs[0]);
+        if self.inputs == 2 {
+            core.read_words(1, &mut words);
+            unpack(&words, &mut inputs[1]);
         }
         if let Function::Elementwise { operation, .. } = self.kernel.function {
             self.combine(operation, &inputs[0], &inputs[1], &mut output);
@@ -232,17 +241,30 @@ impl<T: Sample> Body<T> {
         output: &mut [u8],
         operation: impl Fn(T::Double, T::Double) -> T::Double,
     ) {
-        let size = size_of::<T>();
-        let (narrowing, operand) = (self.kernel.narrowing, self.parameter.first().copied());
-        let mut apply = |narrowing: Narrowing| {
-            let lanes = output.chunks_exact_mut(size).zip(first.chunks_exact(size)).zip(second.chunks_exact(size));
-            for ((result, a), b) in lanes {
-                let b = operand.unwrap_or_else(|| T::read(b));
-                T::from_double(operation(T::read(a).double(), b.double()), narrowing).write(result);
+        // One loop for each case, so that each is vectorised. With constants, the usual one needs no wider lanes.
+        let narrowing = self.kernel.narrowing;
+        match self.parameter.first() {
+            None if narrowing.shift == 0 && !narrowing.saturate => {
+                map_lanes(first, second, output, |a, b| T::from_double(operation(a, b), Narrowing::default()));
             }
-        };
-        // With a constant, the usual case needs no wider lanes.
-        if narrowing.shift == 0 && !narrowing.saturate { apply(Narrowing::default()) } else { apply(narrowing) }
+            None => map_lanes(first, second, output, |a, b| T::from_double(operation(a, b), narrowing)),
+            Some(b) => map_lanes(first, first, output, |a, _| T::from_double(operation(a, b.double()), narrowing)),
+        }
+    }
+}
+
+#[inline(always)]
+fn map_lanes<T: Sample>(first: &[u8], second: &[u8], output: &mut [u8], result: impl Fn(T::Double, T::Double) -> T) {
+    let size = size_of::<T>();
+    // Whole accesses have a constant length, which lets the compiler use vector instructions.
+    let inputs = first.as_chunks::<STREAM_BYTES>().0.iter().zip(second.as_chunks::<STREAM_BYTES>().0);
+    for (output, (&first, &second)) in output.as_chunks_mut().0.iter_mut().zip(inputs) {
+        let mut lanes = [0; STREAM_BYTES];
+        for lane in 0..STREAM_BYTES / size {
+            let at = lane * size..(lane + 1) * size;
+            result(T::read(&first[at.clone()]).double(), T::read(&second[at.clone()]).double()).write(&mut lanes[at]);
+        }
+        *output = lanes;
     }
 }
 

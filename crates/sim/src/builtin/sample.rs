@@ -70,7 +70,7 @@ macro_rules! sample {
 
             #[inline(always)]
             fn read(bytes: &[u8]) -> Self {
-                Self::from_le_bytes(std::array::from_fn(|index| bytes[index]))
+                Self::from_le_bytes(bytes.try_into().unwrap_or_default())
             }
 
             #[inline(always)]
@@ -78,10 +78,12 @@ macro_rules! sample {
                 bytes.copy_from_slice(&self.to_le_bytes());
             }
 
+            #[inline(always)]
             fn wide(self) -> $wide {
                 self.into()
             }
 
+            #[inline(always)]
             fn double(self) -> $double {
                 self.into()
             }

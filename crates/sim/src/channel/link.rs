@@ -1,6 +1,6 @@
 //! A stream or a cascade: a ring of words with timestamps.
 //!
-//! A word written in cycle `t` can be read from `t + latency`. A slot read in cycle `t` can be written from
+//! A word written in cycle `t` can be read from `t + latency`. Room made by a read in cycle `t` can be written from
 //! `t + 1`. Each end moves at most one word in a cycle.
 
 use std::cell::{Cell, RefCell, UnsafeCell};
@@ -10,25 +10,26 @@ use std::rc::Rc;
 use espalier_trace::Kind;
 
 use crate::schedule::{Context, HOST, Need, Peer, Site, TaskId};
-use crate::world::add;
 
-#[derive(Clone, Copy, Default)]
+/// Belongs to word `i` of the stream, and later to word `i + ring.len()`.
+#[derive(Clone, Default)]
 struct Slot {
-    /// When a full slot can be read, or an empty one written.
-    time: u64,
-    word: u32,
-    last: bool,
-    is_full: bool,
+    arrival: Cell<u64>,
+    /// The cycle after the word was read, from which word `i + depth` has room.
+    credit: Cell<u64>,
+    word: Cell<u32>,
+    last: Cell<bool>,
 }
 
 pub(crate) struct Link {
-    slots: UnsafeCell<Vec<Slot>>,
-    head: Cell<usize>,
-    tail: Cell<usize>,
+    /// Its length is a power of two, and at least `depth`.
+    ring: UnsafeCell<Box<[Slot]>>,
+    depth: Cell<u64>,
     latency: u64,
+    words_written: Cell<u64>,
+    pub words_read: Cell<u64>,
     /// The end that is blocked, if any.
     waiter: Cell<Option<TaskId>>,
-    pub words_read: Cell<u64>,
     /// `words_read` at the end of the reading kernel's last call.
     pub words_used: Cell<u64>,
     pub net: u32,
@@ -38,15 +39,31 @@ pub(crate) struct Link {
     pub cascade_bytes: RefCell<VecDeque<u8>>,
 }
 
+/// A view of a link's ring. It must not be kept across a suspension, during which the ring may be replaced.
+#[derive(Clone, Copy)]
+struct Ring<'a>(&'a [Slot]);
+
+impl<'a> Ring<'a> {
+    fn allocate(depth: u64) -> Box<[Slot]> {
+        vec![Slot::default(); depth.next_power_of_two() as usize].into()
+    }
+
+    #[inline(always)]
+    fn at(self, word: u64) -> &'a Slot {
+        // SAFETY: the length is a power of two, so the mask keeps the index below it.
+        unsafe { self.0.get_unchecked(word as usize & (self.0.len() - 1)) }
+    }
+}
+
 impl Link {
     pub fn new(net: usize, latency: u64, depth: u32) -> Self {
         Self {
-            slots: UnsafeCell::new(vec![Slot::default(); depth as usize]),
-            head: Cell::new(0),
-            tail: Cell::new(0),
+            ring: UnsafeCell::new(Ring::allocate(depth.into())),
+            depth: Cell::new(depth.into()),
             latency,
-            waiter: Cell::new(None),
+            words_written: Cell::new(0),
             words_read: Cell::new(0),
+            waiter: Cell::new(None),
             words_used: Cell::new(0),
             net: net as u32,
             writer: Cell::new(HOST),
@@ -55,46 +72,61 @@ impl Link {
         }
     }
 
-    /// A `RefCell` would cost a third of a word's time. Every `change` in this file is a few lines that call nothing.
     #[inline(always)]
-    fn with_slots<T>(&self, change: impl FnOnce(&mut Vec<Slot>) -> T) -> T {
-        // SAFETY: one thread owns the link, and `change` neither suspends nor comes back here.
-        change(unsafe { &mut *self.slots.get() })
+    fn ring(&self) -> Ring<'_> {
+        // SAFETY: only `deepen` replaces the ring. The host calls it while all tasks are suspended, and so hold no view.
+        Ring(unsafe { &*self.ring.get() })
     }
 
     #[inline(always)]
-    fn slot(&self, index: &Cell<usize>) -> Slot {
-        self.with_slots(|slots| slots[index.get()])
+    fn held(&self) -> u64 {
+        self.words_written.get() - self.words_read.get()
     }
 
-    /// Replaces the slot at `index`, moves on, and wakes the other end.
     #[inline(always)]
-    fn replace(&self, index: &Cell<usize>, slot: Slot, context: &Context) {
-        self.with_slots(|slots| {
-            let at = index.get();
-            slots[at] = slot;
-            index.set(if at + 1 == slots.len() { 0 } else { at + 1 });
-        });
+    fn room(&self) -> u64 {
+        self.depth.get() - self.held()
+    }
+
+    /// From when the next word has room, given that it has.
+    fn room_since(&self) -> u64 {
+        self.ring().at(self.words_written.get().wrapping_sub(self.depth.get())).credit.get()
+    }
+
+    #[inline(always)]
+    fn wake_other_end(&self, context: &Context) {
         if let Some(waiter) = self.waiter.get() {
             self.waiter.set(None);
             context.world.scheduler.wake(waiter);
         }
     }
 
-    #[inline(never)]
+    #[inline]
     fn block(&self, context: &mut Context, need: Need, site: Site) {
         self.waiter.set(Some(context.id));
         context.block(Peer::Link(self.net), need, site);
     }
 
     /// Adds room to a link that is full.
-    pub fn deepen(&self, words: usize) {
-        self.with_slots(|slots| {
-            slots.rotate_left(self.head.replace(0));
-            self.tail.set(slots.len());
-            slots.resize(slots.len() + words, Slot::default());
-        });
+    pub fn deepen(&self, words: u64) {
+        self.depth.set(self.depth.get() + words);
+        let deeper = Ring::allocate(self.depth.get());
+        for word in self.words_read.get()..self.words_written.get() {
+            let (from, to) = (self.ring().at(word), Ring(&deeper).at(word));
+            to.arrival.set(from.arrival.get());
+            to.word.set(from.word.get());
+            to.last.set(from.last.get());
+        }
+        // SAFETY: see `ring`.
+        unsafe { *self.ring.get() = deeper }
     }
+}
+
+/// What is known of the last word of an access.
+#[derive(Clone, Copy, Default)]
+struct Taken {
+    last: bool,
+    arrival: u64,
 }
 
 pub(crate) struct StreamReader {
@@ -112,56 +144,84 @@ impl StreamReader {
 
     /// When the next word arrives. If none is on its way, the task is woken by the next write.
     pub fn watch(&self, context: &Context) -> Option<u64> {
-        let slot = self.link.slot(&self.link.head);
-        if !slot.is_full {
+        if self.link.held() == 0 {
             self.link.waiter.set(Some(context.id));
+            return None;
         }
-        slot.is_full.then_some(slot.time)
+        Some(self.link.ring().at(self.link.words_read.get()).arrival.get())
     }
 
-    /// Takes one word, and gives it with the time of its arrival.
+    /// Takes words that are all on their way. Fails, with the cycle of the last, if that is beyond the horizon.
     #[inline(always)]
-    fn take(&mut self, context: &mut Context) -> Slot {
+    fn take(&mut self, context: &Context, words: &mut [u32]) -> Result<Taken, u64> {
         let link = &*self.link;
-        loop {
-            let slot = link.slot(&link.head);
-            if !slot.is_full {
-                link.block(context, Need::Data, self.site);
-                continue;
-            }
-            let time = context.clock.max(slot.time).max(self.next);
-            if time > context.limit {
-                context.sleep_until(time, false);
-                continue;
-            }
-            self.next = time + 1;
-            link.replace(&link.head, Slot { time: time + 1, ..Slot::default() }, context);
-            return slot;
+        let (ring, first, count) = (link.ring(), link.words_read.get(), words.len() as u64);
+        let mut next = self.next.max(context.clock);
+        let mut taken = Taken::default();
+        for (index, word) in (first..).zip(words) {
+            let slot = ring.at(index);
+            taken = Taken { last: slot.last.get(), arrival: slot.arrival.get() };
+            *word = slot.word.get();
+            next = next.max(taken.arrival) + 1;
+            slot.credit.set(next);
         }
+        if next.saturating_sub(1) > context.limit {
+            return Err(next - 1);
+        }
+        self.next = next;
+        link.words_read.set(first + count);
+        link.wake_other_end(context);
+        Ok(taken)
+    }
+
+    #[inline(always)]
+    fn take_all(&mut self, context: &mut Context, words: &mut [u32]) -> Taken {
+        if self.link.held() == 0 && !words.is_empty() {
+            self.link.block(context, Need::Data, self.site);
+        }
+        if self.link.held() >= words.len() as u64
+            && let Ok(taken) = self.take(context, words)
+        {
+            return taken;
+        }
+        self.take_piecewise(context, words)
+    }
+
+    #[inline(never)]
+    fn take_piecewise(&mut self, context: &mut Context, mut words: &mut [u32]) -> Taken {
+        let (mut taken, mut most) = (Taken::default(), usize::MAX);
+        while !words.is_empty() {
+            let count = words.len().min(self.link.held() as usize).min(most);
+            if count == 0 {
+                self.link.block(context, Need::Data, self.site);
+                continue;
+            }
+            match self.take(context, &mut words[..count]) {
+                Ok(piece) => (taken, words) = (piece, &mut words[count..]),
+                Err(_) if count > 1 => most = 1,
+                Err(cycle) => (_, most) = (context.sleep_until(cycle, false), usize::MAX),
+            }
+        }
+        taken
     }
 
     /// The word, its TLAST, and when it arrived.
-    #[inline]
+    #[inline(always)]
     pub fn read_word(&mut self, context: &mut Context) -> (u32, bool, u64) {
-        let slot = self.take(context);
+        let mut word = [0];
+        let taken = self.take_all(context, &mut word);
         context.stall_until(self.next - 1, self.stall, self.site);
-        add(&self.link.words_read, 1);
-        (slot.word, slot.last, slot.time)
+        (word[0], taken.last, taken.arrival)
     }
 
     /// The task stalls until the port is free and all words have arrived; the port then drains them on its own.
     /// Gives the TLAST of the last word.
-    #[inline]
+    #[inline(always)]
     pub fn read_words(&mut self, context: &mut Context, words: &mut [u32]) -> bool {
         let port_free = self.next;
-        let mut slot = Slot::default();
-        for word in words.iter_mut() {
-            slot = self.take(context);
-            *word = slot.word;
-        }
-        context.stall_until(port_free.max(slot.time), self.stall, self.site);
-        add(&self.link.words_read, words.len() as u64);
-        slot.last
+        let taken = self.take_all(context, words);
+        context.stall_until(port_free.max(taken.arrival), self.stall, self.site);
+        taken.last
     }
 }
 
@@ -184,57 +244,80 @@ impl StreamWriter {
         &self.first
     }
 
-    /// Puts one word, and gives the time from which it had room.
+    /// Puts words that all have room, from cycle `start` on. Gives the cycle after the last, and from when the last
+    /// had room. Fails, with the cycle of the last, if that is beyond the horizon.
     #[inline(always)]
-    fn put(&mut self, context: &mut Context, word: u32, last: bool) -> u64 {
-        let link = &*self.first;
-        loop {
-            let slot = link.slot(&link.tail);
-            if slot.is_full {
-                link.block(context, Need::Room, self.site);
-                continue;
-            }
-            let room = if self.others.is_empty() { slot.time } else { slot.time.max(self.room_in_others(context)) };
-            let time = context.clock.max(room).max(self.next);
-            if time > context.limit {
-                context.sleep_until(time, false);
-                continue;
-            }
-            self.next = time + 1;
-            link.replace(&link.tail, Slot { time: time + link.latency, word, last, is_full: true }, context);
-            for link in &self.others {
-                link.replace(&link.tail, Slot { time: time + link.latency, word, last, is_full: true }, context);
-            }
+    fn put(link: &Link, context: &Context, start: u64, words: &[u32], last: bool) -> Result<(u64, u64), u64> {
+        let (ring, first, depth, latency) = (link.ring(), link.words_written.get(), link.depth.get(), link.latency);
+        let end = first + words.len() as u64;
+        let (mut next, mut room) = (start, 0);
+        for (index, &word) in (first..).zip(words) {
+            room = ring.at(index.wrapping_sub(depth)).credit.get();
+            next = next.max(room);
+            let slot = ring.at(index);
+            slot.arrival.set(next + latency);
+            slot.word.set(word);
+            slot.last.set(last && index + 1 == end);
+            next += 1;
+        }
+        if next.saturating_sub(1) > context.limit {
+            return Err(next - 1);
+        }
+        link.words_written.set(end);
+        link.wake_other_end(context);
+        Ok((next, room))
+    }
+
+    /// Gives the time from which the last word had room.
+    #[inline(always)]
+    fn put_all(&mut self, context: &mut Context, words: &[u32], last: bool) -> u64 {
+        if self.first.room() == 0 && !words.is_empty() {
+            self.first.block(context, Need::Room, self.site);
+        }
+        if self.others.is_empty()
+            && self.first.room() >= words.len() as u64
+            && let Ok((next, room)) = Self::put(&self.first, context, self.next.max(context.clock), words, last)
+        {
+            self.next = next;
             return room;
         }
+        self.put_piecewise(context, words, last)
     }
 
     #[inline(never)]
-    fn room_in_others(&self, context: &mut Context) -> u64 {
-        let mut room = 0;
-        for link in &self.others {
-            while link.slot(&link.tail).is_full {
-                link.block(context, Need::Room, self.site);
+    fn put_piecewise(&mut self, context: &mut Context, mut words: &[u32], last: bool) -> u64 {
+        let usual = if self.others.is_empty() { usize::MAX } else { 1 };
+        let (mut room, mut most) = (0, usual);
+        while !words.is_empty() {
+            if let Some(full) = std::iter::once(&self.first).chain(&self.others).find(|link| link.room() == 0) {
+                full.block(context, Need::Room, self.site);
+                continue;
             }
-            room = room.max(link.slot(&link.tail).time);
+            let count = words.len().min(self.first.room() as usize).min(most);
+            let (piece, is_last) = (&words[..count], last && count == words.len());
+            let room_in_others = self.others.iter().map(|link| link.room_since()).max().unwrap_or(0);
+            match Self::put(&self.first, context, self.next.max(context.clock).max(room_in_others), piece, is_last) {
+                Ok((next, room_in_first)) => {
+                    self.others.iter().for_each(|link| _ = Self::put(link, context, next - 1, piece, is_last));
+                    (self.next, room, words) = (next, room_in_first.max(room_in_others), &words[count..]);
+                }
+                Err(_) if count > 1 => most = 1,
+                Err(cycle) => (_, most) = (context.sleep_until(cycle, false), usual),
+            }
         }
         room
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn write_word(&mut self, context: &mut Context, word: u32, last: bool) {
-        self.put(context, word, last);
-        context.stall_until(self.next - 1, self.stall, self.site);
+        self.write_words(context, &[word], last);
     }
 
     /// The task stalls until the port is free and all words have room. `last` marks the last word.
-    #[inline]
+    #[inline(always)]
     pub fn write_words(&mut self, context: &mut Context, words: &[u32], last: bool) {
         let port_free = self.next;
-        let mut room = 0;
-        for (index, &word) in words.iter().enumerate() {
-            room = self.put(context, word, last && index + 1 == words.len());
-        }
+        let room = self.put_all(context, words, last);
         context.stall_until(port_free.max(room), self.stall, self.site);
     }
 }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use corosensei::Coroutine;
-use corosensei::stack::DefaultStack;
+use corosensei::stack::{DefaultStack, Stack, StackPointer};
 use espalier_support::{Code, Error, Job, Result};
 
 use crate::Options;
@@ -23,9 +23,30 @@ const LAST_QUANTUM: u64 = 1 << 14;
 const QUANTA_PER_SEARCH: u64 = 64;
 const RESUMES_PER_CHECK: u32 = 256;
 
+const PAGE_BYTES: usize = 4096;
+/// An odd number of cache lines, so that the offsets reach every line of a page.
+const STAGGER_BYTES: usize = 11 * 64;
+
+/// Starts a little below its top. Otherwise the hot frames of all tasks would compete for the same cache sets.
+struct StaggeredStack {
+    stack: DefaultStack,
+    offset: usize,
+}
+
+// SAFETY: this is the guarded stack less an aligned part of its first page.
+unsafe impl Stack for StaggeredStack {
+    fn base(&self) -> StackPointer {
+        StackPointer::new(self.stack.base().get() - self.offset).unwrap_or(self.stack.base())
+    }
+
+    fn limit(&self) -> StackPointer {
+        self.stack.limit()
+    }
+}
+
 pub(super) struct Engine {
     world: Rc<World>,
-    coroutines: Vec<Coroutine<(), (), ()>>,
+    coroutines: Vec<Coroutine<(), (), (), StaggeredStack>>,
     has_foreign_code: bool,
     pub job: Job,
     /// No task acts after this cycle.
@@ -53,6 +74,7 @@ impl Engine {
             let is_foreign = options.foreign_code && matches!(world.roles[id as usize], Role::Core(_));
             let stack = DefaultStack::new(if is_foreign { FOREIGN_STACK_BYTES } else { STACK_BYTES })
                 .map_err(|error| Error::new(Code::RunFailed, format!("no memory for a stack: {error}")))?;
+            let stack = StaggeredStack { stack, offset: id as usize * STAGGER_BYTES % PAGE_BYTES };
             let world = world.clone();
             // SAFETY: the context goes to the program, which runs on this coroutine and never returns.
             coroutines.push(Coroutine::with_stack(stack, move |yielder, ()| {
@@ -102,7 +124,8 @@ impl Engine {
                 self.job.advance(alarm.time)?;
                 scheduler.horizon.set(alarm.time.saturating_add(quantum));
                 (quantum, quanta) = (LAST_QUANTUM.min(2 * quantum), quanta + 1);
-                if target.is_none() && quanta.is_multiple_of(QUANTA_PER_SEARCH) && find_cycle(&world).is_some() {
+                let is_due = quanta.is_multiple_of(QUANTA_PER_SEARCH) || world.is_rehearsal.get();
+                if target.is_none() && is_due && find_cycle(&world).is_some() {
                     return Ok(Stop::Stuck);
                 }
             }

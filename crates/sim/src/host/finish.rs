@@ -94,7 +94,7 @@ fn unfinished_events(world: &World, end: u64) -> impl Iterator<Item = Event> {
             }
             _ => Kind::StreamStall,
         };
-        (task.clock.get() < end).then(|| Event::stall(kind, site.actor, site.port, task.clock.get(), end))
+        Some(Event::stall(kind, site.actor, site.port, task.clock.get().min(end), end))
     });
     let calls = (0..).zip(&world.kernels).filter_map(move |(node, tally)| {
         let start = tally.running_since.get()?;

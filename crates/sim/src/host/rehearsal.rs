@@ -53,7 +53,12 @@ impl Simulation {
         // The most that one tile can give to a FIFO.
         let most_words = world.design.device.tile.memory_bytes / 4;
         let mut added = BTreeMap::new();
-        while let Some(cycle) = find_cycle(world) {
+        loop {
+            self.engine.deadline = latest() + QUIET_CYCLES;
+            if self.engine.run_until(&mut |_| None).ok()? == Stop::Crashed {
+                return None;
+            }
+            let Some(cycle) = find_cycle(world) else { return Some(added) };
             let full_links = cycle.iter().filter_map(|&task| full_stream(world, task));
             // Staying with one net gives the user one line to change.
             let link = full_links.min_by_key(|link| (!added.contains_key(&(link.net as usize)), link.net))?;
@@ -63,14 +68,9 @@ impl Simulation {
             if *words > most_words || latest() > give_up_at {
                 return None;
             }
-            link.deepen(step as usize);
+            link.deepen(step.into());
             world.scheduler.wake(link.writer.get());
-            self.engine.deadline = latest() + QUIET_CYCLES;
-            if self.engine.run_until(&mut |_| None).ok()? == Stop::Crashed {
-                return None;
-            }
         }
-        Some(added)
     }
 }
 

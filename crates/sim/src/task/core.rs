@@ -1,18 +1,38 @@
 //! A core: the loop that calls its kernels, and what a kernel can ask of it.
 
-use espalier_array::{Endpoint, NodeId, Tile, Timing};
+use espalier_array::{Design, Endpoint, NodeId, Tile, Timing};
 use espalier_trace::{Event, Kind, NO_SUBJECT};
 
 use super::{KernelPort, packet_header, packet_id};
 use crate::schedule::{Context, Site, Wait};
-use crate::world::{Failure, add};
+use crate::world::{Failure, World, add};
 use crate::{KernelBody, Mode};
 
 /// A kernel on its core.
 pub(crate) struct KernelSlot {
-    pub node: NodeId,
-    pub body: Box<dyn KernelBody>,
-    pub ports: Vec<KernelPort>,
+    node: NodeId,
+    body: Box<dyn KernelBody>,
+    ports: Vec<KernelPort>,
+    pace: Pace,
+}
+
+/// What each call needs of the design, kept at hand because a large design does not fit the cache.
+#[derive(Clone, Copy)]
+struct Pace {
+    repetitions: u32,
+    conflict_cycles: u32,
+    pinned_cycles: Option<u64>,
+}
+
+impl KernelSlot {
+    pub fn new(design: &Design, node: NodeId, body: Box<dyn KernelBody>, ports: Vec<KernelPort>) -> Self {
+        let pace = Pace {
+            repetitions: design.repetitions[node],
+            conflict_cycles: design.memory.conflict_cycles[node],
+            pinned_cycles: design.graph.nodes[node].kernel().and_then(|kernel| kernel.cycles),
+        };
+        Self { node, body, ports, pace }
+    }
 }
 
 /// What a running kernel sees. A `port` is an index into its node's ports.
@@ -43,8 +63,8 @@ pub(crate) fn run_core(context: Context, graph: usize, mut kernels: Vec<KernelSl
         core.context.clock = core.context.clock.max(state.started_at.get());
         while iterations < state.iterations.get() {
             for kernel in &mut kernels {
-                let repetitions = world.design.repetitions[kernel.node];
-                core.enter(kernel, |core, body| (0..repetitions).for_each(|_| core.call(body)));
+                let pace = kernel.pace;
+                core.enter(kernel, |core, body| (0..pace.repetitions).for_each(|_| core.call(&world, body, pace)));
             }
             iterations += 1;
         }
@@ -85,18 +105,20 @@ impl Core {
     }
 
     /// The buffers of two inputs, which may be the same, and of an output.
+    #[inline]
     pub(crate) fn inputs_and_output(&mut self, inputs: [usize; 2], output: usize) -> ([&[u8]; 2], &mut [u8]) {
-        let (inputs, output) = (inputs.map(|port| self.region(port)), self.region(output));
+        let (inputs, output) = ([self.region(inputs[0]), self.region(inputs[1])], self.region(output));
         if inputs.iter().any(|input| input.0 == output.0) {
             self.fail("its output is its own input");
         }
         // SAFETY: as for `bytes`, and the output is another allocation than the inputs.
         unsafe {
-            let inputs = inputs.map(|(start, length)| std::slice::from_raw_parts(start.cast_const(), length));
-            (inputs, std::slice::from_raw_parts_mut(output.0, output.1))
+            let input = |(start, length): (*mut u8, usize)| std::slice::from_raw_parts(start.cast_const(), length);
+            ([input(inputs[0]), input(inputs[1])], std::slice::from_raw_parts_mut(output.0, output.1))
         }
     }
 
+    #[inline]
     fn region(&mut self, port: usize) -> (*mut u8, usize) {
         match self.ports.get(port) {
             Some(KernelPort::Buffer(buffer)) => buffer.region(),
@@ -140,7 +162,7 @@ impl Core {
     }
 
     /// One access of several words. Gives the TLAST of the last.
-    #[inline]
+    #[inline(always)]
     pub fn read_words(&mut self, port: usize, words: &mut [u32]) -> bool {
         let Some(KernelPort::Reader(reader)) = self.ports.get_mut(port) else {
             self.misuse(port, "is read, but it is not an input stream")
@@ -152,7 +174,7 @@ impl Core {
         last
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn write_words(&mut self, port: usize, words: &[u32], last: bool) {
         let Some(KernelPort::Writer(writer)) = self.ports.get_mut(port) else {
             self.misuse(port, "is written, but it is not an output stream")
@@ -215,8 +237,7 @@ impl Core {
         std::mem::swap(&mut self.ports, &mut kernel.ports);
     }
 
-    fn call(&mut self, body: &mut dyn KernelBody) {
-        let world = self.context.world.clone();
+    fn call(&mut self, world: &World, body: &mut dyn KernelBody, pace: Pace) {
         let tally = &world.kernels[self.node];
         let busy_before = self.context.clock - self.context.stalled;
         let site = Site { actor: tally.actor.get(), port: self.node as u32 };
@@ -230,7 +251,7 @@ impl Core {
         self.context.trace(Kind::KernelStart, site, start, start, tally.calls.get());
         tally.running_since.set(Some(start));
         let is_timed = world.mode == Mode::Timed;
-        let pinned = world.design.graph.nodes[self.node].kernel().and_then(|kernel| kernel.cycles).filter(|_| is_timed);
+        let pinned = pace.pinned_cycles.filter(|_| is_timed);
         self.cycle_weight = u64::from(is_timed && pinned.is_none());
         self.buffer_waits = 0;
         let stream_stalls_before = self.context.stalled;
@@ -241,7 +262,7 @@ impl Core {
             self.context.clock = self.context.clock.max(start + self.buffer_waits + cycles);
             self.context.stalled -= stream_stalls.min(cycles);
         }
-        self.lose_bank_conflicts(site.actor);
+        self.lose_bank_conflicts(site.actor, u64::from(pace.conflict_cycles) * self.cycle_weight);
         self.context.keep_within_horizon();
 
         self.context.trace(Kind::Kernel, site, start, self.context.clock, tally.calls.get());
@@ -254,9 +275,8 @@ impl Core {
         add(&tally.busy_cycles, self.context.clock - self.context.stalled - busy_before);
     }
 
-    fn lose_bank_conflicts(&mut self, actor: u32) {
+    fn lose_bank_conflicts(&mut self, actor: u32, cycles: u64) {
         let Context { clock, world, is_tracing, .. } = &mut self.context;
-        let cycles = u64::from(world.design.memory.conflict_cycles[self.node]) * self.cycle_weight;
         if cycles > 0 && *is_tracing {
             world.record(Event::stall(Kind::MemoryStall, actor, NO_SUBJECT, *clock, *clock + cycles));
         }

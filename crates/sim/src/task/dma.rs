@@ -61,9 +61,7 @@ pub(crate) fn send_words(
             let count = CHUNK_WORDS.min(channel.walk.remaining / 4);
             channel.gather(&mut bytes[..4 * count]);
             pack(&bytes, &mut words[..count]);
-            for (index, &word) in words[..count].iter().enumerate() {
-                writer.write_word(&mut context, word, channel.walk.remaining == 0 && index + 1 == count);
-            }
+            writer.write_words(&mut context, &words[..count], channel.walk.remaining == 0);
         }
         context.clock = writer.next;
         channel.end(&context, context.clock);
@@ -84,6 +82,10 @@ pub(crate) fn receive_words(
         while channel.walk.remaining > 0 {
             let count = CHUNK_WORDS.min(channel.walk.remaining / 4);
             let mut filled = 0;
+            if !has_headers {
+                reader.read_words(&mut context, &mut words[..count]);
+                filled = count;
+            }
             while filled < count {
                 let (word, last, _) = reader.read_word(&mut context);
                 words[filled] = word;

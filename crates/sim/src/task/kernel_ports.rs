@@ -19,6 +19,7 @@ pub(crate) enum KernelPort {
 }
 
 impl KernelPort {
+    #[inline]
     pub fn before_call(&mut self, context: &mut Context, timing: &Timing) {
         match self {
             Self::Buffer(buffer) if !buffer.is_asynchronous => buffer.acquire(context, timing),
@@ -27,6 +28,7 @@ impl KernelPort {
         }
     }
 
+    #[inline]
     pub fn after_call(&mut self, context: &mut Context, timing: &Timing) {
         match self {
             Self::Buffer(buffer) if !buffer.is_asynchronous => buffer.release(context, timing),
@@ -61,15 +63,19 @@ impl BufferPort {
         }
     }
 
+    #[inline]
     pub fn region(&self) -> (*mut u8, usize) {
         let memory = self.lock.memory();
         (memory.address(self.start), memory.len() - self.start)
     }
 
+    #[inline(always)]
     pub fn acquire(&mut self, context: &mut Context, timing: &Timing) {
         self.lock.acquire(context);
         self.is_held = true;
-        self.trace_data(context, Direction::In);
+        if context.is_tracing {
+            self.trace_data(context, Direction::In);
+        }
         context.clock += u64::from(timing.acquire_cycles);
         if !self.history.is_empty() {
             self.lock.memory().write(self.start, &self.history);
@@ -80,19 +86,25 @@ impl BufferPort {
         }
     }
 
+    #[inline(always)]
     pub fn release(&mut self, context: &mut Context, timing: &Timing) {
-        let memory = self.lock.memory();
-        memory.read(memory.len() - self.history.len(), &mut self.history);
+        if !self.history.is_empty() {
+            let memory = self.lock.memory();
+            memory.read(memory.len() - self.history.len(), &mut self.history);
+        }
         context.clock += u64::from(timing.release_cycles);
         // A core that is paused before this cycle must not have released it.
         context.keep_within_horizon();
-        self.trace_data(context, Direction::Out);
+        if context.is_tracing {
+            self.trace_data(context, Direction::Out);
+        }
         self.is_held = false;
         self.lock.release(context, context.clock);
     }
 
+    #[inline(never)]
     fn trace_data(&self, context: &Context, direction: Direction) {
-        if context.is_tracing && self.lock.direction == direction && context.world.wants_data.get() {
+        if self.lock.direction == direction && context.world.wants_data.get() {
             let block = self.lock.memory().to_vec();
             context.world.record_data(self.lock.site, context.clock, false, &block[self.lock.store.margin_bytes..]);
         }
@@ -115,6 +127,7 @@ impl ParameterPort {
         Self { direction, channels, memory: HostMemory::padded(bytes, padding), value: vec![0; bytes], site }
     }
 
+    #[inline]
     pub fn region(&self) -> (*mut u8, usize) {
         (self.memory.address(0), self.memory.len())
     }

@@ -18,10 +18,14 @@ pub(crate) use plio::{PlClock, drain_plio, feed_plio};
 /// Words as the bytes that they are in a kernel's memory.
 #[inline(always)]
 pub(crate) fn unpack(words: &[u32], bytes: &mut [u8]) {
-    bytes.chunks_exact_mut(4).zip(words).for_each(|(bytes, word)| bytes.copy_from_slice(&word.to_le_bytes()));
+    for (bytes, word) in bytes.as_chunks_mut().0.iter_mut().zip(words) {
+        *bytes = word.to_le_bytes();
+    }
 }
 
 #[inline(always)]
 pub(crate) fn pack(bytes: &[u8], words: &mut [u32]) {
-    words.iter_mut().zip(bytes.as_chunks().0).for_each(|(word, &bytes)| *word = u32::from_le_bytes(bytes));
+    for (word, &bytes) in words.iter_mut().zip(bytes.as_chunks().0) {
+        *word = u32::from_le_bytes(bytes);
+    }
 }

@@ -32,16 +32,19 @@ impl PlClock {
     }
 
     /// The first cycle that is not before the edge.
+    #[inline]
     fn cycle(self, edge: u64) -> u64 {
         round_up(edge as i64 as f64 * self.cycles_per_edge)
     }
 
     /// The first edge that is not before the cycle.
+    #[inline]
     fn edge_from(self, cycle: u64) -> u64 {
         round_up(cycle as i64 as f64 * self.edges_per_cycle)
     }
 
     /// The last edge that is not after the cycle.
+    #[inline]
     fn edge_until(self, cycle: u64) -> u64 {
         (cycle as i64 as f64 * self.edges_per_cycle + SLACK) as i64 as u64
     }
@@ -50,12 +53,14 @@ impl PlClock {
         round_up((picoseconds as f64 - 0.5) / self.picoseconds_per_edge)
     }
 
+    #[inline]
     fn picoseconds(self, edge: u64) -> u64 {
         (edge as i64 as f64 * self.picoseconds_per_edge + 0.5) as i64 as u64
     }
 }
 
 /// Signed conversions are single instructions, which `ceil` and unsigned ones are not on every host.
+#[inline]
 fn round_up(value: f64) -> u64 {
     (value + (1.0 - SLACK)) as i64 as u64
 }

@@ -1,7 +1,7 @@
 //! The right words come out of every kind of connection.
 
 use espalier_array::{Buffer, NodeKind, Plio, PortKind, SharedBuffer, Tiling, Traversal};
-use espalier_sim::{HostMemory, Status};
+use espalier_sim::{HostMemory, MemoryImage, Status};
 
 use crate::rig::{Rig, STREAM, beat, buffer, copy, fill, ports, words};
 
@@ -96,4 +96,14 @@ fn gmio_moves_the_hosts_memory_through_a_kernel() {
     simulation.wait_transfers(output).unwrap();
     assert_eq!(words(&returned.to_vec()), (0..150).collect::<Vec<_>>());
     assert_eq!(simulation.finish().unwrap().status, Status::Finished);
+}
+
+#[test]
+fn a_memory_image_loads_by_address_and_names_a_bad_line() {
+    let text = MemoryImage::dump(0x0e, &[1, 2, 3, 0xff]) + "\n 14 : 0X0A\n";
+    let mut memory = [9; 6];
+    MemoryImage::parse(&text).unwrap().load(0x10, &mut memory);
+    assert_eq!(memory, [3, 0xff, 9, 9, 10, 9]);
+    assert_eq!(MemoryImage::parse("0:\n1\n255").unwrap_err().message, "line 3: \"255\" is not a hexadecimal byte");
+    assert!(MemoryImage::parse("1\n").unwrap_err().message.contains("start address"));
 }
