@@ -1,0 +1,75 @@
+import { stat } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { type Build, build } from '../adf/build';
+import { hashOf } from '../adf/cache';
+import { type BuildOptions, checkOptions, listOf } from '../adf/options';
+import { checkTraceOptions } from '../trace/options';
+import type { NamedJob } from './jobs';
+
+const REMEMBERED_BUILDS = 64;
+/** The cache may drop what has not been looked up for ten minutes. */
+const REMEMBERED_MILLISECONDS = 60_000;
+
+/** Spares each job the look-up of all its sources in the cache. */
+export class Builds {
+  private readonly known = new Map<string, { since: number; build: Promise<Build> }>();
+
+  constructor(private readonly signal: AbortSignal) {}
+
+  of({ files: _, ...job }: NamedJob): Promise<Build> {
+    checkOptions(job);
+    checkTraceOptions(job);
+    const {
+      graph,
+      include,
+      define,
+      device,
+      deviceFile,
+      mode,
+      constraints,
+      plFreq,
+      stackSize,
+      heapSize,
+      enableMemoryCheck,
+    } = job;
+    // The type makes the compiler object when a new build option is left out.
+    const options: Record<keyof BuildOptions, unknown> = {
+      graph,
+      include,
+      define,
+      device,
+      deviceFile,
+      mode,
+      constraints,
+      plFreq,
+      stackSize,
+      heapSize,
+      enableMemoryCheck,
+    };
+    const key = JSON.stringify(options);
+    const found = this.known.get(key);
+    if (found && Date.now() - found.since < REMEMBERED_MILLISECONDS) return found.build;
+    if (this.known.size >= REMEMBERED_BUILDS) this.known.clear();
+    const started = build({ ...(options as BuildOptions), signal: this.signal });
+    this.known.set(key, { since: Date.now(), build: started });
+    return started;
+  }
+}
+
+/** The files that a run reads, as far as we can know them. */
+export function inputsOf(job: NamedJob, { ports }: Build): string[] {
+  const data = ports.flatMap(({ direction, file }) =>
+    direction === 'in' && file ? [resolve(job.inputDir ?? '.', file)] : [],
+  );
+  return [...data, ...[job.files, job.system, job.pl, job.host].flatMap(listOf).map((path) => resolve(path))];
+}
+
+/** Changes with the job, its sources and its inputs, so that a resumed batch keeps no outdated row. */
+export async function stampOf(job: NamedJob, built: Build): Promise<string> {
+  const state = (path: string): Promise<unknown> =>
+    stat(path).then(
+      ({ size, mtimeMs }) => [size, mtimeMs],
+      () => null,
+    );
+  return hashOf([job, built.key, await Promise.all(inputsOf(job, built).map(state))]);
+}
