@@ -119,7 +119,8 @@ impl Hub {
             if hungry.iter().any(|&port| self.ports[port].inlet.has_frames() || self.ports[port].closed) {
                 return Ok(true);
             }
-            let expected: Vec<usize> = hungry.iter().copied().filter(|&port| !self.is_held_back(port, patience)).collect();
+            let expected: Vec<usize> =
+                hungry.iter().copied().filter(|&port| !self.is_held_back(port, patience)).collect();
             if expected.is_empty() {
                 return Ok(false);
             }
@@ -293,6 +294,9 @@ fn parse_wait(frame: &Frame) -> Wait {
         count: frame.number,
         for_packets: frame.flags & LAST != 0,
         alone: frame.flags & ALONE != 0,
-        feeds: pairs.iter().map(|[port, sent]| (u64::from_le_bytes(*port) as usize, u64::from_le_bytes(*sent))).collect(),
+        feeds: pairs
+            .iter()
+            .map(|[port, sent]| (u64::from_le_bytes(*port) as usize, u64::from_le_bytes(*sent)))
+            .collect(),
     }
 }

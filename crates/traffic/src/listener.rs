@@ -46,7 +46,8 @@ impl Listener {
         // Reading never pauses, or two full sockets could block each other. The windows bound the queue instead.
         let room = Arc::new(AtomicUsize::new((ports.len() + 4) * frame::WINDOW_BYTES));
         let claimed: Arc<[AtomicBool]> = ports.iter().map(|_| AtomicBool::new(false)).collect();
-        let (home, ports, flags, queue) = (home.to_owned(), ports.to_vec(), claimed.clone(), Queue(sender, room.clone()));
+        let (home, ports, flags, queue) =
+            (home.to_owned(), ports.to_vec(), claimed.clone(), Queue(sender, room.clone()));
         thread::spawn(move || {
             for (client, stream) in socket.incoming().flatten().enumerate() {
                 let (greeting, queue) = (greeting(&home, &ports, &flags), queue.clone());

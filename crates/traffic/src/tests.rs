@@ -17,7 +17,8 @@ struct Rig {
 impl Rig {
     fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let ports = [("in", true), ("out", false)].map(|(name, inbound)| Port { name: name.into(), inbound, width_bytes: 4 });
+        let ports =
+            [("in", true), ("out", false)].map(|(name, inbound)| Port { name: name.into(), inbound, width_bytes: 4 });
         let socket = folder.path().join("a.sock");
         let hub = Hub::listen(&socket, "/home".as_ref(), ports.into(), Box::new(|_| {})).unwrap();
         assert_eq!(socket.metadata().unwrap().permissions().mode() & 0o777, 0o600);
