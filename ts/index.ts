@@ -9,3 +9,5 @@ export type { LongWork, Progress } from './support/progress';
 export * from './trace';
 export * from './traffic';
 export * from './train';
+export * from './batch';
+export { diagnose, type Finding } from './doctor';

@@ -6,9 +6,11 @@ export const packageRoot: string = join(__dirname, '..', '..');
 
 export const version: string = require('../../package.json').version;
 
-const platform = `${process.platform}-${process.arch}${process.platform === 'linux' ? '-gnu' : ''}`;
+export const platform: string = `${process.platform}-${process.arch}${process.platform === 'linux' ? '-gnu' : ''}`;
 
 export const addonFileName: string = `espalier.${platform}.node`;
+
+export const RUNNER_FILE_NAME = 'espalier-runner';
 
 /** Finds a compiled file in this checkout's own build, or else in the platform package. */
 export function nativeFile(name: string): string {
