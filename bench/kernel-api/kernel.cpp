@@ -6,7 +6,7 @@
 
 #if WORKLOAD == FIR
 
-void process(Input& in, Output& out) {
+static void work(Input& in, Output& out) {
   const aie::vector<int16, 16> early = aie::load_v<16>(weights.values), late = aie::load_v<16>(weights.values + 16);
   auto samples = aie::begin_vector<16>(in);
   auto results = aie::begin_vector<16>(out);
@@ -26,7 +26,7 @@ void process(Input& in, Output& out) {
 #elif WORKLOAD == MATRIX
 
 // The matrices lie in tiles of 4x8, 8x8 and 4x8.
-void process(Input& in, Output& out) {
+static void work(Input& in, Output& out) {
   using Product = aie::mmul<4, 8, 8, int8, int8>;
   constexpr int tiles = side / 8;
   for (int row = 0; row < side / 4; row += 2) {
@@ -55,7 +55,7 @@ void process(Input& in, Output& out) {
 
 #else
 
-void process(Input& in, Output& out) {
+static void work(Input& in, Output& out) {
   auto results = aie::begin_vector<8>(out);
   for (int i = 0; i < block; i += 8) chess_prepare_for_pipelining {
     const float* samples = in.data() + i;
@@ -68,3 +68,7 @@ void process(Input& in, Output& out) {
 }
 
 #endif
+
+void process(Input& in, Output& out, int rounds) {
+  for (int round = 0; round < rounds; ++round) work(in, out);
+}

@@ -60,9 +60,14 @@ int main() {
 #if WORKLOAD == MATRIX
   for (int i = 0; i < side * side; ++i) right[i % side][i / side] = weights.values[tiled(i / side, i % side, 8)];
 #endif
-  for (int pass = 0; pass < PASSES; ++pass) {
-    for (int first = 0; first < blocks * block; first += block) process(input + first, output + first);
-    asm volatile("" ::: "memory");
+  const int passes = setting("PASSES", 100), rounds = setting("ROUNDS", 1);
+  for (int pass = 0; pass < passes; ++pass) {
+    for (int first = 0; first < blocks * block; first += block) {
+      for (int round = 0; round < rounds; ++round) {
+        process(input + first, output + first);
+        asm volatile("" ::: "memory");
+      }
+    }
   }
   printf("%u\n", checksum(output));
 }

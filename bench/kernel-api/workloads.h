@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdint.h>
+#include <stdlib.h>
 
 #define FIR 1
 #define MATRIX 2
@@ -37,6 +38,9 @@ struct Weights {
   }
 };
 inline constexpr Weights weights;
+
+/// From the environment, so that one build serves every length of run.
+inline int setting(const char* name, int otherwise) { return getenv(name) ? atoi(getenv(name)) : otherwise; }
 
 inline uint32_t checksum(const Sample* samples) {
   const auto* bytes = reinterpret_cast<const uint8_t*>(samples);
