@@ -96,7 +96,7 @@ impl Scalar {
     fn parse_integer(self, token: &str) -> Result<u64, String> {
         let value = token.parse::<i64>().map(i128::from).or_else(|_| whole_number(token))?;
         let (least, most) = self.range();
-        if value < least || value > most {
+        if (value < least || value > most) && !is_packet_header(value) {
             return Err(format!("{} is out of range for {} ({least} to {most})", quoted(token), self.name()));
         }
         Ok(value as u64 & self.mask())
@@ -113,6 +113,12 @@ impl Scalar {
             _ => out.extend(digits.format(((bits << unused) as i64) >> unused).as_bytes()),
         }
     }
+}
+
+/// A header from the PL has all ones for row and column, and odd parity. Files of any integer type begin their packets
+/// with one, and the vendor keeps its low bits, which hold the ID.
+fn is_packet_header(value: i128) -> bool {
+    u32::try_from(value).is_ok_and(|word| word & 0x7fff_8fe0 == 0x0fff_0000 && word.count_ones() % 2 == 1)
 }
 
 fn nearest_bfloat16(value: f32) -> u32 {
