@@ -16,7 +16,9 @@ require(process.argv[1]).batch({ jobs: 'jobs.jsonl', output: 'r.arrow', workers:
 function runBatch(jobs: number, workers: number): { seconds: number; kilobytes: number } {
   rmSync(join(folder, 'r_output'), { recursive: true, force: true });
   writeFileSync(join(folder, 'jobs.jsonl'), `${JSON.stringify({ graph })}\n`.repeat(jobs));
-  const printed = execFileSync(process.execPath, ['-e', SCRIPT, join(__dirname, '..'), String(workers)], { cwd: folder });
+  const printed = execFileSync(process.execPath, ['-e', SCRIPT, join(__dirname, '..'), String(workers)], {
+    cwd: folder,
+  });
   const summary = JSON.parse(printed.toString());
   assert.equal(summary.done, jobs);
   assert.match(readFileSync(join(folder, 'r_output', String(jobs), 'out.txt'), 'utf8'), /^42 $/m);
@@ -33,7 +35,14 @@ async function main(): Promise<void> {
     rates.push(JOBS / seconds);
     return seconds;
   };
-  await compare({ name: 'two workers', peer: 'one worker', target: 1.7, rounds: 3, ours: twoWorkers, theirs: () => runBatch(JOBS, 1).seconds });
+  await compare({
+    name: 'two workers',
+    peer: 'one worker',
+    target: 1.7,
+    rounds: 3,
+    ours: twoWorkers,
+    theirs: () => runBatch(JOBS, 1).seconds,
+  });
   console.log(`two workers: ${median(rates).toFixed(0)} jobs a second (target 100)`);
   const [few, many] = [2000, 20_000].map((jobs) => (runBatch(jobs, 2).kilobytes / 1024).toFixed(0));
   console.log(`peak memory: ${few} MB for 2,000 jobs, ${many} MB for 20,000`);

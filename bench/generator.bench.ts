@@ -23,7 +23,11 @@ const folder = mkdtempSync(join(tmpdir(), 'espalier-bench-'));
 const common = { inputDir: folder, outputDir: folder, socketDir: folder, onOutput: (): void => {} };
 
 async function withGenerator(): Promise<void> {
-  const env = { ...process.env, XTLM_IPC_SOCK_DIR: folder, PYTHONPATH: join(__dirname, '..', 'crates', 'traffic', 'clients', 'python') };
+  const env = {
+    ...process.env,
+    XTLM_IPC_SOCK_DIR: folder,
+    PYTHONPATH: join(__dirname, '..', 'crates', 'traffic', 'clients', 'python'),
+  };
   const [{ stdout }] = await Promise.all([
     promisify(execFile)(python, ['-B', '-c', GENERATOR], { env }),
     simulate({ ...common, graph: join(folder, 'graph.cpp') }),
@@ -35,13 +39,27 @@ async function main(): Promise<void> {
   cpSync(join(__dirname, '..', 'examples', 'generators'), folder, { recursive: true });
   const source = readFileSync(join(folder, 'graph.cpp'), 'utf8');
   writeFileSync(join(folder, 'files.cpp'), source.replace(/"(\w+)", adf::plio_32_bits/g, '$&, "$1.txt"'));
-  writeFileSync(join(folder, 'samples.txt'), Array.from({ length: BLOCK }, (_, index) => `${index}\n`).join('').repeat(BLOCKS));
+  writeFileSync(
+    join(folder, 'samples.txt'),
+    Array.from({ length: BLOCK }, (_, index) => `${index}\n`)
+      .join('')
+      .repeat(BLOCKS),
+  );
   const withFiles = (): Promise<unknown> => simulate({ ...common, graph: join(folder, 'files.cpp') });
   await withFiles();
   const values = readFileSync(join(folder, 'doubled.txt'), 'latin1').match(/^\d+/gm) ?? [];
-  assert.equal(values.reduce((sum, value) => sum + Number(value), 0), SUM);
+  assert.equal(
+    values.reduce((sum, value) => sum + Number(value), 0),
+    SUM,
+  );
   await withGenerator();
-  await compare({ name: 'a Python generator', peer: 'text files', target: 0.5, ours: () => seconds(withGenerator), theirs: () => seconds(withFiles) });
+  await compare({
+    name: 'a Python generator',
+    peer: 'text files',
+    target: 0.5,
+    ours: () => seconds(withGenerator),
+    theirs: () => seconds(withFiles),
+  });
 }
 
 void main().finally(() => rmSync(folder, { recursive: true }));

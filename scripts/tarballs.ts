@@ -20,7 +20,11 @@ try {
   mkdirSync(destination, { recursive: true });
   pack('main', (folder) => {
     // Installing a tarball builds nothing, so it needs no scripts.
-    const { scripts: _, devDependencies: __, ...manifest } = JSON.parse(readFileSync(join(packageRoot, 'package.json'), 'utf8'));
+    const {
+      scripts: _,
+      devDependencies: __,
+      ...manifest
+    } = JSON.parse(readFileSync(join(packageRoot, 'package.json'), 'utf8'));
     const filter = (path: string): boolean => !binaries.some((name) => path.endsWith(join('native', name)));
     const kept = [...(manifest.files as string[]).filter((path) => !path.startsWith('!')), 'README.md'];
     for (const path of kept) cpSync(join(packageRoot, path), join(folder, path), { recursive: true, filter });

@@ -1,4 +1,6 @@
 export * from './adf';
+export * from './batch';
+export { diagnose, type Finding } from './doctor';
 export * from './model';
 export * from './prune';
 export * from './queue';
@@ -9,5 +11,3 @@ export type { LongWork, Progress } from './support/progress';
 export * from './trace';
 export * from './traffic';
 export * from './train';
-export * from './batch';
-export { diagnose, type Finding } from './doctor';

@@ -13,9 +13,13 @@ const graph = fixture('graph.cpp');
 const withRedis = testWith({ commands: ['redis-server', 'openssl'] });
 
 const lines = (jobs) => jobs.map((job) => JSON.stringify(job)).join('\n');
-const samplesIn = (folder) => readFileSync(join(folder, 'out.txt'), 'utf8').match(/^-?\d+/gm).map(Number);
+const samplesIn = (folder) =>
+  readFileSync(join(folder, 'out.txt'), 'utf8')
+    .match(/^-?\d+/gm)
+    .map(Number);
 const rowsOf = async (path) => (await readBatch(path)).toArray().map((row) => row.toJSON());
-const plain = (rows) => JSON.stringify(rows, (key, value) => (key === 'outputDir' ? '' : typeof value === 'bigint' ? Number(value) : value));
+const plain = (rows) =>
+  JSON.stringify(rows, (key, value) => (key === 'outputDir' ? '' : typeof value === 'bigint' ? Number(value) : value));
 
 /** A folder with jobs.jsonl and an input folder for each job. */
 function project(t, inputs, extra = {}) {
@@ -24,7 +28,8 @@ function project(t, inputs, extra = {}) {
   return scratch(t, { 'jobs.jsonl': lines(jobs), ...Object.fromEntries(files) });
 }
 
-const slowJobs = (count) => Object.fromEntries(Array.from({ length: count }, (_, index) => [`j${index}`, `-4\n${index}\n`]));
+const slowJobs = (count) =>
+  Object.fromEntries(Array.from({ length: count }, (_, index) => [`j${index}`, `-4\n${index}\n`]));
 
 async function untilJournalHas(cwd, rows) {
   const path = join(cwd, 'r.arrow.journal');
@@ -32,13 +37,29 @@ async function untilJournalHas(cwd, rows) {
 }
 
 test('each job has fresh state and fails alone', async (t) => {
-  const inputs = { a: '1\n2\n', crash: '-1\n', spin: '-2\n', greedy: '-3\n0\n', short: '1\n', bad: '1\nx\n', typo: '', b: '1\n2\n' };
+  const inputs = {
+    a: '1\n2\n',
+    crash: '-1\n',
+    spin: '-2\n',
+    greedy: '-3\n0\n',
+    short: '1\n',
+    bad: '1\nx\n',
+    typo: '',
+    b: '1\n2\n',
+  };
   const cwd = project(t, inputs, { spin: { timeout: 0.3 }, greedy: { memoryLimit: 512 }, typo: { inputdir: '.' } });
   const { status, json } = await espalier(['batch', 'jobs.jsonl', '-o', 'r.arrow', '--json'], { cwd });
   t.like({ status, json }, { status: 1, json: { done: 2, failed: 6 } });
   const rows = await rowsOf(join(cwd, 'r.arrow'));
   t.deepEqual(Object.fromEntries(rows.map((row) => [row.id, row.code ?? row.status])), {
-    a: 'finished', crash: 'crashed', spin: 'timeout', greedy: 'crashed', short: 'starved', bad: 'INVALID_INPUT', typo: 'INVALID_ARGUMENT', b: 'finished',
+    a: 'finished',
+    crash: 'crashed',
+    spin: 'timeout',
+    greedy: 'crashed',
+    short: 'starved',
+    bad: 'INVALID_INPUT',
+    typo: 'INVALID_ARGUMENT',
+    b: 'finished',
   });
   t.regex(rows[5].message, /in\.txt:2/);
   t.like(rows[7], { cycles: rows[0].cycles, printed: 'total 1\ntotal 3\n' });
@@ -54,7 +75,15 @@ test('a sweep makes a job of every combination', async (t) => {
   t.like(await batch({ jobs, output }), { done: 4, failed: 0 });
   const rows = await rowsOf(output);
   t.is(rows[1].id, `GAIN=2,inputDir=${join(cwd, 'y')}`);
-  t.deepEqual(rows.map((row) => samplesIn(row.outputDir)), [[2, 4], [10, 10], [3, 6], [15, 15]]);
+  t.deepEqual(
+    rows.map((row) => samplesIn(row.outputDir)),
+    [
+      [2, 4],
+      [10, 10],
+      [3, 6],
+      [15, 15],
+    ],
+  );
 });
 
 test('a killed batch goes on, and redoes only the jobs whose inputs have changed', async (t) => {
@@ -76,18 +105,26 @@ test('a fault in the job list stops the batch before it starts', async (t) => {
   const cases = [
     ['{"graph": "g.cpp"}\r\n\r\n{graph: 1}', /^jobs\.jsonl:3: each line must be one JSON object/],
     ['[{"graph": "g.cpp"}]', /^jobs\.jsonl:1: a job must be a JSON object/],
-    [Buffer.from(`\ufeff${lines([{ id: 1 }, { id: '1' }])}`, 'utf16le'), /^jobs\.jsonl:2: an earlier job has the id "1"/],
+    [
+      Buffer.from(`\ufeff${lines([{ id: 1 }, { id: '1' }])}`, 'utf16le'),
+      /^jobs\.jsonl:2: an earlier job has the id "1"/,
+    ],
     [lines([{ outputDir: 'o' }, { outputDir: './o' }]), /^jobs\.jsonl:2: an earlier job writes to/],
   ];
   for (const [text, message] of cases) {
-    const { status, stderr } = await espalier(['batch', 'jobs.jsonl', '-o', 'r.arrow'], { cwd: scratch(t, { 'jobs.jsonl': text }) });
+    const { status, stderr } = await espalier(['batch', 'jobs.jsonl', '-o', 'r.arrow'], {
+      cwd: scratch(t, { 'jobs.jsonl': text }),
+    });
     t.is(status, 2);
     t.regex(stderr, message);
   }
 });
 
 test('results of format 1 open, and a later journal is refused', async (t) => {
-  t.like(await rowsOf(fixture('results-v1.arrow')), [{ id: 'a', status: 'finished' }, { id: 'bad', code: 'INVALID_INPUT' }]);
+  t.like(await rowsOf(fixture('results-v1.arrow')), [
+    { id: 'a', status: 'finished' },
+    { id: 'bad', code: 'INVALID_INPUT' },
+  ]);
   const cwd = scratch(t, { 'r.arrow.journal': '{"format":"espalier-batch-journal","version":2}\n' });
   await t.throwsAsync(batch({ jobs: [], output: join(cwd, 'r.arrow') }), { code: 'NEWER_FORMAT' });
 });
@@ -95,7 +132,8 @@ test('results of format 1 open, and a later journal is refused', async (t) => {
 testWith({ pythonModules: ['pyarrow'] })('pyarrow reads a table of several record batches', async (t) => {
   const output = join(scratch(t), 'r.arrow');
   await batch({ jobs: Array.from({ length: 600 }, () => ({ graph: 'absent.cpp' })), output });
-  const script = 'import pyarrow.ipc as i, sys; t = i.open_file(sys.argv[1]).read_all(); t.validate(full=True); print(t["id"][599], t["code"][0])';
+  const script =
+    'import pyarrow.ipc as i, sys; t = i.open_file(sys.argv[1]).read_all(); t.validate(full=True); print(t["id"][599], t["code"][0])';
   t.is((await run(python, ['-c', script, output])).stdout, '600 FILE_NOT_FOUND\n');
 });
 
@@ -103,7 +141,18 @@ withRedis("a lost worker's jobs run again and count once, with a local run's val
   const cwd = project(t, { ...slowJobs(12), crash: '-1\n' });
   const tls = { cert: join(cwd, 'cert.pem'), key: join(cwd, 'key.pem') };
   const subject = ['-subj', '/CN=test', '-addext', 'subjectAltName=IP:127.0.0.1'];
-  await run('openssl', ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', ...subject, '-keyout', tls.key, '-out', tls.cert]);
+  await run('openssl', [
+    'req',
+    '-x509',
+    '-newkey',
+    'rsa:2048',
+    '-nodes',
+    ...subject,
+    '-keyout',
+    tls.key,
+    '-out',
+    tls.cert,
+  ]);
   const env = { NODE_EXTRA_CA_CERTS: tls.cert };
   const url = await startRedis(t, tls);
   const [lost, kept] = await Promise.all([startWorker(t, url, env), startWorker(t, url, env)]);

@@ -77,7 +77,11 @@ print(source.byteArrayToInt32(beats[0].data), [beat.tlast for beat in beats].ind
 });
 
 withPython('a generator that waits for what cannot come ends the run on both sides', async (t) => {
-  const { generator, result } = await against(t, '"$PYTHON" g.py', script('source.send_data(range(31)); sink.receive_data()'));
+  const { generator, result } = await against(
+    t,
+    '"$PYTHON" g.py',
+    script('source.send_data(range(31)); sink.receive_data()'),
+  );
   t.is(result.status, 'starved');
   t.regex(result.message, /the generator of doubled waits for 1 bytes in all, and got 0/);
   t.regex(generator.stderr, /SimulationEnded/);

@@ -28,12 +28,20 @@ withVerilator('the example system passes its own check, and its PL kernels are t
   t.is(json.status, 'finished');
   // The running sum passes a sample every 10 ns, which is 12.5 cycles of the array.
   t.true(json.cycles > 256 * 12.5 && json.cycles < 256 * 12.5 + 500, String(json.cycles));
-  const transfers = (await readTrace(join(cwd, 't.arrow'))).toArray().filter((row) => row.actor === 'feed' && row.kind === 'transfer');
-  t.is(transfers.reduce((bytes, row) => bytes + Number(row.value), 0), 1024);
+  const transfers = (await readTrace(join(cwd, 't.arrow')))
+    .toArray()
+    .filter((row) => row.actor === 'feed' && row.kind === 'transfer');
+  t.is(
+    transfers.reduce((bytes, row) => bytes + Number(row.value), 0),
+    1024,
+  );
 });
 
 withVerilator('v++ records the same system for launch_hw_emu.sh', async (t) => {
-  const cwd = scratch(t, { 'run.sh': './host.exe a.xclbin 2 > log\n', 'feed.cfg': '[hls]\nsyn.file=movers.cpp\nsyn.top=feed\n' });
+  const cwd = scratch(t, {
+    'run.sh': './host.exe a.xclbin 2 > log\n',
+    'feed.cfg': '[hls]\nsyn.file=movers.cpp\nsyn.top=feed\n',
+  });
   cpSync(example(''), cwd, { recursive: true });
   const { stdout, stderr } = await withVendorTools(
     `v++ -c --mode aie --platform xilinx_vck190_base_202410_1 "$GRAPH"
@@ -69,7 +77,10 @@ test('HLS kernels keep their initiation intervals and their own statics, between
   const beats = [];
   while (beats.length < 32) beats.push(await generator.receive('words', 'beat'));
   await generator.close();
-  t.deepEqual(beats.map(({ data }) => data.readInt32LE()), beats.map((_, index) => 2 * (index - 5) + index));
+  t.deepEqual(
+    beats.map(({ data }) => data.readInt32LE()),
+    beats.map((_, index) => 2 * (index - 5) + index),
+  );
   t.deepEqual(new Set(beats.slice(1).map(({ timePs }, index) => timePs - beats[index].timePs)), new Set([3 * 20_000]));
   t.is((await running).status, 'finished');
 });
@@ -87,7 +98,10 @@ test('a fault in system.cfg names its line', async (t) => {
     [`${MOVERS}sc=feed.out:ai_engine_0.samples`, /cfg:3: no sc line connects the stream collect\.in/],
     [`${STRAIGHT}sc=feed.out:collect.in`, /cfg:6: feed\.out is connected already, at .*cfg:4/],
     [`${MOVERS}sc=ai_engine_0.samples:collect.in`, /cfg:4: ai_engine_0\.samples is an input/],
-    ['nk=sim_ipc_axis_master_64:1:m\nsc=m.M00_AXIS:ai_engine_0.samples', /cfg:3: m\.M00_AXIS is 64 bits wide, but ai_engine_0\.samples is 32/],
+    [
+      'nk=sim_ipc_axis_master_64:1:m\nsc=m.M00_AXIS:ai_engine_0.samples',
+      /cfg:3: m\.M00_AXIS is 64 bits wide, but ai_engine_0\.samples is 32/,
+    ],
     ['nk=absent:1', /cfg:2: no --pl file defines the kernel "absent"/],
     ['nk=feed:2:only', /cfg:2: feed has 2 instances, but 1 names/],
     ['sc=feed.out', /cfg:2: expected sc=/],
@@ -98,6 +112,12 @@ test('a fault in system.cfg names its line', async (t) => {
 
 test("ap_int agrees with the compiler's own wide integers", async (t) => {
   const program = join(scratch(t), 'check');
-  const compiled = await run('c++', ['-std=c++17', `-I${join(root, 'crates', 'fabric', 'include')}`, fixture('ap_int_check.cpp'), '-o', program]);
+  const compiled = await run('c++', [
+    '-std=c++17',
+    `-I${join(root, 'crates', 'fabric', 'include')}`,
+    fixture('ap_int_check.cpp'),
+    '-o',
+    program,
+  ]);
   t.is((await run(program, [])).stdout, '0 faults\n', compiled.stderr);
 });

@@ -10,7 +10,10 @@ export function register(program: Command): void {
       execute(options, async () => {
         const findings = await diagnose();
         const width = Math.max(...findings.map(({ name }) => name.length));
-        const lines = findings.map(({ name, found, neededFor, detail }) => `${name.padEnd(width)}  ${found ? detail : `MISSING, needed for ${neededFor}: ${detail}`}`);
+        const lines = findings.map(
+          ({ name, found, neededFor, detail }) =>
+            `${name.padEnd(width)}  ${found ? detail : `MISSING, needed for ${neededFor}: ${detail}`}`,
+        );
         return { json: { findings }, text: lines.join('\n') };
       }),
     );
