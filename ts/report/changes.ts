@@ -41,6 +41,8 @@ const ABSENT = '–';
 
 export function changes(first: Description, second: Description): Change[] {
   const [before, after] = [facts(first), facts(second)];
+  // Between runs that do different amounts of work, only rates can be better or worse.
+  const sameWork = outputBytes(first) === outputBytes(second);
   const found = [...new Map([...before, ...after])].flatMap(([key, fact]): Change[] => {
     const [old, now] = [before.get(key), after.get(key)];
     if (old?.text === now?.text || (!(old && now) && fact.property !== PRESENCE)) return [];
@@ -48,9 +50,14 @@ export function changes(first: Description, second: Description): Change[] {
     const change = { section, subject, property, about, before: old?.text ?? ABSENT, after: now?.text ?? ABSENT };
     if (old?.value === undefined || now?.value === undefined) return [change];
     const relative = old.value > 0 ? now.value / old.value - 1 : undefined;
-    return [{ ...change, relative, better: now.value > old.value === moreIsBetter }];
+    const better = sameWork || moreIsBetter ? now.value > old.value === moreIsBetter : undefined;
+    return [{ ...change, relative, better }];
   });
   return found.sort((a, b) => a.section.localeCompare(b.section));
+}
+
+function outputBytes(run: Description): number {
+  return interfacePorts(run).reduce((sum, port) => sum + (port.feedsArray ? 0 : port.bytes), 0);
 }
 
 function facts(run: Description): Map<string, Fact> {

@@ -186,8 +186,11 @@ function links(run: Description): Resource[] {
   const { design, summary } = run;
   const ports = interfacePorts(run).map((port) => {
     const { node, name, bytes, megabytesPerSecond } = port;
-    const busy = bytes / (at(design.nodes, node).bytesPerCycle || STREAM_BYTES_PER_CYCLE);
-    const active = activeCycles(port, busy);
+    const peak = at(design.nodes, node).bytesPerCycle || STREAM_BYTES_PER_CYCLE;
+    // An input runs ahead to fill buffers that no call ever reads, and that time limits nothing.
+    const readers = design.nets.filter((net) => net.from === port.port).map((net) => at(summary.ports, net.to).bytes);
+    const busy = Math.min(bytes, Math.max(0, ...readers) || bytes) / peak;
+    const active = (activeCycles(port, bytes / peak) * busy) / (bytes / peak);
     return {
       busy,
       active,
@@ -209,17 +212,30 @@ function links(run: Description): Resource[] {
 }
 
 function whatLimitsIt(run: Description): Finding[] {
-  const [busiest] = [...links(run), ...cores(run)].sort((a, b) => b.busy - a.busy);
+  const [busiest, next] = [...links(run), ...cores(run)].sort((a, b) => b.busy - a.busy);
   if (!busiest || busiest.busy === 0) return [{ text: 'Nothing ran.' }];
   const { name, reason, remedy, about } = busiest;
   if (busiest.busy >= SATURATED * busiest.active && busiest.busy >= BRIEF * run.summary.cycles) {
-    return [{ text: `${name} limits the graph: ${reason}.`, about }, { text: remedy }, ...worstStalls(run)];
+    return [
+      { text: `${name} limits the graph: ${reason}.`, about },
+      { text: remedy },
+      ...runnerUp(busiest, next),
+      ...worstStalls(run),
+    ];
   }
   return [
     { text: 'Waiting limits the graph: no core, port or stream is kept busy.' },
     { text: `${name} is the busiest: ${reason}.`, about },
     ...worstStalls(run),
     { text: 'More iterations hide the start-up; deeper FIFOs and ping-pong buffers let the stages overlap.' },
+  ];
+}
+
+/** Says so where mending the limit would gain little. */
+function runnerUp(busiest: Resource, next: Resource | undefined): Finding[] {
+  if (!next || next.busy < SATURATED * busiest.busy) return [];
+  return [
+    { text: `${next.name} comes next, with ${percent(next.busy, busiest.busy)} of that load.`, about: next.about },
   ];
 }
 

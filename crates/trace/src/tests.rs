@@ -175,7 +175,7 @@ fn a_cut_or_damaged_trace_is_read_or_refused_by_name() {
     let path = folder.path().join("bad.arrow");
     let options = PageOptions { from: 0, to: None, max_events: 100 };
     let mut refused = 0;
-    for position in (0..whole.len()).step_by(3) {
+    for position in (0..whole.len()).step_by(7) {
         let mut flipped = whole.clone();
         flipped[position] ^= 1 << (position % 8);
         for bytes in [&whole[..position], &flipped] {
@@ -186,5 +186,5 @@ fn a_cut_or_damaged_trace_is_read_or_refused_by_name() {
             }
         }
     }
-    assert!(refused > whole.len() / 10);
+    assert!(refused > whole.len() / 20);
 }

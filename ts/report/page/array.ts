@@ -152,11 +152,12 @@ function drawNet(run: Run, net: number): SVGGElement {
       [x + TILE.width, y + TILE.height - inset + shift],
       [x + TILE.width + GAP / 2 + shift, y + TILE.height - inset + shift],
     ];
-    points = [
-      ...socket(boxOf(at(route, 0)), 14),
-      ...switches,
-      ...socket(boxOf(at(route, route.length - 1)), 36).reverse(),
-    ];
+    // A route that goes north from a tile, or comes from there, has no need to visit the corner below.
+    const skipsCorner = (end: number, beside: number): boolean =>
+      (route[beside]?.row ?? Number.POSITIVE_INFINITY) > at(route, end).row;
+    const last = route.length - 1;
+    const corners = switches.slice(Number(skipsCorner(0, 1)), route.length - Number(skipsCorner(last, last - 1)));
+    points = [...socket(boxOf(at(route, 0)), 14), ...corners, ...socket(boxOf(at(route, last)), 36).reverse()];
   } else if (source && sink && !sameTile(source, sink)) {
     points = directLink(boxOf(source), boxOf(sink), shift);
   }

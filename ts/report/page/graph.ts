@@ -111,8 +111,9 @@ function drawNode(
 
 function drawNet(run: Run, net: number, { points = [], x, y }: EdgeLabel): SVGGElement {
   const { from, to } = at(run.design.nets, net);
-  const isStuck =
-    run.summary.status === 'deadlock' && [from, to].some((port) => at(run.summary.ports, port).blockedSince !== null);
+  const blocksKernel = (port: number): boolean =>
+    at(run.summary.ports, port).blockedSince !== null && !isInterface(run.design, at(run.design.ports, port).node);
+  const isStuck = run.summary.status === 'deadlock' && [from, to].some(blocksKernel);
   const d = smoothPath(points);
   const [name, detail] = netLabel(run, net);
   return selectable(

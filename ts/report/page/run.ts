@@ -169,7 +169,7 @@ export class Run {
 
   /** Parts the stalls inside calls from those between them, since only the former shorten a call's running time. */
   private splitStalls(own: Series[]): Series[] {
-    const calls = own.filter((series) => series.look === 'kernel');
+    const calls = own.filter((series) => series.look === 'kernel' || series.look === 'dma');
     return own.flatMap((series) => {
       if (!series.isStall || calls.length === 0) return [series];
       const isInside = (event: number): boolean => calls.some((it) => it.indexAt(at(this.columns.starts, event)) >= 0);

@@ -19,7 +19,7 @@ export function firstAbove(sorted: ArrayLike<number>, value: number, orEqual = f
 
 /** Spans in order of time that do not overlap, so that any total over a time takes two binary searches. */
 export class Series {
-  /** Stalls that lie inside the calls of a kernel. */
+  /** Stalls that lie inside the calls of a kernel, or the blocks of a DMA. */
   insideCalls = false;
   /** For a lock: which copy of its buffer. */
   copy = 0;

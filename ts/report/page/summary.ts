@@ -130,7 +130,8 @@ export function changesView(first: Run, second: Run): View {
   ];
   const difference: Column<Change> = {
     heading: 'Change',
-    cell: (change) => html('b', { class: change.better ? 'better' : 'worse' }, relativeText(change)),
+    cell: (change) =>
+      html('b', { class: change.better !== undefined && (change.better ? 'better' : 'worse') }, relativeText(change)),
     number: (change) => change.relative ?? 0,
   };
   const sections = [

@@ -33,8 +33,8 @@ impl Bursts {
             Kind::Transfer => false,
             Kind::StreamStall | Kind::CascadeStall => true,
             Kind::Main => return self.add_work(event, emit),
-            // No burst of stalls reaches over the edge of a call or a wait for a lock.
-            Kind::KernelStart | Kind::Kernel | Kind::LockStall => {
+            // No burst of stalls reaches over the edge of a call, a block or a wait for a lock.
+            Kind::KernelStart | Kind::Kernel | Kind::Dma | Kind::LockStall => {
                 self.working[event.actor as usize].take().map(&mut emit);
                 for port in self.stalling[event.actor as usize].drain(..) {
                     self.growing[port as usize][1].take().map(&mut emit);

@@ -1,6 +1,7 @@
 //! Totals over a whole run. They are counted before any filter, so a limited trace still has the full profile.
 
 use std::collections::BTreeMap;
+use std::mem::replace;
 
 use serde::{Deserialize, Serialize};
 
@@ -78,6 +79,8 @@ pub struct Tally {
     /// By port: the actor of its node, as opposed to a DMA that serves it.
     owners: Vec<Option<u32>>,
     buffer_bytes: Vec<u64>,
+    /// By actor: a DMA's stream stalls up to the end of its last block. The later ones lie inside its next.
+    stalled_before_block: Vec<u64>,
 }
 
 #[derive(Clone, Copy)]
@@ -101,6 +104,7 @@ impl Tally {
             summary,
             timed: design.timed,
             calls: vec![None; design.actors.len()],
+            stalled_before_block: vec![0; design.actors.len()],
             owners: design.ports.iter().map(|port| design.nodes[port.node as usize].actor).collect(),
             buffer_bytes: design.ports.iter().map(|port| port.buffer.map_or(0, bytes_of)).collect(),
         }
@@ -128,7 +132,9 @@ impl Tally {
                 self.count_bytes(event, self.buffer_bytes[subject]);
             }
             Kind::Dma => {
-                self.summary.actors[actor].running += if self.timed { event.end - event.start } else { 0 };
+                let totals = &mut self.summary.actors[actor];
+                let stalled = totals.stream_stall - replace(&mut self.stalled_before_block[actor], totals.stream_stall);
+                totals.running += if self.timed { (event.end - event.start).saturating_sub(stalled) } else { 0 };
                 if self.owners[subject].is_none() {
                     self.count_bytes(event, event.value);
                 }

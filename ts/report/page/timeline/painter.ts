@@ -12,7 +12,7 @@ export const RULER_PIXELS = 30;
 
 const BAR_PIXELS = 16;
 const BAR_TOP = (ROW_PIXELS - BAR_PIXELS) / 2;
-/** A row with more events than buckets shows the share of each bucket that each state takes. */
+/** A row with more events than pixels shows the share of each bucket that each state takes. */
 const BUCKET_PIXELS = 3;
 const TICK_PIXELS = 130;
 const LETTER_PIXELS = 6.3;
@@ -59,9 +59,9 @@ export class Painter {
     const visible = row.series.reduce((sum, series) => sum + series.startsIn(this.view), 0);
     // Stalls go last, since they lie on top of calls.
     const ordered = row.series.toSorted((a, b) => Number(a.isStall) - Number(b.isStall));
-    if (visible > this.width / BUCKET_PIXELS) this.shares(ordered, top + BAR_TOP);
+    if (visible > this.width) this.shares(ordered, top + BAR_TOP);
     else for (const series of ordered) this.spans(row, series, top + BAR_TOP);
-    for (const series of ordered) this.unfinished(series, top + BAR_TOP);
+    for (const series of ordered) this.unfinished(row.run, series, top + BAR_TOP);
   }
 
   /** The chosen time and the cursor, over all else. */
@@ -81,7 +81,10 @@ export class Painter {
       );
   }
 
-  private spans({ run, category }: Row, series: Series, top: number): void {
+  private spans({ run, category, series: all }: Row, series: Series, top: number): void {
+    // Stalls would cover parts of a caption.
+    const hasCaptions =
+      series.isStall || !all.some((other) => other.isStall && other.startsIn(this.view) > 0 && other.insideCalls);
     const { starts, ends, values, look } = series;
     const last = firstAbove(starts, this.view[1]);
     for (let index = Math.max(0, firstAbove(starts, this.view[0], true) - 1); index < last; index++) {
@@ -98,7 +101,8 @@ export class Painter {
       const height = Math.max(2, Math.round(BAR_PIXELS * Math.min(share, 1)));
       const fromBelow = run.design.ports[series.lane.subject]?.output && series.isStall;
       this.fill(LOOKS[look].color, left, fromBelow ? top + BAR_PIXELS - height : top, width, height);
-      if (width > 30 && share >= 1) this.caption(this.captionOf(run, series, index, category), look, left, right, top);
+      if (hasCaptions && width > 30 && share >= 1)
+        this.caption(this.captionOf(run, series, index, category), look, left, right, top);
     }
   }
 
@@ -137,7 +141,7 @@ export class Painter {
     for (const series of ordered) {
       const shares = byLook.get(series.look) ?? new Float32Array(buckets);
       byLook.set(series.look, shares);
-      const calls = series.insideCalls ? byLook.get('kernel') : undefined;
+      const calls = series.insideCalls ? (byLook.get('kernel') ?? byLook.get('dma')) : undefined;
       const before = (time: number): number =>
         series.look === 'data' ? firstAbove(series.starts, time, true) : series.cyclesBefore(time);
       for (let bucket = 0, earlier = before(this.view[0]); bucket < buckets; bucket++) {
@@ -175,14 +179,15 @@ export class Painter {
     }
   }
 
-  private unfinished({ endsUnfinished, look, starts, ends, isStall }: Series, top: number): void {
+  private unfinished(run: Run, { endsUnfinished, look, starts, ends, isStall }: Series, top: number): void {
     if (!endsUnfinished || !(isStall || look.startsWith('held'))) return;
     const [left, right] = [this.x(at(starts, starts.length - 1)), this.x(at(ends, ends.length - 1))];
     if (!isStall) {
       this.fill('never', left, top, Math.max(right - left, 1), BAR_PIXELS);
       this.caption('never released', 'kernel', left, right, top);
     }
-    // What never ends runs on past the end of the run.
+    if (run.summary.status === 'finished') return;
+    // What would never have ended runs on past the end of the run.
     this.context.globalAlpha = 0.35;
     this.fill(isStall ? LOOKS[look].color : 'never', right, top, this.width - right, BAR_PIXELS);
     this.context.globalAlpha = 1;
