@@ -1,5 +1,6 @@
 //! Fine-tuning, whole or one step at a time.
 
+use std::cell::Cell;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -39,12 +40,15 @@ pub fn finetune<'env>(
     let (train, scored, job) = (guard(|| train.inner())?, guard(|| scored.inner())?, job.handle());
     spawn(env, move || {
         let resources = course.resources.open()?;
+        // Where labels cannot score the model, the teacher's outputs do. The first score settles which.
+        let by_labels = Cell::new(teacher.is_none());
         let score = |graph: &Arc<Graph>| {
             let against = |reference| evaluate(graph, reference, scored.clone(), &resources, &job);
-            // Where labels cannot score the model, the teacher's outputs do.
-            let measure =
-                against(None).or_else(|error| if teacher.is_some() { against(teacher.as_ref()) } else { Err(error) });
-            measure.map(|measure| measure.score)
+            match against(None) {
+                Err(_) if !by_labels.get() => against(teacher.as_ref()),
+                measure => measure.inspect(|_| by_labels.set(true)),
+            }
+            .map(|measure| measure.score)
         };
         let course = Course {
             graph: &graph,

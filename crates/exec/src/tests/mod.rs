@@ -20,8 +20,8 @@ const OTHERS: &[&str] = &[
     "x 1x4x64x64; Conv x w9x4x1x1; Relu . >a; AveragePool a kernel_shape=32,32 strides=32,32; Conv . w330x9x1x1;
      Conv . w330x330x1x1; Conv . w9x330x2x2; Mul . a; GlobalMaxPool .",
     // Depthwise convolutions that are large enough to run in bands.
-    "x 1x3x40x40; Conv x w50x3x1x1 w50; Relu .; Conv . w50x1x3x3 group=50 pads=1,1,1,1; Conv . w3x50x1x1; Add . x;
-     Conv . w50x3x1x2; Conv . w50x1x3x3 w50 group=50 strides=2,2; Relu .; Conv . w2x50x1x1",
+    "x 1x3x40x40; Conv x w3x3x1x1 >a; Conv a w50x3x1x1 w50; Relu .; Conv . w50x1x3x3 group=50 pads=1,1,1,1;
+     Conv . w3x50x1x1; Add . a; Conv . w50x3x1x2; Conv . w50x1x3x3 w50 group=50 strides=2,2; Relu .; Conv . w2x50x1x1",
     // A batch fixed at four.
     "x 4x3x5x5; Conv x w6x3x3x3 w6; Sub f1 .; Div . p6x1x1; Reshape . i4,-1; Gemm . w54x2",
     // Constants that vary along another axis than the channels, which is as long.
@@ -84,8 +84,8 @@ fn common_operators_are_fast_and_fused() {
     }
     // A change of layout, four convolutions, the mean and the classifier.
     assert_eq!(steps(DIFFERENTIABLE[0]).len(), 7);
-    // A change of layout, a chain of three, a convolution, and a chain of two.
-    assert_eq!(steps(OTHERS[2]).len(), 4);
+    // A change of layout, a convolution, a chain of three, a convolution, and a chain of two.
+    assert_eq!(steps(OTHERS[2]).len(), 5);
     // The padding, the convolution, PRelu, the pool and the classifier: no transposition.
     assert_eq!(steps(DIFFERENTIABLE[2]).len(), 5);
 }

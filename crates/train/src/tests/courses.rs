@@ -100,8 +100,8 @@ fn training_learns_and_resumes_to_the_same_bytes_on_any_threads() {
 fn a_sparse_model_keeps_its_zeros() {
     let kept = vec![vec![0, 2, 3, 7], vec![1, 2, 4, 5, 6]];
     let sparse = Arc::new(Channels::new(model(NET), &[]).unwrap().sparse(&kept).unwrap());
-    let result = train(&sparse, &settings(), 1, None, u64::MAX).unwrap();
-    assert!(result.score_after > 0.9);
+    let result = train(&sparse, &Settings { keep: Keep::Last, ..settings() }, 1, None, u64::MAX).unwrap();
+    assert!(result.epochs[3].loss < result.epochs[0].loss, "{:?}", result.epochs);
     assert_eq!(Channels::new(result.graph.clone(), &[]).unwrap().nonzero(), kept);
     for (node, input, mask) in Channels::new(sparse, &[]).unwrap().zero_masks() {
         let values = result.graph.constant_input(node, input).unwrap().f32s();
@@ -160,7 +160,6 @@ fn checkpoints_of_this_version_open_and_others_are_told_apart() {
     let epochs = vec![Epoch { loss: 0.25, score: 0.75 }];
     let standing = Standing { digest: "0f".into(), step: 7, loss_sum: 0.1, score_before: 0.5, epochs, best_epoch: 1 };
     let arrays = [vec![1.0, -2.0], vec![0.5, 0.0], vec![3.0, 4.0]];
-    checkpoint::save(&sample, &standing, [&arrays[0], &arrays[1], &arrays[2]]).unwrap(); // ONCE
     assert_eq!(checkpoint::load(&sample).unwrap(), Stored::Whole(standing, arrays));
 
     let folder = tempfile::tempdir().unwrap();

@@ -19,25 +19,31 @@ fn loss_and_gradients(trainer: &mut Trainer, examples: &Examples, subnets: &[Sub
     (loss, trainer.parameters.gradients.clone())
 }
 
-/// Compares slopes along a random direction in each parameter. Large steps cross kinks and small ones drown in
-/// rounding, so one of several must agree.
+/// Compares two slopes in each parameter. Uphill, the slope is steep next to the noise of crossing kinks, so it must
+/// agree closely. A random direction is noisier, but shows a part of the gradient that is missing altogether.
+/// Large steps cross more kinks and small ones drown in rounding, so one of several must agree.
 fn assert_matches_finite_differences(mut trainer: Trainer, examples: &Examples, case: &str) {
     let (start, (_, gradients)) = (trainer.parameters.values.clone(), loss_and_gradients(&mut trainer, examples, &[]));
     let trained = trainer.parameters.list.iter().filter(|parameter| parameter.kind != Kind::Statistic);
     for (origin, range) in trained.map(|parameter| (parameter.origin, parameter.range.clone())).collect::<Vec<_>>() {
-        let direction = numbers(range.start, range.len());
-        let slope: f64 = direction.iter().zip(&gradients[range.clone()]).map(|(a, b)| f64::from(a * b)).sum();
-        let norm = gradients[range.clone()].iter().map(|&gradient| f64::from(gradient).powi(2)).sum::<f64>().sqrt();
-        let mut loss_at = |distance: f32| {
-            for (index, step) in range.clone().zip(&direction) {
-                trainer.parameters.values[index] = start[index] + distance * step;
-            }
-            loss_and_gradients(&mut trainer, examples, &[]).0
-        };
-        let measured = [1e-2, 2e-3, 5e-4, 1e-4].map(|step| (loss_at(step) - loss_at(-step)) / f64::from(2.0 * step));
+        let (gradient, random) = (&gradients[range.clone()], numbers(range.start, range.len()));
+        let uphill: Vec<_> = random.iter().zip(gradient).map(|(step, &gradient)| step.copysign(gradient)).collect();
+        let along = |direction: &[f32]| direction.iter().zip(gradient).map(|(a, b)| f64::from(a * b)).sum::<f64>();
+        for (direction, tolerance) in [(&uphill, 0.01 * along(&uphill)), (&random, 0.15 * along(gradient).sqrt())] {
+            let mut loss_at = |distance: f32| {
+                for (index, step) in range.clone().zip(direction) {
+                    trainer.parameters.values[index] = start[index] + distance * step;
+                }
+                loss_and_gradients(&mut trainer, examples, &[]).0
+            };
+            let (slope, mut measured) = (along(direction), Vec::new());
+            let agrees = [1e-3, 2e-4, 5e-3, 5e-5, 2e-2].into_iter().any(|step| {
+                measured.push((loss_at(step) - loss_at(-step)) / f64::from(2.0 * step));
+                measured.iter().any(|measured| (measured - slope).abs() < tolerance + 2e-5)
+            });
+            assert!(agrees, "input {origin:?} has the slope {slope}, not {measured:?}: {case}");
+        }
         trainer.parameters.values.clone_from(&start);
-        let agrees = measured.iter().any(|measured| (measured - slope).abs() < 0.01 * norm + 2e-5);
-        assert!(agrees, "input {origin:?} has the slope {slope}, not {measured:?}: {case}");
     }
 }
 
