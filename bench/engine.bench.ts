@@ -41,6 +41,7 @@ const timing = {
   acquireCycles: 8,
   releaseCycles: 5,
   dmaSetupCycles: 6,
+  startCycles: 0,
 };
 
 /** Winds through the rows, so that each kernel is its predecessor's neighbour. */

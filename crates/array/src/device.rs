@@ -114,7 +114,7 @@ pub struct Timing {
     pub margin_cycles: u32,
     pub margin_bytes_per_cycle: u32,
     pub dma_setup_cycles: u32,
-    pub init_cycles: u32,
+    pub start_cycles: u32,
     pub host_call_cycles: u32,
 }
 

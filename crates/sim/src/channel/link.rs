@@ -11,19 +11,23 @@ use espalier_trace::Kind;
 
 use crate::schedule::{Context, HOST, Need, Peer, Site, TaskId};
 
-/// Belongs to word `i` of the stream, and later to word `i + ring.len()`.
 #[derive(Clone, Default)]
-struct Slot {
-    arrival: Cell<u64>,
-    /// The cycle after the word was read, from which word `i + depth` has room.
+struct Times {
+    /// The cycle from which the word can be read, doubled, and its TLAST in the lowest bit.
+    stamp: Cell<u64>,
+    /// The cycle after the word was read, from which the word that comes `depth` later has room.
     credit: Cell<u64>,
-    word: Cell<u32>,
-    last: Cell<bool>,
+}
+
+/// Word `i` of the stream lies at `i` modulo the length, which is a power of two. The words lie apart from their
+/// times, so that an access is one copy.
+struct Ring {
+    times: Box<[Times]>,
+    words: Box<[Cell<u32>]>,
 }
 
 pub(crate) struct Link {
-    /// Its length is a power of two, and at least `depth`.
-    ring: UnsafeCell<Box<[Slot]>>,
+    ring: UnsafeCell<Ring>,
     depth: Cell<u64>,
     latency: u64,
     words_written: Cell<u64>,
@@ -35,30 +39,54 @@ pub(crate) struct Link {
     pub net: u32,
     pub writer: Cell<TaskId>,
     pub reader: Cell<TaskId>,
-    /// A cascade's data, in whatever form the kernels keep it. Its slots then only count beats.
+    /// A cascade's data, in whatever form the kernels keep it. Its words then only count beats.
     pub cascade_bytes: RefCell<VecDeque<u8>>,
 }
 
-/// A view of a link's ring. It must not be kept across a suspension, during which the ring may be replaced.
-#[derive(Clone, Copy)]
-struct Ring<'a>(&'a [Slot]);
-
-impl<'a> Ring<'a> {
-    fn allocate(depth: u64) -> Box<[Slot]> {
-        vec![Slot::default(); depth.next_power_of_two() as usize].into()
+impl Ring {
+    fn new(depth: u64) -> Self {
+        let length = depth.next_power_of_two() as usize;
+        Self { times: vec![Times::default(); length].into(), words: vec![Cell::new(0); length].into() }
     }
 
     #[inline(always)]
-    fn at(self, word: u64) -> &'a Slot {
+    fn index(&self, word: u64) -> usize {
+        word as usize & (self.times.len() - 1)
+    }
+
+    /// Looks up times without going back to the ring's fields, which any write to a cell would force.
+    #[inline(always)]
+    fn times<'a>(&'a self) -> impl Fn(u64) -> &'a Times {
+        let times = &*self.times;
         // SAFETY: the length is a power of two, so the mask keeps the index below it.
-        unsafe { self.0.get_unchecked(word as usize & (self.0.len() - 1)) }
+        move |word| unsafe { times.get_unchecked(word as usize & (times.len() - 1)) }
+    }
+
+    #[inline(always)]
+    fn load(&self, first: u64, words: &mut [u32]) {
+        let start = self.index(first);
+        match self.words.get(start..start + words.len()) {
+            // SAFETY: the lengths are equal, a cell is laid out as its value, and no caller's slice lies in the ring.
+            Some(cells) => unsafe { words.as_mut_ptr().copy_from_nonoverlapping(cells.as_ptr().cast(), words.len()) },
+            None => (first..).zip(words).for_each(|(at, word)| *word = self.words[self.index(at)].get()),
+        }
+    }
+
+    #[inline(always)]
+    fn store(&self, first: u64, words: &[u32]) {
+        let start = self.index(first);
+        match self.words.get(start..start + words.len()) {
+            // SAFETY: as for `load`, and cells may be written through a shared reference.
+            Some(cells) => unsafe { words.as_ptr().copy_to_nonoverlapping(cells.as_ptr() as *mut u32, words.len()) },
+            None => (first..).zip(words).for_each(|(at, &word)| self.words[self.index(at)].set(word)),
+        }
     }
 }
 
 impl Link {
     pub fn new(net: usize, latency: u64, depth: u32) -> Self {
         Self {
-            ring: UnsafeCell::new(Ring::allocate(depth.into())),
+            ring: UnsafeCell::new(Ring::new(depth.into())),
             depth: Cell::new(depth.into()),
             latency,
             words_written: Cell::new(0),
@@ -73,9 +101,10 @@ impl Link {
     }
 
     #[inline(always)]
-    fn ring(&self) -> Ring<'_> {
-        // SAFETY: only `deepen` replaces the ring. The host calls it while all tasks are suspended, and so hold no view.
-        Ring(unsafe { &*self.ring.get() })
+    fn ring(&self) -> &Ring {
+        // SAFETY: only `deepen` replaces the ring. The host calls it while all tasks are suspended, and
+        // nothing here keeps the reference across a suspension.
+        unsafe { &*self.ring.get() }
     }
 
     #[inline(always)]
@@ -90,7 +119,7 @@ impl Link {
 
     /// From when the next word has room, given that it has.
     fn room_since(&self) -> u64 {
-        self.ring().at(self.words_written.get().wrapping_sub(self.depth.get())).credit.get()
+        self.ring().times()(self.words_written.get().wrapping_sub(self.depth.get())).credit.get()
     }
 
     #[inline(always)]
@@ -110,12 +139,11 @@ impl Link {
     /// Adds room to a link that is full.
     pub fn deepen(&self, words: u64) {
         self.depth.set(self.depth.get() + words);
-        let deeper = Ring::allocate(self.depth.get());
+        let deeper = Ring::new(self.depth.get());
         for word in self.words_read.get()..self.words_written.get() {
-            let (from, to) = (self.ring().at(word), Ring(&deeper).at(word));
-            to.arrival.set(from.arrival.get());
-            to.word.set(from.word.get());
-            to.last.set(from.last.get());
+            let (from, to) = (self.ring().index(word), deeper.index(word));
+            deeper.times[to].stamp.set(self.ring().times[from].stamp.get());
+            deeper.words[to].set(self.ring().words[from].get());
         }
         // SAFETY: see `ring`.
         unsafe { *self.ring.get() = deeper }
@@ -148,7 +176,7 @@ impl StreamReader {
             self.link.waiter.set(Some(context.id));
             return None;
         }
-        Some(self.link.ring().at(self.link.words_read.get()).arrival.get())
+        Some(self.link.ring().times()(self.link.words_read.get()).stamp.get() >> 1)
     }
 
     /// Takes words that are all on their way. Fails, with the cycle of the last, if that is beyond the horizon.
@@ -157,12 +185,11 @@ impl StreamReader {
         let link = &*self.link;
         let (ring, first, count) = (link.ring(), link.words_read.get(), words.len() as u64);
         let mut next = self.next.max(context.clock);
-        let mut taken = Taken::default();
-        for (index, word) in (first..).zip(words) {
-            let slot = ring.at(index);
-            taken = Taken { last: slot.last.get(), arrival: slot.arrival.get() };
-            *word = slot.word.get();
-            next = next.max(taken.arrival) + 1;
+        let (times, mut stamp) = (ring.times(), 0);
+        for offset in 0..count {
+            let slot = times(first + offset);
+            stamp = slot.stamp.get();
+            next = next.max(stamp >> 1) + 1;
             slot.credit.set(next);
         }
         if next.saturating_sub(1) > context.limit {
@@ -171,7 +198,8 @@ impl StreamReader {
         self.next = next;
         link.words_read.set(first + count);
         link.wake_other_end(context);
-        Ok(taken)
+        ring.load(first, words);
+        Ok(Taken { last: stamp & 1 == 1, arrival: stamp >> 1 })
     }
 
     #[inline(always)]
@@ -251,13 +279,13 @@ impl StreamWriter {
         let (ring, first, depth, latency) = (link.ring(), link.words_written.get(), link.depth.get(), link.latency);
         let end = first + words.len() as u64;
         let (mut next, mut room) = (start, 0);
-        for (index, &word) in (first..).zip(words) {
-            room = ring.at(index.wrapping_sub(depth)).credit.get();
+        let times = ring.times();
+        ring.store(first, words);
+        for offset in 0..words.len() as u64 {
+            let index = first + offset;
+            room = times(index.wrapping_sub(depth)).credit.get();
             next = next.max(room);
-            let slot = ring.at(index);
-            slot.arrival.set(next + latency);
-            slot.word.set(word);
-            slot.last.set(last && index + 1 == end);
+            times(index).stamp.set((next + latency) << 1 | u64::from(last && index + 1 == end));
             next += 1;
         }
         if next.saturating_sub(1) > context.limit {

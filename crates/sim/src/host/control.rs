@@ -38,7 +38,6 @@ impl Simulation {
         let is_first = world.graphs.iter().all(|other| !other.is_initialised.get());
         state.is_initialised.set(true);
         if is_first {
-            proceed!(self.sleep(world.design.device.timing.init_cycles.into()));
             self.wake_where(|role| !matches!(role, Role::Core(_)) && !feeds_from_pl(&world, role));
         }
         state.cores.iter().for_each(|&core| world.scheduler.wake(core));
@@ -46,6 +45,7 @@ impl Simulation {
     }
 
     /// Starts so many iterations, or for ever. An earlier run is awaited first.
+    /// In the very first run, the inputs flow for a while before the cores start.
     pub fn run(&mut self, graph: usize, iterations: Option<u64>) -> Result<Flow> {
         let world = self.world.clone();
         let state = self.live_graph(&world, graph)?;
@@ -63,6 +63,7 @@ impl Simulation {
         if world.started_at.get().is_none() {
             world.started_at.set(Some(self.now()));
             self.wake_where(|role| feeds_from_pl(&world, role));
+            proceed!(self.sleep(world.design.device.timing.start_cycles.into()));
         }
         state.started_at.set(self.now());
         if iterations != Some(0) {

@@ -12,7 +12,7 @@ use super::engine::Stop;
 use crate::outcome::{Halt, HostWait, Verdict, judge, report};
 use crate::schedule::{Peer, Wait};
 use crate::world::World;
-use crate::{Report, Status};
+use crate::{PortReport, Report, Status};
 
 impl Simulation {
     /// Lets whatever still runs come to rest, as when `main` returns. Call it once.
@@ -79,7 +79,10 @@ fn close(world: &World, verdict: Verdict) -> Result<Report> {
     if let Some(mut observer) = world.observer.try_borrow_mut().ok().and_then(|mut observer| observer.take()) {
         unfinished_events(world, end).for_each(|event| observer.record(event.unfinished()));
         let (status, message) = (report.status.as_str().into(), report.message.clone());
-        closed = closed.and(observer.finish(&Ending { status, message, cycles: end, ..Ending::default() }));
+        let rate = |port: &PortReport| Some((port.name.clone(), (port.throughput? * 1e6).round() as u64));
+        let throughputs = report.ports.iter().filter_map(rate).collect();
+        closed =
+            closed.and(observer.finish(&Ending { status, message, cycles: end, throughputs, ..Ending::default() }));
     }
     closed.map(|()| report)
 }

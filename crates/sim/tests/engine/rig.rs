@@ -59,9 +59,10 @@ pub fn copy(cycles: u64) -> impl FnMut(&mut Core) {
 }
 
 impl Rig {
-    /// The clock is 1 GHz, so that a nanosecond is a cycle.
+    /// The clock is 1 GHz, so that a nanosecond is a cycle. Cores start together with the inputs.
     pub fn on(device: &str) -> Self {
-        let device = Device { clock_mhz: 1000.0, ..Device::named(device).unwrap() };
+        let mut device = Device { clock_mhz: 1000.0, ..Device::named(device).unwrap() };
+        device.timing.start_cycles = 0;
         Self { graph: Graph::default(), device, options: Options::default(), bindings: Bindings::default() }
     }
 

@@ -190,3 +190,19 @@ fn the_cycle_timeout_is_exact() {
     assert_eq!(run(beats[2000]), beats[..=2000]);
     assert_eq!(run(beats[2000] - 1), beats[..2000]);
 }
+
+#[test]
+fn inputs_fill_the_first_buffers_before_the_cores_start() {
+    let first_call = |start_cycles| {
+        let (mut rig, log) = (Rig::new(), Log::default());
+        rig.device.timing.start_cycles = start_cycles;
+        let (source, calls) = (rig.source(0..64), log.clone());
+        let kernel = rig.kernel(&[buffer(64)], &[], move |core| calls.borrow_mut().push(core.now()));
+        rig.graph.connect((source, 0), (kernel, 0));
+        rig.run(Some(1));
+        log.borrow()[0]
+    };
+    // From the first edge of the PLIO: 63 more edges, the route, and the DMA's last cycle.
+    let filled = 63 * 4 + 16 + 1;
+    assert_eq!([filled - 1, filled, filled + 1].map(first_call), [0, 0, 1].map(|late| first_call(0) + late));
+}
