@@ -82,9 +82,8 @@ withPython('a generator that waits for what cannot come ends the run on both sid
     '"$PYTHON" g.py',
     script('source.send_data(range(31)); sink.receive_data()'),
   );
-  t.is(result.status, 'starved');
-  t.regex(result.message, /the generator of doubled waits for 1 bytes in all, and got 0/);
-  t.regex(generator.stderr, /SimulationEnded/);
+  t.like(result, { status: 'finished', kernels: [{ calls: 0 }] });
+  t.regex(generator.stderr, /SimulationEnded: the simulation has finished \(after 0 bytes of 1 on 'doubled'\)/);
 });
 
 withPython('a generator that dies ends the run, and an unknown port lists the known ones', async (t) => {

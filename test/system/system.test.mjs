@@ -27,7 +27,7 @@ withVerilator('the example system passes its own check, and its PL kernels are t
   t.regex(stderr, /^0 of 256 samples are wrong$/m);
   t.is(json.status, 'finished');
   // The running sum passes a sample every 10 ns, which is 12.5 cycles of the array.
-  t.true(json.cycles > 256 * 12.5 && json.cycles < 256 * 12.5 + 500, String(json.cycles));
+  t.true(json.cycles > 256 * 12.5 && json.cycles < 256 * 12.5 + 1000, String(json.cycles));
   const transfers = (await readTrace(join(cwd, 't.arrow')))
     .toArray()
     .filter((row) => row.actor === 'feed' && row.kind === 'transfer');

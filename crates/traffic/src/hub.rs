@@ -2,11 +2,10 @@
 
 use std::collections::HashMap;
 use std::io::Write;
-use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use espalier_support::{Code, Error, Result};
 
@@ -20,6 +19,8 @@ use crate::{Port, Transfer};
 const HELD_BYTES: usize = 1 << 18;
 /// After this much silence we say what we are waiting for.
 const SILENCE: Duration = Duration::from_secs(2);
+const LINGER: Duration = Duration::from_secs(10);
+const LINGER_AFTER_FAILURE: Duration = Duration::from_millis(200);
 
 /// How sure [`Hub::await_input`] must be that no data comes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -158,9 +159,17 @@ impl Hub {
         let mut bytes = Vec::new();
         let flags = if failure.is_some() { FAILED } else { 0 };
         frame::encode(&mut bytes, Kind::End, flags, 0, 0, &[failure.unwrap_or_default().as_bytes()]);
-        for (_, mut stream) in self.clients.drain() {
+        for stream in self.clients.values_mut() {
             let _ = stream.write_all(&bytes);
-            let _ = stream.shutdown(Shutdown::Write);
+        }
+        // A generator that writes to a closed socket may lose what it has not yet read, so it hangs up first.
+        let deadline = Instant::now() + if failure.is_some() { LINGER_AFTER_FAILURE } else { LINGER };
+        while !self.clients.is_empty() {
+            match self.listener.next_event(deadline.saturating_duration_since(Instant::now())) {
+                Some((client, Event::Left(_))) => drop(self.clients.remove(&client)),
+                Some(_) if Instant::now() < deadline => {}
+                _ => break,
+            }
         }
     }
 

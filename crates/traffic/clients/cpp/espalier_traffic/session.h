@@ -218,6 +218,7 @@ class Session {
       changed_.notify_all();
       changed_.wait(lock, [&] { return ended || unread_ < kQueueLimit || blocked_ > 0; });
     }
+    simulation_->hang_up();
   }
 
   void handle(Frame frame) {

@@ -99,6 +99,8 @@ class Simulation {
     }
   }
 
+  void hang_up() { ::shutdown(socket_, SHUT_RDWR); }
+
   size_t find_port(const std::string& name) const {
     std::string known;
     for (size_t index = 0; index < ports.size(); index++) {

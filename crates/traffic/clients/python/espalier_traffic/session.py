@@ -6,6 +6,7 @@ import atexit
 import contextlib
 import multiprocessing.util
 import os
+import socket
 import struct
 import sys
 import threading
@@ -191,6 +192,8 @@ class Session:
                 self.changed.notify_all()
                 while self.unread >= _QUEUE_LIMIT and not self.blocked and self.ending is None:
                     self.changed.wait()
+        with contextlib.suppress(OSError):
+            self.simulation.socket.shutdown(socket.SHUT_RDWR)
 
     def _handle(self, frame: wire.Frame) -> None:
         if frame.kind == wire.END:
