@@ -68,11 +68,24 @@ fn signals(context: &Context, placement: &Placement) -> Vec<Signal> {
         {
             continue;
         }
-        let packet_switch = [net.from.node, net.to.node].into_iter().find(|&node| graph.nodes[node].is_packet_switch());
-        let key = packet_switch.map_or(net.from, |node| Endpoint { node, port: 0 });
-        signals.entry(key).or_default().nets.push(index);
+        signals.entry(trunk(context, net).from).or_default().nets.push(index);
     }
     signals.into_values().collect()
+}
+
+/// The net that carries all packets of which this one carries some.
+fn trunk<'a>(context: &Context<'a>, branch: &'a Net) -> &'a Net {
+    let Context { graph, wiring, .. } = *context;
+    let towards_trunk = |net: &&Net| {
+        let nets = |node| wiring.node_nets(node).map(|net| &graph.nets[net]);
+        match (&graph.nodes[net.from.node].kind, &graph.nodes[net.to.node].kind) {
+            (NodeKind::PacketSplit, _) => nets(net.from.node).find(|other| other.to.node == net.from.node),
+            (_, NodeKind::PacketMerge) => nets(net.to.node).find(|other| other.from.node == net.to.node),
+            _ => None,
+        }
+    };
+    // Switches in a ring have no trunk.
+    std::iter::successors(Some(branch), towards_trunk).take(graph.nets.len()).last().unwrap_or(branch)
 }
 
 fn measure(context: &Context, net: &Net, switches: Vec<Tile>) -> Route {

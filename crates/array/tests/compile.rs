@@ -92,6 +92,21 @@ fn full_arrays_are_placed_and_routed_legally() {
 }
 
 #[test]
+fn a_broadcast_to_packet_splits_takes_one_link() {
+    let mut graph = Graph::default();
+    let source = node(&mut graph, NodeKind::Plio(Plio::default()), None, Some(PortKind::Stream));
+    let kernels = [(); 8].map(|()| node(&mut graph, NodeKind::Kernel(Kernel::default()), Some(PortKind::Packet), None));
+    for kernel in kernels {
+        let split = node(&mut graph, NodeKind::PacketSplit, Some(PortKind::Packet), Some(PortKind::Packet));
+        graph.connect((source, 0), (split, 0));
+        graph.connect((split, 1), (kernel, 0));
+    }
+    let one_column = r#"{"columns": 1, "plColumns": [0, 0], "switch": {"north": 1}}"#;
+    let design = compile(graph, Device::named("vc1902").unwrap().with_overrides(one_column).unwrap()).unwrap();
+    assert_eq!(design.routes.iter().map(|route| route.switches.len()).max(), Some(9));
+}
+
+#[test]
 fn kernels_share_cores_by_ratio_and_memory_by_neighbourhood() {
     let kernels = |graph| on("vc1902", graph).unwrap().cores.into_iter().map(|core| core.kernels).collect::<Vec<_>>();
     assert_eq!(kernels(chains(1, 3, buffer(64), 0.4)), [vec![1, 2], vec![3]]);

@@ -90,16 +90,25 @@ fn stranded(world: &World, node: NodeId) -> Option<String> {
     })
 }
 
+/// The words that a net carried, without those that were fetched ahead for calls that never came.
+fn used_words(world: &World, net: usize) -> u64 {
+    let (graph, target) = (&world.design.graph, world.design.graph.nets[net].to);
+    let is_routed = !world.design.routes[net].switches.is_empty();
+    match (graph.port(target).buffer(), graph.block_bytes(target)) {
+        (Some(buffer), Some(bytes)) if is_routed && !buffer.asynchronous => {
+            bytes / 4 * world.kernels[target.node].calls.get()
+        }
+        _ => world.links[net].as_ref().map_or(0, |link| link.words_read.get()),
+    }
+}
+
 fn limit(world: &World, end: u64) -> Option<Limit> {
     let (design, graph) = (&world.design, &world.design.graph);
     // Of equals the last counts, so the kinds come in the order of how much they tell.
     let mut parts: Vec<(f64, &str, String, &str)> = Vec::new();
-    for (net, link) in world.links.iter().enumerate() {
-        let blocks =
-            || Some(graph.block_bytes(graph.nets[net].to)? / 4 * world.kernels[graph.nets[net].to.node].calls.get());
-        let is_routed = !design.routes[net].switches.is_empty();
-        let words = link.as_ref().map(|link| link.words_read.get()).or_else(|| blocks().filter(|_| is_routed));
-        parts.extend(words.map(|words| (words as f64, "net", graph.net_name(net), "it carries one word in a cycle")));
+    for net in 0..graph.nets.len() {
+        let words = used_words(world, net) as f64;
+        parts.push((words, "net", graph.net_name(net), "it carries one word in a cycle"));
     }
     let gmio_words: u64 = world.gmio_queues.keys().map(|&node| world.meters[node].words.get()).sum();
     parts.push((
@@ -116,7 +125,9 @@ fn limit(world: &World, end: u64) -> Option<Limit> {
             NodeKind::Plio(_) => "a wider or faster PLIO would help",
             _ => "longer bursts would help",
         };
-        parts.push((busy, "port", world.node_name(node).into(), advice));
+        let nets = design.wiring.node_nets(node).filter(|&net| graph.nets[net].from.node == node);
+        let used = nets.map(|net| used_words(world, net)).max().map_or(words, |used| used.min(words));
+        parts.push((busy * used as f64 / words.max(1) as f64, "port", world.node_name(node).into(), advice));
     }
     for core in &design.cores {
         let busy = |&kernel: &NodeId| world.kernels[kernel].busy_cycles.get();

@@ -90,3 +90,15 @@ fn a_missing_parameter_a_finished_peer_and_a_misused_port_are_named() {
     assert_eq!(report.status, Status::Crashed);
     assert!(report.message.unwrap().starts_with("k0: out[0] is released"));
 }
+
+#[test]
+fn the_limit_is_the_slower_of_a_port_and_a_kernel_however_close() {
+    // The PLIO takes 128 cycles for a block, and a call 31 beside its own.
+    for (cycles, expected) in [(96, "in0"), (98, "k0")] {
+        let mut rig = Rig::new();
+        let source = rig.source(0..4000);
+        let kernel = rig.kernel(&[buffer(32)], &[], move |core| core.advance(cycles));
+        rig.graph.connect((source, 0), (kernel, 0));
+        assert_eq!(rig.run(Some(100)).limit.unwrap().name, expected);
+    }
+}
