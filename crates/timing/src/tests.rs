@@ -15,7 +15,7 @@ fn hook(unit: Unit, issues: u64, result: u64, arguments: &[(&str, u64)]) -> Stri
     let references: u64 = referenced().map(|(position, _)| 1 << position).sum();
     let shapes: u64 = referenced().zip(0..).map(|((_, argument), order)| argument.1 << (10 * order)).sum();
     let operation = unit as u64 | result << 8 | issues << 18 | references << 32;
-    let name = if unit.is_transfer() || unit == Address { "11effect_hook" } else { "9pure_hook" };
+    let name = if unit.is_transfer() { "11effect_hook" } else { "9pure_hook" };
     let arguments: Vec<_> = arguments.iter().map(|argument| argument.0).collect();
     format!("_ZN8espalier4cost6detail{name}ILy{operation}ELy{shapes}EED.7 ({});", arguments.join(", "))
 }
@@ -153,8 +153,6 @@ fn a_chain_between_iterations_sets_the_interval() {
 fn without_restrict_a_load_waits_for_the_last_store() {
     assert_eq!(looped(filter()).interval(), (1.0, LoopLimit::Slots));
     assert_eq!(Loop { restrict: "", ..looped(filter()) }.interval(), (18.0, LoopLimit::Latency));
-    let through_window = filter() + &hook(Address, 0, SCALAR, &[("in_1", SCALAR)]);
-    assert_eq!(Loop { restrict: "", ..looped(through_window) }.interval(), (1.0, LoopLimit::Slots));
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! What variables and memory were last seen to hold.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::value::{Key, Location, Object, OperationId, Value};
 use crate::ir::fingerprint;
@@ -14,8 +14,6 @@ pub struct Memory {
     objects: BTreeMap<Object, Vec<(Vec<Key>, Value)>>,
     /// The latest stores into each object, the newest last.
     stores: BTreeMap<Object, Vec<Store>>,
-    /// The objects that are windows, which no other pointer reaches.
-    windows: BTreeSet<Object>,
 }
 
 #[derive(Clone)]
@@ -108,7 +106,7 @@ impl Memory {
 
     /// The latest store through a pointer that may lead to `object` although it is not derived from it.
     pub fn store_through_other_pointer(&self, object: Object) -> Option<OperationId> {
-        let is_open = |object: &Object| matches!(object, Object::Unnamed(_)) && !self.windows.contains(object);
+        let is_open = |object: &Object| matches!(object, Object::Unnamed(_));
         let others = self.stores.iter().filter(|(other, _)| **other != object && is_open(other) && is_open(&object));
         others.filter_map(|(_, stores)| Some(stores.last()?.operation)).max()
     }
@@ -116,7 +114,6 @@ impl Memory {
     /// A window's cursor has moved, so its earlier loads and stores were somewhere else.
     pub fn step_cursor(&mut self, cursor: &Location) {
         self.clear(cursor);
-        self.windows.insert(cursor.object);
         self.stores.get_mut(&cursor.object).into_iter().flatten().for_each(|store| store.bytes = 0);
     }
 
