@@ -157,6 +157,10 @@ impl Scheduler {
         }
     }
 
+    pub fn is_at_rest(&self) -> bool {
+        self.alarms.try_borrow_mut().is_ok()
+    }
+
     pub fn ring(&self, alarm: Alarm) {
         self.task(alarm.task).has_alarm_rung.set(true);
         self.wake(alarm.task);

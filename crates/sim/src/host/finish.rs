@@ -11,8 +11,11 @@ use super::control::last_activity;
 use super::engine::Stop;
 use crate::outcome::{Halt, HostWait, Verdict, judge, report};
 use crate::schedule::{Peer, Wait};
-use crate::world::World;
+use crate::world::{Failure, World};
 use crate::{PortReport, Report, Status};
+
+/// Bounds the drain after a crash, in which an input may go on feeding an output.
+const MOST_DRAIN_CYCLES: u64 = 1 << 22;
 
 impl Simulation {
     /// Lets whatever still runs come to rest, as when `main` returns. Call it once.
@@ -47,7 +50,26 @@ impl Simulation {
         if stop != Stop::Stuck {
             self.conclude(stop, HostWait::Graph);
         }
-        Ok(())
+        self.drain_after_crash()
+    }
+
+    /// Delivers what the kernels had handed over before one of them crashed.
+    fn drain_after_crash(&mut self) -> Result<()> {
+        let world = self.world.clone();
+        let has_crashed = matches!(*world.failure.borrow(), Some(Failure::Crash(_)));
+        // A signal may have stopped the kernel in the middle of one of these.
+        let is_whole = world.observer.try_borrow_mut().is_ok() && world.scheduler.is_at_rest();
+        if !has_crashed || !is_whole || self.imposed.is_some() || world.outside.is_some() {
+            return Ok(());
+        }
+        let cores = || world.graphs.iter().flat_map(|state| &state.cores);
+        cores().for_each(|&core| world.scheduler.pause(core));
+        world.has_failed.set(false);
+        let now = world.now.get();
+        self.engine.deadline = self.engine.deadline.min(world.latest_clock(cores()).max(now) + MOST_DRAIN_CYCLES);
+        let drained = self.engine.run_until(&mut |_| None);
+        world.now.set(now);
+        drained.map(drop)
     }
 }
 

@@ -102,3 +102,19 @@ fn the_limit_is_the_slower_of_a_port_and_a_kernel_however_close() {
         assert_eq!(rig.run(Some(100)).limit.unwrap().name, expected);
     }
 }
+
+#[test]
+fn a_crash_keeps_the_blocks_that_were_released_before_it() {
+    let mut rig = Rig::new();
+    let mut calls = 0;
+    let kernel = rig.kernel(&[], &[buffer(256)], move |core| {
+        calls += 1;
+        if calls == 4 {
+            core.fail("it gave up");
+        }
+    });
+    let received = rig.sink((kernel, 0));
+    let report = rig.run(Some(9));
+    assert_eq!((report.status, report.message.as_deref()), (Status::Crashed, Some("k0: it gave up")));
+    assert_eq!(received.words().len(), 3 * 256);
+}
