@@ -73,14 +73,22 @@ function findCircle({ design }: Description, waits: Wait[]): Wait[] {
   };
   const explored = new Set<Wait>();
   const path: Wait[] = [];
+  /** Each wait on the path, with only the branch by which the path goes on. */
+  const followed = new Map<Wait, Wait>();
   const search = (wait: Wait): Wait[] | undefined => {
-    if (path.includes(wait)) return path.slice(path.indexOf(wait));
+    if (path.includes(wait)) return path.slice(path.indexOf(wait)).map((step) => followed.get(step) ?? step);
     if (explored.has(wait)) return undefined;
     explored.add(wait);
     path.push(wait);
-    for (const next of wait.peers.flatMap(waitsOf)) {
-      const circle = search(next);
-      if (circle) return circle;
+    for (const [branch, net] of wait.nets.entries()) {
+      const peer = at(wait.peers, branch);
+      followed.set(wait, { ...wait, nets: [net], peers: [peer] });
+      // A branch of a broadcast whose reader waits for that very net is not the one that is full.
+      const isStarved = (other: Wait): boolean => !at(design.ports, other.port).output && other.nets.includes(net);
+      for (const next of waitsOf(peer).filter((other) => !isStarved(other))) {
+        const circle = search(next);
+        if (circle) return circle;
+      }
     }
     path.pop();
     return undefined;

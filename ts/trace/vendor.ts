@@ -107,7 +107,12 @@ export async function traceX86simulator<T>(
   if (!dump && !flags.trace && !tracePrint) return simulate({});
   const trace = resolve(outputDir, KEPT_TRACE_NAME);
   await rm(trace, { force: true });
-  const result = await simulate({ trace, traceKinds: ['kernel', 'stall', 'lock', 'dma', 'transfer'], traceData: dump });
+  const result = await simulate({
+    trace,
+    traceKinds: ['kernel', 'stall', 'lock', 'dma', 'transfer'],
+    traceData: dump,
+    traceExact: true,
+  });
   if (!(await exists(trace))) return result;
   const log = join(outputDir, 'trace', 'x86sim_event_trace.data.txt');
   const limitBytes = dumpSize ? Math.ceil(dumpSize * 2 ** 20) : undefined;
