@@ -55,6 +55,11 @@ export async function compileError(output: string): Promise<EspalierError> {
   return new CompileError([...new Set(await Promise.all(shown.map(describe)))].join('\n'), faults.length);
 }
 
+/** Whether the source failed for want of `using namespace adf`, or of the standard names that come with it. */
+export function lacksNamespace(error: unknown): boolean {
+  return error instanceof CompileError && /did you mean '(adf|std)::/.test(error.message);
+}
+
 /** g++ says what led to an error before it, and clang++ in notes after it. */
 function parse(output: string): Fault[] {
   const faults: Fault[] = [];
@@ -105,7 +110,7 @@ function lackedName(text: string): string | undefined {
   const withoutArguments = (scope = ''): string => scope.replace(/<.*/, '');
   for (const pattern of LACKING_NAME) {
     const [, name, scope] = pattern.exec(text) ?? [];
-    if (name) return `${withoutArguments(scope)}::${name}`;
+    if (name && !name.startsWith('<')) return `${withoutArguments(scope)}::${name}`;
   }
   const [, owner, member] = LACKING_MEMBER.exec(text) ?? [];
   if (member) return `${withoutArguments(owner)}::${member}`;

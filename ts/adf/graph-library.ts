@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { EspalierError } from '../support/errors';
 import { cached, type Entry } from './cache';
 import { defineFlags, dependencyFlags, inputsOf, linkFlags, type Project, runCompiler, searchFlags } from './compile';
-import { displayPath } from './diagnostics';
+import { displayPath, lacksNamespace } from './diagnostics';
 import { type Flavor, precompiledFlags } from './flavor';
 import { askRunner, runnerIdentity } from './runner';
 import { runTool } from './tools';
@@ -51,13 +51,17 @@ export async function buildGraphLibrary(
   const entry = await cached(['graph', graph, project, flavor, await runnerIdentity()], signal, async (folder) => {
     work.onCompile();
     const [object, dependencies, library] = [join(folder, 'graph.o'), join(folder, 'graph.d'), join(folder, LIBRARY)];
+    const precompiled = await precompiledFlags(project.compiler, flavor, signal);
     const args = [
-      ...(await precompiledFlags(project.compiler, flavor, signal)),
       ...(await defineFlags(project.define, folder)),
       ...searchFlags(project),
       ...dependencyFlags(dependencies),
     ];
-    await runCompiler(project.compiler, [...args, '-x', 'c++', '-c', graph, '-o', object], signal);
+    const compile = (first: string[]): Promise<void> =>
+      runCompiler(project.compiler, [...precompiled, ...first, ...args, '-x', 'c++', '-c', graph, '-o', object], signal);
+    await compile([]).catch((error) =>
+      lacksNamespace(error) ? compile(['-include', 'adf/unqualified.h']) : Promise.reject(error),
+    );
     await linkWithStubs(project, object, library, signal);
     await rm(object);
     return { value: await listContents(graph, library, signal), inputs: await inputsOf(dependencies, project) };

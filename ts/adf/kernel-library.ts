@@ -4,7 +4,7 @@ import { join, resolve } from 'node:path';
 import { EspalierError } from '../support/errors';
 import { cached, type Entry } from './cache';
 import { defineFlags, dependencyFlags, inputsOf, linkFlags, type Project, runCompiler, searchFlags } from './compile';
-import { CompileError, displayPath } from './diagnostics';
+import { CompileError, displayPath, lacksNamespace } from './diagnostics';
 import { type Flavor, MEMORY_CHECK_LINK_FLAGS, precompiledFlags, type Target } from './flavor';
 import type { GlobalTable, KernelCode } from './graph-library';
 import { compileTimed, type LoopReport } from './kernel-timing';
@@ -100,12 +100,12 @@ export async function buildKernelLibrary(
     const precompiled = await precompiledFlags(project.compiler, build.flavor, signal);
     const defines = await defineFlags([...project.define, ...source.define], folder);
     const run = (args: string[]): Promise<void> => runCompiler(project.compiler, args, signal);
-    const attempt = async (withGraph: boolean, mendTemplates: boolean): Promise<LoopReport[]> => {
+    const attempt = async (graphHeader: string | undefined, mendTemplates: boolean): Promise<LoopReport[]> => {
       const including = (paths: string[]): string[] => paths.flatMap((path) => ['-include', path]);
       let input = [
-        ...[...precompiled, ...including(withGraph ? ['adf/graph.h'] : []), ...defines],
+        ...[...precompiled, ...including(graphHeader ? [graphHeader] : []), ...defines],
         ...[...searchFlags(project), ...dependencyFlags(dependencies)],
-        ...[...including([...(withGraph ? source.headers : []), source.path]), join(folder, TABLE)],
+        ...[...including([...(graphHeader ? source.headers : []), source.path]), join(folder, TABLE)],
       ];
       if (mendTemplates) {
         await run([...input, '-E', '-o', preprocessed]);
@@ -126,16 +126,16 @@ export async function buildKernelLibrary(
 }
 
 /** Most sources need neither the graph API nor their `headers()`, and some cannot bear them. */
-async function firstThatCompiles<T>(attempt: (withGraph: boolean, mendTemplates: boolean) => Promise<T>): Promise<T> {
-  const tolerant = (withGraph: boolean): Promise<T> =>
-    attempt(withGraph, false).catch((error) =>
-      error instanceof CompileError && mayLackTemplateKeywords(error.message) ? attempt(withGraph, true) : Promise.reject(error),
+async function firstThatCompiles<T>(attempt: (graphHeader: string | undefined, mendTemplates: boolean) => Promise<T>): Promise<T> {
+  const tolerant = (graphHeader: string | undefined): Promise<T> =>
+    attempt(graphHeader, false).catch((error) =>
+      error instanceof CompileError && mayLackTemplateKeywords(error.message) ? attempt(graphHeader, true) : Promise.reject(error),
     );
   try {
-    return await tolerant(false);
+    return await tolerant(undefined);
   } catch (plain) {
     if (!(plain instanceof CompileError)) throw plain;
-    return tolerant(true).catch((full) => Promise.reject(full instanceof CompileError && full.count >= plain.count ? plain : full));
+    return tolerant(lacksNamespace(plain) ? 'adf/unqualified.h' : 'adf/graph.h').catch((full) => Promise.reject(full instanceof CompileError && full.count >= plain.count ? plain : full));
   }
 }
 

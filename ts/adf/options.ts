@@ -62,6 +62,8 @@ export interface RunSettings extends RunOptions, LongWork {
   timestamps?: 'none' | 'auto' | 'nanoseconds';
   /** Where the project's standard output goes, unless `onOutput` takes it. The default is `stderr`. */
   stdout?: 'stdout' | 'stderr' | 'ignore';
+  /** A text image of global memory, in which the blocks of `GMIO::malloc` follow each other from address 0. */
+  gmInitFile?: string;
   /** The working directory of the project's own code. Paths among the options still start from ours. */
   cwd?: string;
   /** Runs the project under gdb, on this process's terminal. */

@@ -1,7 +1,7 @@
 // Runs a build once.
 import { basename, join, resolve } from 'node:path';
 import { EspalierError, exitStatusOf, toEspalierError } from '../support/errors';
-import { writeAtomically } from '../support/files';
+import { readText, writeAtomically } from '../support/files';
 import { prepareSystem } from '../system/prepare';
 import { planRecording } from '../trace/recording';
 import type { Build } from './build';
@@ -17,12 +17,14 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
   const recording = await planRecording(settings, { outputDir, inputs: [...build.sources, ...inputFiles] });
   // Paths stay as the user gave them where they can, since messages repeat them.
   const forChild = (path: string): string => (settings.cwd === undefined ? path : resolve(path));
+  const { gmInitFile } = settings;
   const request = {
     action: 'run' as const,
     ...build.design,
     inputDir: forChild(settings.inputDir ?? ''),
     outputDir: forChild(outputDir),
     memoryLimitMegabytes: settings.memoryLimit,
+    gmInitFile: gmInitFile && { path: gmInitFile, text: await readText(gmInitFile) },
     timestamps: settings.timestamps,
     cycleTimeout: settings.cycleTimeout || undefined,
     timeoutSeconds: settings.gdb ? undefined : settings.timeout,

@@ -10,6 +10,7 @@ mod elaborate;
 mod faults;
 mod files;
 mod floats;
+mod global_memory;
 mod images;
 mod kernel;
 mod library;

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ffi::{CString, c_char, c_int};
 use std::sync::Arc;
 
-use espalier_array::{Design, Device, Generation, NodeKind, apply_constraints_file, compile};
+use espalier_array::{Design, Device, Generation, Graph, NodeKind, apply_constraints_file, compile};
 use espalier_support::{Code, Error, Result};
 use serde_json::{Value, json};
 
@@ -13,7 +13,7 @@ use crate::elaborate::{Handles, elaborate, global_tables, kernel_code};
 use crate::images::Images;
 use crate::library::Library;
 use crate::protocol::{Action, PortSummary, Request};
-use crate::{faults, parent, session, system};
+use crate::{faults, global_memory, parent, session, system};
 
 type Main = unsafe extern "C" fn(c_int, *const *const c_char, *const *const c_char) -> c_int;
 
@@ -30,6 +30,7 @@ pub fn serve() -> ! {
     }
     parent::exit_when_gone();
     faults::install(request);
+    global_memory::load_image().unwrap_or_else(|error| parent::refuse(&error));
     let library = Library::load(&request.library, true).unwrap_or_else(|error| parent::refuse(&error.at(&request.graph)));
     // SAFETY: whatever its parameters, `main` can be called with these.
     let main = library.symbol(c"main").map(|address| unsafe { std::mem::transmute::<_, Main>(address) });
@@ -103,7 +104,21 @@ pub fn design(request: &Request) -> Result<(Arc<Design>, Handles)> {
     let in_graph_file = |error: Error| if error.message.starts_with('/') { error } else { error.at(&request.graph) };
     let (mut graph, handles) = elaborate(&declare::seal(), request).map_err(in_graph_file)?;
     for file in &request.constraints {
-        apply_constraints_file(&mut graph, &file.text).map_err(|error| error.at(&file.path))?;
+        constrain(&mut graph, &handles, &file.text).map_err(|error| error.at(&file.path))?;
     }
     Ok((Arc::new(compile(graph, device).map_err(in_graph_file)?), handles))
+}
+
+/// A constraint file may know a node by its C++ name, such as `gr.k[0]`, which it then bears for the moment.
+fn constrain(graph: &mut Graph, handles: &Handles, text: &str) -> Result<()> {
+    let names: Vec<String> = graph.nodes.iter().map(|node| node.name.clone()).collect();
+    let is_mentioned = |name: &str| text.contains(&format!("\"{name}\"")) || text.contains(&format!("\"{name}."));
+    for (variable, id) in &handles.variables {
+        if let Some(&node) = handles.nodes.get(id).filter(|&&node| !is_mentioned(&graph.nodes[node].name)) {
+            graph.nodes[node].name = variable.clone();
+        }
+    }
+    let applied = apply_constraints_file(graph, text);
+    graph.nodes.iter_mut().zip(names).for_each(|(node, name)| node.name = name);
+    applied
 }

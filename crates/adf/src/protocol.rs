@@ -38,6 +38,7 @@ pub struct Request {
     pub pl_frequency_mhz: Option<f64>,
     pub stack_bytes: Option<u32>,
     pub heap_bytes: Option<u32>,
+    pub gm_init_file: Option<TextFile>,
     pub input_dir: PathBuf,
     pub output_dir: PathBuf,
     pub timestamps: Option<Timestamps>,

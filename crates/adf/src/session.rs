@@ -15,7 +15,7 @@ use crate::floats::FlushToZero;
 use crate::images::Images;
 use crate::kernel::CompiledKernel;
 use crate::protocol::{Action, Request};
-use crate::{faults, files, parent, program, recording, system};
+use crate::{faults, files, global_memory, parent, program, recording, system};
 
 pub struct Session {
     pub simulation: Simulation,
@@ -135,7 +135,7 @@ pub fn conclude(main_result: Option<i32>) {
 /// There is no report where `main` never started a graph.
 fn send(report: Result<Option<Report>>, main_result: Option<i32>) {
     faults::disarm();
-    let report = files::flush_all().and(report).unwrap_or_else(|error| parent::refuse(&error));
+    let report = files::flush_all().and_then(|()| global_memory::write_dump()).and(report).unwrap_or_else(|error| parent::refuse(&error));
     let mut report = report.map_or(json!({ "status": Status::Finished }), |report| json!(report));
     if let Some((status, message)) = faults::interruption() {
         (report["status"], report["message"]) = (json!(status), json!(message));

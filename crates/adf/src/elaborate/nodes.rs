@@ -253,7 +253,7 @@ impl Builder<'_> {
 
     fn tiling(&self, id: Id) -> Result<array::Tiling> {
         let Statement::Tiling(tiling) = self.declarations.get(id) else {
-            return Err(invalid("an access pattern is used before tiling() has made it"));
+            return Err(Error::unsupported("Espalier lacks access patterns other than tiling(), such as buffer_descriptor"));
         };
         if tiling.packet_port_id >= 0 {
             return Err(Error::unsupported("Espalier lacks packet_port_id in a tiling"));

@@ -24,6 +24,8 @@ inline int levels_between(const std::type_info &type, const std::type_info &base
 
 namespace adf {
 
+class location_constraint;
+
 class graph {
 public:
   uint32_t espalier_id = espalier::graph::declare("graph", {});
@@ -61,6 +63,10 @@ public:
     espalier_parameter_read(from.espalier_id, espalier_scalar<T>, values, count * sizeof(T));
     return ok;
   }
+
+protected:
+  /// Hides aie::tile, which would make the name ambiguous under `using namespace aie`.
+  template <typename... Where> static location_constraint tile(Where... where);
 
 private:
   template <typename T>

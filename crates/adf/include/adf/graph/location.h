@@ -60,6 +60,8 @@ inline location_constraint tile(int column, int row) {
 
 inline location_constraint tile(tile_type, int column, int row) { return tile(column, row); }
 
+template <typename... Where> location_constraint graph::tile(Where... where) { return adf::tile(where...); }
+
 inline location_constraint bank(int column, int row, int number) {
   return espalier::graph::place("memory", {{"column", column}, {"row", row}, {"bank", number}});
 }

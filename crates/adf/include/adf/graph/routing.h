@@ -99,6 +99,13 @@ inline access_pattern tiling(const tiling_parameters &pattern) {
                  {"boundary_dimension", pattern.boundary_dimension}})};
 }
 
+/// Can be named, as projects do for a placeholder, but is refused on a port.
+inline access_pattern buffer_descriptor(uint32_t /* length */, uint32_t /* offset */,
+                                        const std::vector<uint32_t> & /* steps */,
+                                        const std::vector<uint32_t> & /* wraps */) {
+  return {};
+}
+
 /// One pattern, or several that follow each other.
 struct access_patterns {
   std::vector<uint32_t> espalier_ids;
