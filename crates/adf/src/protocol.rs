@@ -48,7 +48,7 @@ pub struct Request {
     pub memory_check: bool,
     pub recorder: Option<RecorderOptions>,
     /// The programmable logic and host around the array.
-    pub system: Option<serde_json::Value>,
+    pub system: Option<espalier_fabric::System>,
 }
 
 #[derive(Debug, Deserialize)]

@@ -78,7 +78,7 @@ fn start(request: &Request) -> Result<Session> {
         bindings.kernel(kernel.node, Box::new(body));
     }
     let external = files::attach(&handles.plios, &design, request, &mut bindings)?;
-    let mut options = Options {
+    let options = Options {
         mode: if request.timed { Mode::Timed } else { Mode::Functional },
         cycle_timeout: request.cycle_timeout,
         job: JOB.clone(),
@@ -86,10 +86,11 @@ fn start(request: &Request) -> Result<Session> {
         on_rehearsal: Some(Box::new(parent::console_muter())),
         ..Options::default()
     };
-    system::attach(request, &design, external, &mut bindings, &mut options)?;
+    system::attach(request, &design, &external, &mut bindings)?;
     let mut simulation = Simulation::new(design.clone(), bindings, options)?;
     if let Some(recorder) = &request.recorder {
-        simulation.observe(recording::start(recorder, simulation.describe(), &handles, request, &images)?);
+        let start = |traced| recording::start(recorder, traced, &handles, request, &images);
+        simulation.observe(system::traced(simulation.describe(), start)?);
     }
     MONITOR.set(Some(Box::leak(Box::new(simulation.monitor()))));
     Ok(Session { simulation, design, handles, last_iterations: HashMap::new() })
