@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
+import { build } from '../../dist/adf/build.js';
+import { run } from '../../dist/adf/run.js';
 import { simulate } from '../../dist/index.js';
 import { espalier, root, scratch } from '../support/index.mjs';
 import { fixture, lines, range, valuesIn } from './support.mjs';
@@ -39,9 +41,10 @@ test('every construct of the graph API gives the right samples', async (t) => {
     // Each tile changes its own copy of the graph's table.
     tables: range(16).map((i) => i + 2 * (100 * ((i % 8) + 1) + call(i))),
     cascade: range(16).map((i) => Math.ceil(i / 2)),
-    parameters: [10, 18, 26, 34, 22, 35, 48, 61],
+    rtp: [10, 18, 26, 34, 22, 35, 48, 61],
   };
-  for (const [name, values] of Object.entries(expected)) t.deepEqual(valuesIn(folder, 'out', `${name}.txt`), values, name);
+  for (const [name, values] of Object.entries(expected))
+    t.deepEqual(valuesIn(folder, 'out', `${name}.txt`), values, name);
 
   const words = valuesIn(folder, 'out', 'packets.txt');
   const [streamed, buffered] = words[0] & 1 ? [words.slice(9), words.slice(0, 9)] : [words.slice(0, 4), words.slice(4)];
@@ -54,7 +57,32 @@ test('every construct of the graph API gives the right samples', async (t) => {
   t.like(kernel('count_calls[1]'), { tile: { column: 7, row: 3 } });
   t.like(kernel('offset_by[0]'), { calls: 4 });
   t.like(kernel('Affine::run'), { calls: 2 });
-  t.like(result.ports.find(({ name }) => name === 'broadcast'), { direction: 'out', bytes: 128 });
+  t.like(
+    result.ports.find(({ name }) => name === 'broadcast'),
+    { direction: 'out', bytes: 128 },
+  );
+});
+
+test('a constraint file knows kernels by their C++ names, and global memory starts from an image', async (t) => {
+  const folder = scratch(t, {
+    'ramp.txt': lines(range(64)),
+    'pairs.txt': lines(range(16).map((i) => `${i} ${i}`)),
+    'packets.txt': lines([...packet(1, range(8)), ...packet(0, [5])]),
+    'image.txt': '0x0:\n0x29\n',
+    'place.json': JSON.stringify({ NodeConstraints: { 'rtp.k': { tile: { column: 3, row: 2 } } } }),
+  });
+  const options = { graph: fixture('constructs'), mode: 'functional', define: ['OFFSET=1000', 'N_UNUSED'] };
+  let printed = '';
+  const result = await run(await build({ ...options, constraints: join(folder, 'place.json') }), {
+    inputDir: folder,
+    outputDir: join(folder, 'out'),
+    gmInitFile: join(folder, 'image.txt'),
+    onOutput: (text) => {
+      printed += text;
+    },
+  });
+  t.deepEqual(result.kernels.find(({ name }) => name === 'parameters').tile, { column: 3, row: 2 });
+  t.regex(printed, /memory 42 0/);
 });
 
 test('platforms, windows and a run for ever work, in a folder with an awkward name', async (t) => {
@@ -96,6 +124,8 @@ test('the example checks itself, and gives the same cycles and times again', asy
   t.deepEqual(await simulateExample(), first);
 
   const limit = Math.floor(first.json.cycles / 2);
-  const cut = await espalier(['sim', join(root, 'examples/adf/graph.cpp'), '--json', '--cycle-timeout', limit], { cwd });
+  const cut = await espalier(['sim', join(root, 'examples/adf/graph.cpp'), '--json', '--cycle-timeout', limit], {
+    cwd,
+  });
   t.like(cut, { status: 0, json: { status: 'timeout', cycles: limit } });
 });

@@ -9,7 +9,7 @@ import { cli, espalier, scratch, testWith } from '../support/index.mjs';
 import { fixture, lines, range, valuesIn } from './support.mjs';
 
 const mode = 'functional';
-const inputs = (t) => scratch(t, { 'in.txt': lines(range(16)) });
+const inputs = (t) => scratch(t, { 'in.txt': lines(range(32)) });
 
 /** The runner inherits the environment, so these tests take turns. */
 function withFault(fault, folder, options) {
@@ -29,7 +29,7 @@ async function isGone(pid) {
   return false;
 }
 
-test.serial.before('a sound run', async (t) => {
+test.serial('a sound run has no message', async (t) => {
   t.like(await withFault('', inputs(t)), { status: 'finished', message: undefined });
 });
 
@@ -71,7 +71,8 @@ test.serial('a graph or an input that makes no sense is refused, with its place'
     ['', 'INVALID_ARGUMENT', /no option "inputdir"/, { inputdir: '.' }],
     ['', 'INVALID_ARGUMENT', /timeout must be/, { timeout: '1' }],
   ];
-  for (const [fault, code, message, options] of cases) await t.throwsAsync(withFault(fault, inputs(t), options), { code, message });
+  for (const [fault, code, message, options] of cases)
+    await t.throwsAsync(withFault(fault, inputs(t), options), { code, message });
 });
 
 test.serial('the memory check names the kernel and the buffer', async (t) => {
@@ -85,7 +86,7 @@ test.serial('the memory check names the kernel and the buffer', async (t) => {
     const folder = inputs(t);
     const result = await withFault(fault, folder, { enableMemoryCheck: true });
     if (message) t.regex(result.message, message);
-    else t.deepEqual(valuesIn(folder, 'out.txt'), range(16));
+    else t.deepEqual(valuesIn(folder, 'out.txt'), range(32));
   }
 });
 
@@ -94,13 +95,23 @@ test.serial('no child outlives an abort or its parent', async (t) => {
   let printed = '';
   const onOutput = (text) => {
     printed += text;
-    if (printed.includes('second call')) controller.abort();
+    if (printed.includes('last call')) controller.abort();
   };
   const folder = inputs(t);
   await t.throwsAsync(withFault('spin', folder, { signal: controller.signal, onOutput }), { code: 'ABORTED' });
   t.true(await isGone(Number(/pid (\d+)/.exec(printed)[1])));
 
-  const parent = spawn(process.execPath, [cli, 'sim', fixture('faults'), '--mode', mode, '--input-dir', folder, '--output-dir', folder]);
+  const parent = spawn(process.execPath, [
+    cli,
+    'sim',
+    fixture('faults'),
+    '--mode',
+    mode,
+    '--input-dir',
+    folder,
+    '--output-dir',
+    folder,
+  ]);
   const [text] = await once(parent.stdout, 'data');
   parent.kill('SIGKILL');
   t.true(await isGone(Number(/pid (\d+)/.exec(text)[1])));
@@ -109,11 +120,16 @@ test.serial('no child outlives an abort or its parent', async (t) => {
 test.serial('the command line keeps standard output for JSON, and exits by the contract', async (t) => {
   const folder = inputs(t);
   const args = ['sim', fixture('faults'), '--mode', mode, '--json', '--input-dir', folder, '--output-dir', folder];
-  for (const [FAULT, status] of [['', 0], ['null', 1], ['return', 1], ['no size', 2]]) {
+  for (const [FAULT, status] of [
+    ['', 0],
+    ['null', 1],
+    ['return', 1],
+    ['no size', 2],
+  ]) {
     const result = await espalier(args, { env: { FAULT } });
     t.is(result.status, status, FAULT);
     t.is('status' in result.json, status < 2);
-    if (status < 2) t.regex(result.stderr, /second call/);
+    if (status < 2) t.regex(result.stderr, /last call/);
   }
 });
 
@@ -124,7 +140,7 @@ test.serial('only what has changed is compiled again, and errors start with the 
     'graph.cpp': readFileSync(fixture('faults')),
     'src/fragile.cpp': kernel,
     'lib/bias.h': 'constexpr int bias = 1;',
-    'in.txt': lines(range(16)),
+    'in.txt': lines(range(32)),
   });
   const include = [join(folder, 'src'), join(folder, 'lib')];
   const attempt = async () => {
@@ -144,7 +160,10 @@ test.serial('only what has changed is compiled again, and errors start with the 
   t.deepEqual(await attempt(), [['fragile.cpp'], 2]);
 
   const faults = [
-    ['void f() { aie::no_such_call(1); }', /^\S*bias\.h:2:\d+: error: Espalier lacks aie::no_such_call[^\n]*\n {4}void f/],
+    [
+      'void f() { aie::no_such_call(1); }',
+      /^\S*bias\.h:2:\d+: error: Espalier lacks aie::no_such_call[^\n]*\n {4}void f/,
+    ],
     ['auto v = aie::zeros<int32, 8>().extract<16>(0);', /^\S*bias\.h:2:\d+: error: /],
   ];
   for (const [code, message] of faults) {
@@ -153,7 +172,10 @@ test.serial('only what has changed is compiled again, and errors start with the 
     await t.throwsAsync(attempt(), { code: 'COMPILE_ERROR', message });
   }
   writeFileSync(join(folder, 'src/fragile.cpp'), '');
-  await t.throwsAsync(attempt(), { code: 'COMPILE_ERROR', message: /fragile\.cpp: kernel fragile must be defined here/ });
+  await t.throwsAsync(attempt(), {
+    code: 'COMPILE_ERROR',
+    message: /fragile\.cpp: kernel fragile must be defined here/,
+  });
 });
 
 testWith({ commands: ['gdb'] })('gdb stops before main, and breaks in a kernel with its locals', async (t) => {
@@ -161,5 +183,5 @@ testWith({ commands: ['gdb'] })('gdb stops before main, and breaks in a kernel w
   const child = spawn(process.execPath, [cli, 'sim', fixture('faults'), '--mode', mode, '--gdb'], { cwd });
   child.stdin.end('break fragile.cpp:14\ncontinue\nprint first\ncontinue\nquit\n');
   const text = (await child.stdout.toArray()).join('');
-  t.regex(text, /Temporary breakpoint 1, main \(\)[\s\S]*\$1 = 8[\s\S]*finished/);
+  t.regex(text, /Temporary breakpoint 1, main \(\)[\s\S]*\$1 = 24[\s\S]*finished/);
 });

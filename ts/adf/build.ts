@@ -86,22 +86,36 @@ export async function build(settings: BuildSettings): Promise<Build> {
   const variableNames = Boolean(settings.variableNames) || listOf(settings.host).length > 0 || constraints.length > 0;
   const graphTarget = { ...target, debug: target.debug || variableNames };
   const flavor = await kernelFlavor(compiler, target);
-  const compiling = (file: string) => (): void => onProgress?.({ stage: `compiling ${displayPath(file)}`, done: 0, total: 0 });
+  const compiling = (file: string) => (): void =>
+    onProgress?.({ stage: `compiling ${displayPath(file)}`, done: 0, total: 0 });
 
   // The kernels' header does not depend on the graph, so a second core can work on it meanwhile.
   const [graphLibrary] = (await together<unknown>(settings.signal, [
     async (signal) =>
-      buildGraphLibrary(graphFile, project, await graphFlavor(compiler, graphTarget), { signal, onCompile: compiling(graphFile) }),
+      buildGraphLibrary(graphFile, project, await graphFlavor(compiler, graphTarget), {
+        signal,
+        onCompile: compiling(graphFile),
+      }),
     (signal) => precompiledFlags(compiler, flavor, signal),
   ])) as [GraphLibrary];
 
   const definesOf = (kernel: KernelCode): string[] => definesFor(kernelName(kernel), settings.kernelDefines);
   const folders = [resolve('.'), dirname(graphFile), ...project.include];
   const sources = await groupBySource(graphLibrary.value.kernels, folders, definesOf, graphFile);
-  const kernelBuild = { project, flavor, target, device, deviceOverrides: deviceOverrides?.text, tables: graphLibrary.value.tables, salt };
+  const kernelBuild = {
+    project,
+    flavor,
+    target,
+    device,
+    deviceOverrides: deviceOverrides?.text,
+    tables: graphLibrary.value.tables,
+    salt,
+  };
   const libraries = await together(
     settings.signal,
-    sources.map((source) => (signal) => buildKernelLibrary(source, kernelBuild, { signal, onCompile: compiling(source.path) })),
+    sources.map(
+      (source) => (signal) => buildKernelLibrary(source, kernelBuild, { signal, onCompile: compiling(source.path) }),
+    ),
   );
 
   const entries: Design['entries'] = {};
@@ -130,7 +144,16 @@ export async function build(settings: BuildSettings): Promise<Build> {
   }));
   const { ports, ...placed } = checked.value;
   const read = await existing([graphLibrary, ...libraries].flatMap(({ inputs }) => inputs));
-  return { key: checked.key, mode, graphFile, design, sources: read, ports, loops: libraries.flatMap(({ value }) => value), placed };
+  return {
+    key: checked.key,
+    mode,
+    graphFile,
+    design,
+    sources: read,
+    ports,
+    loops: libraries.flatMap(({ value }) => value),
+    placed,
+  };
 }
 
 /** The runner knows the devices. */
@@ -143,12 +166,22 @@ async function architectureOf(device: string, salt: string, signal: AbortSignal 
 
 /** A kernel answers to its name with or without its class or namespace. */
 function definesFor(name: string, byKernel: Record<string, string[]> = {}): string[] {
-  const named = ([wanted]: [string, string[]]): boolean => wanted === '*' || name === wanted || name.split('::').includes(wanted);
-  return Object.entries(byKernel).filter(named).flatMap(([, defines]) => defines);
+  const named = ([wanted]: [string, string[]]): boolean =>
+    wanted === '*' || name === wanted || name.split('::').includes(wanted);
+  return Object.entries(byKernel)
+    .filter(named)
+    .flatMap(([, defines]) => defines);
 }
 
 async function existing(paths: string[]): Promise<string[]> {
-  const found = await Promise.all([...new Set(paths)].map((path) => stat(path).then((file) => file.isFile() && resolve(path), () => false as const)));
+  const found = await Promise.all(
+    [...new Set(paths)].map((path) =>
+      stat(path).then(
+        (file) => file.isFile() && resolve(path),
+        () => false as const,
+      ),
+    ),
+  );
   return [...new Set(found.filter((path) => path !== false))];
 }
 

@@ -115,7 +115,14 @@ async function create<T>(
     const { value, inputs = [] } = await make(staged);
     // A file that was saved during the step may not be what the compiler saw.
     const contentKey = await entryKey(stepKey, inputs);
-    const changes = await Promise.all(inputs.map((path) => stat(path).then(({ ctimeMs }) => ctimeMs, () => 0)));
+    const changes = await Promise.all(
+      inputs.map((path) =>
+        stat(path).then(
+          ({ ctimeMs }) => ctimeMs,
+          () => 0,
+        ),
+      ),
+    );
     const key = changes.some((time) => time > started + 1 && time <= Date.now()) ? hashOf(staged) : contentKey;
     const files = await sizesIn(staged);
     await writeFile(join(staged, 'entry.json'), JSON.stringify({ value, files }));

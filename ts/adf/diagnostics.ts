@@ -46,7 +46,8 @@ const UNKNOWN_NAME =
   /'(\w+)' (?:was not declared|does not name a type|has not been declared)|no arguments to '(\w+)'|(?:undeclared identifier|unknown type name|no template named) '(\w+)'/;
 
 export async function compileError(output: string): Promise<EspalierError> {
-  if (/No space left on device/.test(output)) return new EspalierError('IO_ERROR', `${cacheFolder()}: the disk is full`);
+  if (/No space left on device/.test(output))
+    return new EspalierError('IO_ERROR', `${cacheFolder()}: the disk is full`);
   const faults = parse(output);
   if (faults.length === 0) return new CompileError(output.trim().slice(0, 4000) || 'the compiler failed silently', 1);
   // What follows a name that we lack is only its echo.

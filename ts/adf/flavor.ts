@@ -44,7 +44,10 @@ export async function graphFlavor(compiler: Compiler, target: Target): Promise<F
 
 export async function kernelFlavor(compiler: Compiler, target: Target): Promise<Flavor> {
   const { family } = compiler;
-  const wholeVectors = ['-mprefer-vector-width=512', ...(family === 'gcc' ? ['-mmove-max=512', '-mstore-max=512'] : [])];
+  const wholeVectors = [
+    '-mprefer-vector-width=512',
+    ...(family === 'gcc' ? ['-mmove-max=512', '-mstore-max=512'] : []),
+  ];
   const native = process.arch === 'x64' ? ['-march=native', ...wholeVectors] : [];
   const asanSettings = ASAN_SETTINGS.flatMap((setting) => [family === 'gcc' ? '--param' : '-mllvm', setting]);
   const flags = [

@@ -2,9 +2,10 @@
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { EspalierError } from '../support/errors';
+import { readText } from '../support/files';
 import { cached, type Entry } from './cache';
 import { defineFlags, dependencyFlags, inputsOf, linkFlags, type Project, runCompiler, searchFlags } from './compile';
-import { displayPath, lacksNamespace } from './diagnostics';
+import { CompileError, displayPath, lacksNamespace } from './diagnostics';
 import { type Flavor, precompiledFlags } from './flavor';
 import { askRunner, runnerIdentity } from './runner';
 import { runTool } from './tools';
@@ -33,6 +34,7 @@ export interface GlobalTable {
 interface Contents {
   kernels: KernelCode[];
   tables: GlobalTable[];
+  hasMain: boolean;
 }
 
 export interface GraphLibrary extends Entry<Contents> {
@@ -41,7 +43,23 @@ export interface GraphLibrary extends Entry<Contents> {
 
 const LIBRARY = 'graph.so';
 
+/** Older projects guard `main` by one simulator's macro alone, so the other's is added where that brings it in. */
 export async function buildGraphLibrary(
+  graph: string,
+  project: Project,
+  flavor: Flavor,
+  work: { signal: AbortSignal; onCompile: () => void },
+): Promise<GraphLibrary> {
+  const plain = await buildOnce(graph, project, flavor, work);
+  if (plain.value.hasMain || !/__(AIE|X86)SIM__/.test(await readText(graph))) return plain;
+  const define = ['__AIESIM__', '__X86SIM__', ...project.define];
+  const other = await buildOnce(graph, { ...project, define }, flavor, work).catch((error) =>
+    error instanceof CompileError ? plain : Promise.reject(error),
+  );
+  return other.value.hasMain ? other : plain;
+}
+
+async function buildOnce(
   graph: string,
   project: Project,
   flavor: Flavor,
@@ -58,7 +76,11 @@ export async function buildGraphLibrary(
       ...dependencyFlags(dependencies),
     ];
     const compile = (first: string[]): Promise<void> =>
-      runCompiler(project.compiler, [...precompiled, ...first, ...args, '-x', 'c++', '-c', graph, '-o', object], signal);
+      runCompiler(
+        project.compiler,
+        [...precompiled, ...first, ...args, '-x', 'c++', '-c', graph, '-o', object],
+        signal,
+      );
     await compile([]).catch((error) =>
       lacksNamespace(error) ? compile(['-include', 'adf/unqualified.h']) : Promise.reject(error),
     );
@@ -103,7 +125,9 @@ async function listContents(graph: string, library: string, signal: AbortSignal)
   type Listed = { kernels: KernelCode[]; tables: { offset: number; hex: string }[] };
   const { kernels, tables } = await askRunner<Listed>({ action: 'list', graph: displayPath(graph), library }, signal);
   const symbols = (await nm(['-C', '--defined-only', library], signal)).matchAll(/^([0-9a-f]+) (\w) (.*)$/gm);
-  const byOffset = new Map([...symbols].map(([, offset = '', type, name = '']) => [Number.parseInt(offset, 16), { type, name }]));
+  const byOffset = new Map(
+    [...symbols].map(([, offset = '', type, name = '']) => [Number.parseInt(offset, 16), { type, name }]),
+  );
   const named = (kernel: KernelCode): KernelCode => {
     if (kernel.offset === 0) return kernel;
     const symbol = byOffset.get(kernel.offset);
@@ -115,7 +139,11 @@ async function listContents(graph: string, library: string, signal: AbortSignal)
     const { type, name = '' } = byOffset.get(offset) ?? {};
     return type !== 't' && /^[\w:]+$/.test(name) ? [{ symbol: variableSymbol(name), hex }] : [];
   });
-  return { kernels: kernels.map(named), tables: defined };
+  return {
+    kernels: kernels.map(named),
+    tables: defined,
+    hasMain: [...byOffset.values()].some(({ name }) => /^_?main$/.test(name)),
+  };
 }
 
 /** The symbol by which another file would refer to the variable. A constant's own is local, and differs. */

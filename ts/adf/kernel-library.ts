@@ -38,7 +38,10 @@ const TABLE = 'entries.cpp';
 export function kernelName({ function: spelled, typeName, method }: KernelCode): string {
   if (spelled !== undefined) return withoutTemplateArguments(spelled);
   const className = withoutTemplateArguments(typeName).split('::').at(-1);
-  return `${className}::${withoutTemplateArguments(method ?? '').split('::').at(-1)?.trim()}`;
+  return `${className}::${withoutTemplateArguments(method ?? '')
+    .split('::')
+    .at(-1)
+    ?.trim()}`;
 }
 
 function withoutTemplateArguments(name: string): string {
@@ -63,7 +66,10 @@ export async function groupBySource(
     const path = await findFile(kernel.source, folders);
     if (path === undefined) {
       const sought = [...new Set(folders)].map(displayPath).join(', ');
-      throw new EspalierError('FILE_NOT_FOUND', `${place}: its source "${kernel.source}" is not in ${sought}; add its folder with -I`);
+      throw new EspalierError(
+        'FILE_NOT_FOUND',
+        `${place}: its source "${kernel.source}" is not in ${sought}; add its folder with -I`,
+      );
     }
     const define = definesOf(kernel);
     const key = JSON.stringify([path, define]);
@@ -126,16 +132,22 @@ export async function buildKernelLibrary(
 }
 
 /** Most sources need neither the graph API nor their `headers()`, and some cannot bear them. */
-async function firstThatCompiles<T>(attempt: (graphHeader: string | undefined, mendTemplates: boolean) => Promise<T>): Promise<T> {
+async function firstThatCompiles<T>(
+  attempt: (graphHeader: string | undefined, mendTemplates: boolean) => Promise<T>,
+): Promise<T> {
   const tolerant = (graphHeader: string | undefined): Promise<T> =>
     attempt(graphHeader, false).catch((error) =>
-      error instanceof CompileError && mayLackTemplateKeywords(error.message) ? attempt(graphHeader, true) : Promise.reject(error),
+      error instanceof CompileError && mayLackTemplateKeywords(error.message)
+        ? attempt(graphHeader, true)
+        : Promise.reject(error),
     );
   try {
     return await tolerant(undefined);
   } catch (plain) {
     if (!(plain instanceof CompileError)) throw plain;
-    return tolerant(lacksNamespace(plain) ? 'adf/unqualified.h' : 'adf/graph.h').catch((full) => Promise.reject(full instanceof CompileError && full.count >= plain.count ? plain : full));
+    return tolerant(lacksNamespace(plain) ? 'adf/unqualified.h' : 'adf/graph.h').catch((full) =>
+      Promise.reject(full instanceof CompileError && full.count >= plain.count ? plain : full),
+    );
   }
 }
 
@@ -166,7 +178,8 @@ function entryTable(kernels: KernelCode[]): string {
 
 /** An error in the generated table means that the source does not define what the graph declares. */
 function inUsersTerms(error: unknown, source: KernelSource): unknown {
-  const [, line, cause] = (error instanceof CompileError && /^.*entries\.cpp:(\d+)\S* error: (.*)/.exec(error.message)) || [];
+  const [, line, cause] =
+    (error instanceof CompileError && /^.*entries\.cpp:(\d+)\S* error: (.*)/.exec(error.message)) || [];
   const kernel = source.kernels[Number(line) - 1];
   if (!kernel) return error;
   const initializer = kernel.initializer ? ` and its initialization function ${kernel.initializer}` : '';

@@ -26,10 +26,21 @@ export function hasFailed({ status, exitCode, ports }: SimulationResult): boolea
 }
 
 export function summarize(result: SimulationResult): string {
-  const kernels = result.kernels.map(({ name, tile, calls, cycles }) => [name, `(${tile.column},${tile.row})`, calls, cycles]);
-  const ports = result.ports.map(({ name, direction, bytes, throughputMBps }) => [name, direction, bytes, throughputMBps?.toFixed(1) ?? '']);
+  const kernels = result.kernels.map(({ name, tile, calls, cycles }) => [
+    name,
+    `(${tile.column},${tile.row})`,
+    calls,
+    cycles,
+  ]);
+  const ports = result.ports.map(({ name, direction, bytes, throughputMBps }) => [
+    name,
+    direction,
+    bytes,
+    throughputMBps?.toFixed(1) ?? '',
+  ]);
   const timed = result.cycles > 0;
-  const columns = (rows: (string | number)[][]): (string | number)[][] => rows.map((row) => row.slice(0, timed ? 4 : 3));
+  const columns = (rows: (string | number)[][]): (string | number)[][] =>
+    rows.map((row) => row.slice(0, timed ? 4 : 3));
   return [
     table(columns([['kernel', 'tile', 'calls', 'cycles'], ...kernels])),
     table(columns([['port', 'direction', 'bytes', 'MB/s'], ...ports])),
@@ -44,6 +55,7 @@ function table(rows: (string | number)[][]): string {
   if (rows.length < 2) return '';
   const width = (column: number): number => rows.reduce((most, row) => Math.max(most, String(row[column]).length), 0);
   const widths = rows[0]?.map((_, column) => width(column)) ?? [];
-  const pad = (cell: string | number, column: number): string => String(cell)[column < 2 ? 'padEnd' : 'padStart'](widths[column] ?? 0);
+  const pad = (cell: string | number, column: number): string =>
+    String(cell)[column < 2 ? 'padEnd' : 'padStart'](widths[column] ?? 0);
   return rows.map((row) => row.map(pad).join('  ').trimEnd()).join('\n');
 }

@@ -13,7 +13,9 @@ import { findProgram } from './tools';
 /** Resolves whatever the status, and rejects only for bad input. */
 export async function run(build: Build, settings: RunSettings = {}): Promise<SimulationResult> {
   const outputDir = settings.outputDir ?? (build.design.timed ? 'aiesimulator_output' : 'x86simulator_output');
-  const inputFiles = build.ports.map(({ direction, file }) => (direction === 'in' && file ? resolve(settings.inputDir ?? '.', file) : undefined));
+  const inputFiles = build.ports.map(({ direction, file }) =>
+    direction === 'in' && file ? resolve(settings.inputDir ?? '.', file) : undefined,
+  );
   const recording = await planRecording(settings, { outputDir, inputs: [...build.sources, ...inputFiles] });
   // Paths stay as the user gave them where they can, since messages repeat them.
   const forChild = (path: string): string => (settings.cwd === undefined ? path : resolve(path));
@@ -45,7 +47,12 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
   const warnings = [...(result.warnings ?? []), ...((await recording?.finish(result, settings)) ?? [])];
   const { dot, ...shown } = result as SimulationResult & { dot?: string };
   if (dot) await writeAtomically(join(outputDir, 'simulator_state_post_analysis.dot'), dot);
-  return { ...shown, outputDir, ...(build.loops.length > 0 && { loops: build.loops }), ...(warnings.length > 0 && { warnings }) };
+  return {
+    ...shown,
+    outputDir,
+    ...(build.loops.length > 0 && { loops: build.loops }),
+    ...(warnings.length > 0 && { warnings }),
+  };
 }
 
 function resultOf({ answer, exitCode, signal, overdue }: Ending, settings: RunSettings): SimulationResult {
@@ -59,7 +66,9 @@ function resultOf({ answer, exitCode, signal, overdue }: Ending, settings: RunSe
     const result = { ...empty, ...answer.report };
     // Where `main` called exit(), its result is that of the process.
     const returned = answer.mainResult ?? (settings.gdb ? 0 : exitCode);
-    return returned ? { ...result, exitCode: returned, message: result.message ?? `main returned ${returned}` } : result;
+    return returned
+      ? { ...result, exitCode: returned, message: result.message ?? `main returned ${returned}` }
+      : result;
   }
   if (overdue) return { ...empty, status: 'timeout', message: `stopped by the timeout after ${settings.timeout} s` };
   if (settings.gdb) return { ...empty, message: 'the debugger ended the run' };
@@ -70,7 +79,8 @@ function resultOf({ answer, exitCode, signal, overdue }: Ending, settings: RunSe
 /** Stops at the start of the project's `main`. Kernels are loaded later, so breakpoints in them wait. */
 async function gdbCommand(build: Build): Promise<string[]> {
   const gdb = await findProgram('gdb');
-  if (!gdb) throw new EspalierError('MISSING_TOOL', 'gdb was not found: install it (on Debian and Ubuntu, "apt install gdb")');
+  if (!gdb)
+    throw new EspalierError('MISSING_TOOL', 'gdb was not found: install it (on Debian and Ubuntu, "apt install gdb")');
   const stop = `tbreak -source "${basename(build.graphFile)}" -function main`;
   const commands = ['set breakpoint pending on', 'set print thread-events off', stop, 'run'];
   return [gdb, '-quiet', ...commands.flatMap((command) => ['-ex', command])];

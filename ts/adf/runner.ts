@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { stat } from 'node:fs/promises';
 import type { Duplex } from 'node:stream';
-import { abortedError, EspalierError, type ErrorCode, throwIfAborted } from '../support/errors';
+import { abortedError, type ErrorCode, EspalierError, throwIfAborted } from '../support/errors';
 import { nativeFile } from '../support/installation';
 import type { RunSettings } from './options';
 import type { SimulationResult } from './result';
@@ -60,7 +60,10 @@ export async function askRunner<T>(request: Request, signal: AbortSignal | undef
   if (answer?.error) throw new EspalierError(answer.error.code, answer.error.message);
   if (answer && !answer.report) return answer as T;
   const cause = answer?.report?.message ?? `it ended with ${ending.signal ?? `exit status ${ending.exitCode}`}`;
-  throw new EspalierError('INVALID_GRAPH', `${request.graph}: the graph could not be constructed: ${cause}\n${printed}`.trim());
+  throw new EspalierError(
+    'INVALID_GRAPH',
+    `${request.graph}: the graph could not be constructed: ${cause}\n${printed}`.trim(),
+  );
 }
 
 /** Resolves once the child is gone, however it went. */

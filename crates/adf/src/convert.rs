@@ -9,7 +9,10 @@ pub fn values(data: &[u8], from: Scalar, to: Scalar, bytes: usize) -> Result<Vec
     let opaque = from == Scalar::Word || to == Scalar::Word;
     let same_count = data.len() / from_size == bytes / to_size;
     if same_count && !opaque && (from_size != to_size || is_floating(from) != is_floating(to)) {
-        return Ok(data.chunks_exact(from_size).flat_map(|value| convert(value, from, to).into_iter().take(to_size)).collect());
+        return Ok(data
+            .chunks_exact(from_size)
+            .flat_map(|value| convert(value, from, to).into_iter().take(to_size))
+            .collect());
     }
     if data.len() == bytes {
         return Ok(data.into());

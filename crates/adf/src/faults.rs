@@ -16,7 +16,8 @@ use crate::kernel::with_running;
 use crate::protocol::Request;
 use crate::{parent, session};
 
-const FATAL_SIGNALS: [c_int; 6] = [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGABRT, libc::SIGTRAP];
+const FATAL_SIGNALS: [c_int; 6] =
+    [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGABRT, libc::SIGTRAP];
 /// The report is written on this stack where `main` crashes.
 const HANDLER_STACK_BYTES: usize = 1 << 20;
 /// How soon the timeout tries again, where it found the engine at work.
@@ -119,7 +120,9 @@ pub fn interruption() -> Option<&'static (Status, String)> {
 pub fn crash(cause: &str) -> ! {
     let message = match running_kernel() {
         Some(kernel) => format!("kernel {kernel} crashed: {cause}"),
-        None if session::is_busy() => format!("the simulator crashed: {cause}. A kernel may have written outside its buffers: try --enable-memory-check"),
+        None if session::is_busy() => format!(
+            "the simulator crashed: {cause}. A kernel may have written outside its buffers: try --enable-memory-check"
+        ),
         None => format!("the host code in {} crashed: {cause}", parent::request().graph),
     };
     interrupt(Status::Crashed, message)

@@ -42,7 +42,8 @@ pub fn attach(plios: &[PlioFile], design: &Design, request: &Request, bindings: 
         }
     }
     // Outputs come last, so that a missing input leaves earlier results alone.
-    if let Some((_, path)) = outputs.iter().find(|(_, path)| identity(path).is_some_and(|file| inputs.contains(&file))) {
+    if let Some((_, path)) = outputs.iter().find(|(_, path)| identity(path).is_some_and(|file| inputs.contains(&file)))
+    {
         return Err(Error::invalid_argument("the output would overwrite an input").at(path.display()));
     }
     let timestamps = request.timestamps.unwrap_or(if request.timed { Timestamps::Auto } else { Timestamps::None });
@@ -60,7 +61,8 @@ fn identity(path: &Path) -> Option<(u64, u64)> {
 
 /// `main` may read its results as soon as the graph has stopped.
 pub fn flush_all() -> Result<()> {
-    WRITERS.with(|writers| writers.try_borrow_mut().map_or(Ok(()), |mut all| all.iter_mut().try_for_each(Writer::flush)))
+    WRITERS
+        .with(|writers| writers.try_borrow_mut().map_or(Ok(()), |mut all| all.iter_mut().try_for_each(Writer::flush)))
 }
 
 impl Source for InputFile {

@@ -38,7 +38,9 @@ pub struct CompiledKernel {
 impl CompiledKernel {
     pub fn new(node: &Node, row: Row, tile: *mut TileState, arguments: &[Vec<u8>], memory_check: bool) -> Self {
         let slot = |kind| match kind {
-            PortKind::Buffer(buffer) => Slot { data: null_mut(), bytes: buffer.bytes, margin_bytes: buffer.margin_bytes },
+            PortKind::Buffer(buffer) => {
+                Slot { data: null_mut(), bytes: buffer.bytes, margin_bytes: buffer.margin_bytes }
+            }
             PortKind::Parameter(parameter) => Slot { data: null_mut(), bytes: parameter.bytes, margin_bytes: 0 },
             _ => Slot { data: null_mut(), bytes: 0, margin_bytes: 0 },
         };

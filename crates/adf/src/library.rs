@@ -14,7 +14,8 @@ pub struct Library(*mut c_void);
 impl Library {
     /// Runs the library's static constructors. Libraries loaded later can use its symbols if it is `global`.
     pub fn load(path: &Path, global: bool) -> Result<Self> {
-        let name = CString::new(path.as_os_str().as_bytes()).map_err(|_| Error::invalid_argument("a path holds NUL"))?;
+        let name =
+            CString::new(path.as_os_str().as_bytes()).map_err(|_| Error::invalid_argument("a path holds NUL"))?;
         let scope = if global { libc::RTLD_GLOBAL } else { libc::RTLD_LOCAL };
         // SAFETY: running the user's code is this process's purpose, and `name` ends with NUL.
         let handle = unsafe { libc::dlopen(name.as_ptr(), libc::RTLD_NOW | scope) };
@@ -93,7 +94,8 @@ pub fn symbol_at(address: usize) -> Option<String> {
 
 /// Uses the C++ library that the user's code has brought with it.
 pub fn demangle(symbol: &str) -> String {
-    type Demangler = unsafe extern "C" fn(*const libc::c_char, *mut c_void, *mut c_void, *mut c_void) -> *mut libc::c_char;
+    type Demangler =
+        unsafe extern "C" fn(*const libc::c_char, *mut c_void, *mut c_void, *mut c_void) -> *mut libc::c_char;
     let (Ok(name), true) = (CString::new(symbol), symbol.starts_with("_Z")) else { return symbol.into() };
     let null = std::ptr::null_mut::<c_void>();
     // SAFETY: __cxa_demangle has this signature, and returns null or a C string from malloc.
@@ -115,6 +117,7 @@ pub fn function_name(symbol: &str) -> String {
         depth -= i32::from(character == '>');
         keep
     };
-    let plain: String = demangle(symbol).replace("(anonymous namespace)::", "").chars().filter(outside_brackets).collect();
+    let plain: String =
+        demangle(symbol).replace("(anonymous namespace)::", "").chars().filter(outside_brackets).collect();
     plain.split('(').next().and_then(|head| head.rsplit(' ').next()).unwrap_or_default().into()
 }

@@ -31,7 +31,13 @@ impl Guards {
             // The gaps are never touched, so they take no memory.
             let region = vec![0u8; if bytes == 0 { 0 } else { bytes + 2 * GAP + 64 }].leak().as_mut_ptr();
             let copy = region.wrapping_add(GAP + region.align_offset(64));
-            Guarded { name: port.name.clone(), copy, bytes, written: port.direction == Direction::Out, original: null_mut() }
+            Guarded {
+                name: port.name.clone(),
+                copy,
+                bytes,
+                written: port.direction == Direction::Out,
+                original: null_mut(),
+            }
         };
         Self(node.ports.iter().zip(slots).map(guard).collect())
     }

@@ -22,7 +22,8 @@ fn line() -> ManuallyDrop<File> {
 
 pub fn receive() -> Result<&'static Request> {
     let mut text = String::new();
-    let internal = |cause: String| Error::new(Code::Internal, format!("espalier-runner is started by Espalier: {cause}"));
+    let internal =
+        |cause: String| Error::new(Code::Internal, format!("espalier-runner is started by Espalier: {cause}"));
     BufReader::new(&*line()).read_line(&mut text).map_err(|error| internal(error.to_string()))?;
     let received = serde_json::from_str(&text).map_err(|error| internal(error.to_string()))?;
     // SAFETY: only sets a flag, so that programs which the user's code starts do not hold the line open.
@@ -37,7 +38,10 @@ pub fn request() -> &'static Request {
 /// The line closes when the parent ends in any way, and a spinning kernel must not outlive it.
 pub fn exit_when_gone() {
     let watch = || {
-        while line().read(&mut [0]).map_or_else(|error| error.kind() == std::io::ErrorKind::Interrupted, |count| count > 0) {}
+        while line()
+            .read(&mut [0])
+            .map_or_else(|error| error.kind() == std::io::ErrorKind::Interrupted, |count| count > 0)
+        {}
         // SAFETY: ends the process at once.
         unsafe { libc::_exit(1) }
     };

@@ -31,7 +31,8 @@ pub fn serve() -> ! {
     parent::exit_when_gone();
     faults::install(request);
     global_memory::load_image().unwrap_or_else(|error| parent::refuse(&error));
-    let library = Library::load(&request.library, true).unwrap_or_else(|error| parent::refuse(&error.at(&request.graph)));
+    let library =
+        Library::load(&request.library, true).unwrap_or_else(|error| parent::refuse(&error.at(&request.graph)));
     // SAFETY: whatever its parameters, `main` can be called with these.
     let main = library.symbol(c"main").map(|address| unsafe { std::mem::transmute::<_, Main>(address) });
     // Graphs are nearly always globals. `main` is needed to find one only if there is none yet.

@@ -40,7 +40,8 @@ pub fn start(
     }
     let libraries = images.libraries().filter_map(|(tile, library)| {
         let on_tile = |actor: &espalier_trace::Actor| {
-            actor.kind == ActorKind::Core && (actor.tile.column as i32, actor.tile.row as i32) == (tile.column, tile.row)
+            actor.kind == ActorKind::Core
+                && (actor.tile.column as i32, actor.tile.row as i32) == (tile.column, tile.row)
         };
         let list = library.symbol(c"espalier_function_cycles")?;
         // SAFETY: our headers define it with this signature.
@@ -74,7 +75,8 @@ impl Observer for WithFunctions {
         let mut functions = Vec::new();
         for (actor, tally) in tallies {
             for (name, (calls, cycles)) in tally {
-                let is_kernel = self.kernels.iter().any(|kernel| name == *kernel || name.ends_with(&format!("::{kernel}")));
+                let is_kernel =
+                    self.kernels.iter().any(|kernel| name == *kernel || name.ends_with(&format!("::{kernel}")));
                 if calls > 0 && !is_kernel {
                     functions.push(FunctionCycles { actor, name, calls: calls as u64, own: cycles.round() as u64 });
                 }

@@ -50,7 +50,8 @@ pub fn host_call<T>(work: impl FnOnce(&mut Session) -> Result<(Flow, T)>) -> T {
     }
     let outcome = SESSION.with(|cell| {
         let _device_floats = FlushToZero::enable();
-        let mut session = cell.try_borrow_mut().map_err(|_| Error::invalid_argument("a kernel cannot control a graph"))?;
+        let mut session =
+            cell.try_borrow_mut().map_err(|_| Error::invalid_argument("a kernel cannot control a graph"))?;
         match &mut *session {
             Some(session) => work(session),
             None => work(session.insert(start(request)?)),
@@ -136,7 +137,10 @@ pub fn conclude(main_result: Option<i32>) {
 /// There is no report where `main` never started a graph.
 fn send(report: Result<Option<Report>>, main_result: Option<i32>) {
     faults::disarm();
-    let report = files::flush_all().and_then(|()| global_memory::write_dump()).and(report).unwrap_or_else(|error| parent::refuse(&error));
+    let report = files::flush_all()
+        .and_then(|()| global_memory::write_dump())
+        .and(report)
+        .unwrap_or_else(|error| parent::refuse(&error));
     let mut report = report.map_or(json!({ "status": Status::Finished }), |report| json!(report));
     if let Some((status, message)) = faults::interruption() {
         (report["status"], report["message"]) = (json!(status), json!(message));

@@ -14,25 +14,47 @@ pub enum Statement {
     /// Takes the number 0.
     Nothing {},
     Graph {},
-    GraphType { object: Id, address: usize, name: String, levels: usize },
+    GraphType {
+        object: Id,
+        address: usize,
+        name: String,
+        levels: usize,
+    },
     GraphPort {},
     Platform {},
     Kernel(KernelDeclaration),
     KernelPort(KernelPort),
     ConstructorArgument(ConstructorArgument),
     Plio(PlioDeclaration),
-    Gmio { name: String, burst: u32 },
+    Gmio {
+        name: String,
+        burst: u32,
+    },
     PacketSplit {},
     PacketMerge {},
     SharedBuffer(Memory),
     ExternalBuffer(Memory),
-    NodePort { node: Id, direction: Way },
+    NodePort {
+        node: Id,
+        direction: Way,
+    },
     Connect(Connection),
     /// Only a global has an address: a member of a kernel's class does not exist yet.
-    Table { bytes: u32, address: Option<usize> },
-    UseTable { table: Id, kernel: Id },
+    Table {
+        bytes: u32,
+        address: Option<usize>,
+    },
+    UseTable {
+        table: Id,
+        kernel: Id,
+    },
     Tiling(TilingDeclaration),
-    BadIndex { node: Id, list: String, index: i64, count: usize },
+    BadIndex {
+        node: Id,
+        list: String,
+        index: i64,
+        count: usize,
+    },
 
     Source(Attribute<String>),
     Header(Attribute<String>),
@@ -48,15 +70,45 @@ pub enum Statement {
     Dimensions(Attribute<Vec<u32>>),
     Access(Attribute<Vec<Id>>),
 
-    Location { object: Id, part: Part },
-    Tile { column: i32, row: i32 },
-    Memory { column: Option<i32>, row: Option<i32>, bank: Option<u32>, offset: Option<u32> },
-    Shim { column: i32 },
-    Region { left: i32, bottom: i32, right: i32, top: i32 },
-    Places { places: Vec<Id> },
-    Shifted { origin: Id, columns: i32, rows: i32 },
-    Locate { subject: Id, place: Id },
-    Apart { first: Id, second: Id },
+    Location {
+        object: Id,
+        part: Part,
+    },
+    Tile {
+        column: i32,
+        row: i32,
+    },
+    Memory {
+        column: Option<i32>,
+        row: Option<i32>,
+        bank: Option<u32>,
+        offset: Option<u32>,
+    },
+    Shim {
+        column: i32,
+    },
+    Region {
+        left: i32,
+        bottom: i32,
+        right: i32,
+        top: i32,
+    },
+    Places {
+        places: Vec<Id>,
+    },
+    Shifted {
+        origin: Id,
+        columns: i32,
+        rows: i32,
+    },
+    Locate {
+        subject: Id,
+        place: Id,
+    },
+    Apart {
+        first: Id,
+        second: Id,
+    },
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -101,6 +153,9 @@ pub struct Sample {
     /// For a complex type, the type of its parts.
     pub scalar: Scalar,
     pub element_bits: u32,
+    /// Of each lane of a cascade of accumulators, or 0.
+    #[serde(default)]
+    pub accumulator_bits: u32,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -184,7 +239,7 @@ pub enum Part {
 }
 
 impl Sample {
-    pub const WORD: Self = Self { scalar: Scalar::Word, element_bits: 32 };
+    pub const WORD: Self = Self { scalar: Scalar::Word, element_bits: 32, accumulator_bits: 0 };
 
     pub fn bytes_of(self, elements: u64) -> u32 {
         u32::try_from(elements.saturating_mul(self.element_bits.into()) / 8).unwrap_or(u32::MAX)
@@ -192,9 +247,14 @@ impl Sample {
 
     /// Such as `cint16`.
     pub fn name(self) -> String {
-        let part = if self.scalar == Scalar::Word { "int32" } else { self.scalar.name() };
+        let part: String = match (self.accumulator_bits, self.scalar) {
+            (0, Scalar::Word) => "int32".into(),
+            (0, scalar) => scalar.name().into(),
+            (_, Scalar::Float) => "accfloat".into(),
+            (bits, _) => format!("acc{bits}"),
+        };
         let complex = self.scalar != Scalar::Word && self.element_bits == 2 * self.scalar.bits();
-        if complex { format!("c{part}") } else { part.into() }
+        if complex { format!("c{part}") } else { part }
     }
 }
 

@@ -59,7 +59,8 @@ impl<'a> Walk<'a> {
         match self.tag(kind)? {
             gimli::DW_TAG_array_type => {
                 let count = |range| {
-                    self.number(range, gimli::DW_AT_count).or_else(|| Some(self.number(range, gimli::DW_AT_upper_bound)? + 1))
+                    self.number(range, gimli::DW_AT_count)
+                        .or_else(|| Some(self.number(range, gimli::DW_AT_upper_bound)? + 1))
                 };
                 let counts: Option<Vec<usize>> = self.children(kind).into_iter().map(count).collect();
                 self.elements(kind, &counts?, address, path)
@@ -87,8 +88,12 @@ impl<'a> Walk<'a> {
             let Some(offset) = self.number(child, gimli::DW_AT_data_member_location) else { continue };
             match self.name(child).as_deref() {
                 // SAFETY: the debug information says that a 32-bit handle lies here, inside a live graph.
-                Some("espalier_id") => self.found.push((path.into(), unsafe { *((address + offset) as *const u32) } as Id)),
-                Some(member) if !name.starts_with("array<") => _ = self.value(child, address + offset, &format!("{path}.{member}")),
+                Some("espalier_id") => {
+                    self.found.push((path.into(), unsafe { *((address + offset) as *const u32) } as Id))
+                }
+                Some(member) if !name.starts_with("array<") => {
+                    _ = self.value(child, address + offset, &format!("{path}.{member}"))
+                }
                 // A base class, or the storage of a std::array.
                 _ => _ = self.value(child, address + offset, path),
             }
@@ -100,7 +105,8 @@ impl<'a> Walk<'a> {
     fn elements(&mut self, typed: UnitOffset, counts: &[usize], address: usize, path: &str) -> Option<()> {
         let Some((&count, inner)) = counts.split_first() else { return self.value(typed, address, path) };
         let stride = inner.iter().product::<usize>() * self.size(typed)?;
-        (0..count).try_for_each(|index| self.elements(typed, inner, address + index * stride, &format!("{path}[{index}]")))
+        (0..count)
+            .try_for_each(|index| self.elements(typed, inner, address + index * stride, &format!("{path}[{index}]")))
     }
 
     fn member(&self, class: UnitOffset, name: &str) -> Option<(UnitOffset, usize)> {

@@ -21,7 +21,9 @@ export function register(program: Command): void {
     .option('-D, --define <name[=value]>', 'define a macro for all sources; may be repeated', repeated)
     .option('--device <name>', 'vc1902 (the default), ve2802 or npu1')
     .option('--device-file <file>', "override the device's figures, from JSON")
-    .addOption(new Option('--mode <mode>', 'count cycles, or only compute').choices(['timed', 'functional']).default('timed'))
+    .addOption(
+      new Option('--mode <mode>', 'count cycles, or only compute').choices(['timed', 'functional']).default('timed'),
+    )
     .option('--input-dir <folder>', "where the graph's input files are (default: the working directory)")
     .option('--output-dir <folder>', 'in place of aiesimulator_output or x86simulator_output')
     .option('--cycle-timeout <cycles>', 'stop after this many cycles of the array', wholeNumber)
@@ -45,7 +47,13 @@ function simulateProject(graph: string, hostArgs: string[], flags: Flags): Promi
     if (shown) process.stderr.write('\r\x1b[K');
     // Under gdb, Ctrl-C belongs to gdb.
     if (flags.gdb) process.removeAllListeners('SIGINT').on('SIGINT', () => undefined);
-    const result = await run(built, { ...flags, hostArgs, signal, onProgress, stdout: flags.json ? 'stderr' : 'stdout' });
+    const result = await run(built, {
+      ...flags,
+      hostArgs,
+      signal,
+      onProgress,
+      stdout: flags.json ? 'stderr' : 'stdout',
+    });
     for (const warning of result.warnings ?? []) process.stderr.write(`warning: ${warning}\n`);
     if (result.message) process.stderr.write(`${result.message}\n`);
     return { json: result, text: summarize(result), failed: hasFailed(result) };

@@ -73,7 +73,8 @@ unsafe extern "C" fn espalier_parameter_update(port: u32, scalar: *const c_char,
     host_call(|session| {
         for at in session.parameters(port, Direction::In)? {
             let (wanted, size) = session.parameter_type(at);
-            let value = convert::values(data, given, wanted, size).map_err(|error| session.about("update", at, error))?;
+            let value =
+                convert::values(data, given, wanted, size).map_err(|error| session.about("update", at, error))?;
             if session.simulation.update(at, &value)? == Flow::Halted {
                 return Ok((Flow::Halted, ()));
             }
@@ -179,8 +180,12 @@ impl Session {
         let behind = self.handles.ports.get(&(id as Id)).into_iter().flatten();
         let ports: Vec<Endpoint> = behind.copied().filter(fits).collect();
         match (ports.is_empty(), direction) {
-            (true, Direction::In) => Err(misuse("update() is given a port that leads to no input parameter of a kernel")),
-            (true, Direction::Out) => Err(misuse("read() is given a port that leads to no inout parameter of a kernel")),
+            (true, Direction::In) => {
+                Err(misuse("update() is given a port that leads to no input parameter of a kernel"))
+            }
+            (true, Direction::Out) => {
+                Err(misuse("read() is given a port that leads to no inout parameter of a kernel"))
+            }
             _ => Ok(ports),
         }
     }

@@ -79,7 +79,8 @@ extern "C" fn espalier_core_tile() -> u32 {
 #[unsafe(no_mangle)]
 extern "C" fn espalier_numbered_port(cascade: bool, output: bool, number: u32) -> u32 {
     let wanted = |(direction, kind): (Direction, PortKind)| {
-        let fits = if cascade { kind == PortKind::Cascade } else { matches!(kind, PortKind::Stream | PortKind::Packet) };
+        let fits =
+            if cascade { kind == PortKind::Cascade } else { matches!(kind, PortKind::Stream | PortKind::Packet) };
         fits && (direction == Direction::Out) == output
     };
     let find = |ports: &[_]| (0..ports.len()).filter(|&port| wanted(ports[port])).nth(number as usize);

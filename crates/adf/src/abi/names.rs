@@ -39,7 +39,8 @@ impl Session {
             "parameter" => handles.ports.get(id).is_some_and(|ports| ports.iter().any(is_parameter)),
             _ => handles.nodes.get(id).is_some_and(|&node| graph.nodes[node].is_interface()),
         };
-        let mut logical: Vec<_> = handles.nodes.iter().map(|(&id, &node)| (graph.nodes[node].name.as_str(), id)).collect();
+        let mut logical: Vec<_> =
+            handles.nodes.iter().map(|(&id, &node)| (graph.nodes[node].name.as_str(), id)).collect();
         logical.sort();
         let variables = handles.variables.iter().map(|(name, id)| (name.as_str(), *id));
         variables.chain(logical).filter(|(_, id)| fits(id)).collect()

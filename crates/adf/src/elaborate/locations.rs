@@ -3,8 +3,8 @@
 use espalier_array::{Area, Constraint, Graph, Location, NodeId, Subject, Tile};
 use espalier_support::{Error, Result};
 
-use super::nesting::Nesting;
 use super::Handles;
+use super::nesting::Nesting;
 use crate::declarations::Declarations;
 use crate::statement::{Id, Part, Statement};
 
@@ -27,7 +27,8 @@ pub fn constraints(
         match *statement {
             Statement::Locate { subject, place } => locations.locate(subject, place, &mut constraints)?,
             Statement::Apart { first, second } => {
-                constraints.extend(locations.pairs(first, second).map(|(first, second)| Constraint::Apart { first, second }));
+                constraints
+                    .extend(locations.pairs(first, second).map(|(first, second)| Constraint::Apart { first, second }));
             }
             _ => {}
         }
@@ -57,7 +58,8 @@ impl Locations<'_> {
             // A graph stamped from another has an area of its own too, within which the placer is free.
             (Some((_, Statement::Location { .. })), true) => {}
             (Some((place, Statement::Location { .. })), false) => {
-                constraints.extend(self.pairs(subject, place).map(|(first, second)| Constraint::Same { first, second }));
+                constraints
+                    .extend(self.pairs(subject, place).map(|(first, second)| Constraint::Same { first, second }));
             }
             (Some((_, &Statement::Shifted { origin, columns, rows })), _) => {
                 let pairs = self.nodes_of(subject).into_iter().zip(self.nodes_of(origin));

@@ -59,7 +59,9 @@ impl Nesting {
     /// Each top-level graph goes by its variable if that is a global, and else by its class.
     pub fn names(&self, declarations: &Declarations) -> Vec<String> {
         let name = |&graph| match graph_type(declarations, graph) {
-            Some((address, class, _)) => library::symbol_at(address).map_or(class.into(), |symbol| library::demangle(&symbol)),
+            Some((address, class, _)) => {
+                library::symbol_at(address).map_or(class.into(), |symbol| library::demangle(&symbol))
+            }
             None => "graph".into(),
         };
         self.top_level.iter().map(name).collect()

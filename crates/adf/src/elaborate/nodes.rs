@@ -145,7 +145,9 @@ impl Builder<'_> {
                     margin_bytes: if port.direction == Way::In { margin } else { 0 },
                     asynchronous,
                     circular: port.circular,
-                    single: aliases.iter().any(|&alias| attribute!(declarations, alias, BufferCount).last() == Some(&1)),
+                    single: aliases
+                        .iter()
+                        .any(|&alias| attribute!(declarations, alias, BufferCount).last() == Some(&1)),
                 })
             }
             Link::Parameter => PortKind::Parameter(array::Parameter {
@@ -253,7 +255,9 @@ impl Builder<'_> {
 
     fn tiling(&self, id: Id) -> Result<array::Tiling> {
         let Statement::Tiling(tiling) = self.declarations.get(id) else {
-            return Err(Error::unsupported("Espalier lacks access patterns other than tiling(), such as buffer_descriptor"));
+            return Err(Error::unsupported(
+                "Espalier lacks access patterns other than tiling(), such as buffer_descriptor",
+            ));
         };
         if tiling.packet_port_id >= 0 {
             return Err(Error::unsupported("Espalier lacks packet_port_id in a tiling"));
@@ -292,7 +296,9 @@ impl Builder<'_> {
         let (first, last) = (path.0[0].1, path.0[path.0.len() - 1].1);
         let end = |port: Id| self.handles.ports.get(&port).map(|ports| ports[0]);
         for (port, stated, site) in [(first.from, first.from_kind, &first.site), (last.to, last.to_kind, &last.site)] {
-            let (Statement::KernelPort(declared), Some(at)) = (self.declarations.get(port), end(port)) else { continue };
+            let (Statement::KernelPort(declared), Some(at)) = (self.declarations.get(port), end(port)) else {
+                continue;
+            };
             if !may_be_connected_as(declared.kind, stated) {
                 let name = self.graph.port_name(at);
                 return Err(invalid(format!("{name} is a {}, but is connected as a {stated}", declared.kind)).at(site));
@@ -301,7 +307,9 @@ impl Builder<'_> {
         let (Some(from), Some(to)) = (end(path.from()), end(path.to())) else { return Ok(()) };
         if self.graph.port(from).direction == Direction::In || self.graph.port(to).direction == Direction::Out {
             let (from, to) = (self.graph.port_name(from), self.graph.port_name(to));
-            return Err(invalid(format!("connect() goes from an output to an input, not from {from} to {to}")).at(&first.site));
+            return Err(
+                invalid(format!("connect() goes from an output to an input, not from {from} to {to}")).at(&first.site)
+            );
         }
         let depths = path.0.iter().filter_map(|(net, _)| attribute!(self.declarations, *net, FifoDepth).last());
         self.graph.connect(from, to).fifo_depth = depths.fold(0, |total, depth| total.saturating_add(*depth));
@@ -331,16 +339,18 @@ fn or_default<'a>(name: &'a str, default: &'a str) -> &'a str {
     if name.is_empty() { default } else { name }
 }
 
-/// Nodes that share a name become `name[0]`, `name[1]`, in the order of their creation.
+/// Nodes that share a name become `name[0]`, `name[1]`, in the order of their creation. A PLIO or GMIO is known
+/// outside by its name, so it does not give way to a kernel.
 fn number_namesakes(graph: &mut Graph) {
-    let mut counts: HashMap<String, (usize, usize)> = HashMap::new();
-    for node in &graph.nodes {
-        counts.entry(node.name.clone()).or_default().0 += 1;
+    let mut namesakes: HashMap<(String, bool), Vec<usize>> = HashMap::new();
+    for (id, node) in graph.nodes.iter().enumerate() {
+        namesakes.entry((node.name.clone(), node.is_interface())).or_default().push(id);
     }
-    for node in &mut graph.nodes {
-        if let Some((2.., next)) = counts.get_mut(&node.name) {
-            node.name = format!("{}[{next}]", node.name);
-            *next += 1;
+    for ((name, is_interface), nodes) in &namesakes {
+        if nodes.len() > 1 || (!is_interface && namesakes.contains_key(&(name.clone(), true))) {
+            for (rank, &node) in nodes.iter().enumerate() {
+                graph.nodes[node].name = format!("{name}[{rank}]");
+            }
         }
     }
 }

@@ -67,6 +67,8 @@ void espalier_host_sleep(double nanoseconds) noexcept;
 /// `scalar` names the type of the host's values, which are converted where the kernel's differs.
 void espalier_parameter_update(uint32_t port, const char *scalar, const void *data, size_t bytes) noexcept;
 void espalier_parameter_read(uint32_t port, const char *scalar, void *data, size_t bytes) noexcept;
+void *espalier_gmio_allocate(size_t bytes) noexcept;
+void espalier_gmio_free(void *memory) noexcept;
 void espalier_gmio_transfer(uint32_t gmio, bool to_array, void *data, size_t bytes) noexcept;
 void espalier_gmio_wait(uint32_t gmio) noexcept;
 /// Returns -1 where no counter is free. `second` is 0 unless the option compares two ports.

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <adf/graph/ports.h>
-#include <stdlib.h>
 
 namespace adf {
 
@@ -42,13 +41,8 @@ public:
     espalier_id = espalier::graph::declare("gmio", {{"name", name}, {"burst", burst_bytes}, {"bandwidth", bandwidth}});
   }
 
-  static void *malloc(size_t bytes) {
-    const size_t rounded = (bytes + 127) / 128 * 128;
-    void *memory = aligned_alloc(128, rounded);
-    return memory ? __builtin_memset(memory, 0, rounded) : nullptr;
-  }
-
-  static void free(void *memory) { ::free(memory); }
+  static void *malloc(size_t bytes) { return espalier_gmio_allocate(bytes); }
+  static void free(void *memory) { espalier_gmio_free(memory); }
 
   return_code gm2aie_nb(const void *data, size_t bytes) {
     return espalier_gmio_transfer(espalier_id, true, const_cast<void *>(data), bytes), ok;

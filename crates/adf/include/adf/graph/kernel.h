@@ -26,10 +26,18 @@ struct argument {
   const char *kind, *direction, *scalar;
   uint32_t element_bits, elements = 0, margin_elements = 0;
   bool asynchronous = false, circular = false;
+  /// Of each lane of a cascade of accumulators.
+  uint32_t accumulator_bits = 0;
 };
 
 template <typename T> constexpr argument port_of(const char *kind, const char *direction) {
-  return {AccumTag<T> ? "cascade" : kind, direction, scalar_name<T>(), bits_of<T>};
+  if constexpr (AccumTag<T>) {
+    argument cascade{"cascade", direction, T::is_floating ? "float" : "int32", T::is_complex ? 64u : 32u};
+    cascade.accumulator_bits = accum_bits<T>;
+    return cascade;
+  } else {
+    return {kind, direction, scalar_name<T>(), bits_of<T>};
+  }
 }
 
 template <typename T> constexpr argument classify(input_window<T> *) { return port_of<T>("buffer", "in"); }
@@ -153,7 +161,7 @@ private:
         "kernel_port", {{"node", espalier_id}, {"kind", port.kind}, {"direction", port.direction},
                         {"scalar", port.scalar}, {"element_bits", port.element_bits}, {"elements", port.elements},
                         {"margin_elements", port.margin_elements}, {"asynchronous", port.asynchronous},
-                        {"circular", port.circular}});
+                        {"circular", port.circular}, {"accumulator_bits", port.accumulator_bits}});
     if (__builtin_strcmp(port.direction, "in") == 0) in.espalier_add(id);
     else if (__builtin_strcmp(port.direction, "out") == 0) out.espalier_add(id);
     else inout.espalier_add(id);

@@ -112,6 +112,7 @@ struct access_patterns {
 
   access_patterns() = default;
   access_patterns(access_pattern pattern) : espalier_ids{pattern.espalier_id} {}
+  access_patterns(const tiling_parameters &pattern) : access_patterns(tiling(pattern)) {}
   access_patterns(std::initializer_list<access_pattern> patterns) {
     for (access_pattern pattern : patterns) push_back(pattern);
   }
