@@ -47,7 +47,7 @@ test('each job has fresh state and fails alone', async (t) => {
     typo: '',
     b: '1\n2\n',
   };
-  const cwd = project(t, inputs, { spin: { timeout: 0.3 }, greedy: { memoryLimit: 512 }, typo: { inputdir: '.' } });
+  const cwd = project(t, inputs, { spin: { timeout: 0.3 }, greedy: { memoryLimit: 100 }, typo: { inputdir: '.' } });
   const { status, json } = await espalier(['batch', 'jobs.jsonl', '-o', 'r.arrow', '--json'], { cwd });
   t.like({ status, json }, { status: 1, json: { done: 2, failed: 6 } });
   const rows = await rowsOf(join(cwd, 'r.arrow'));

@@ -11,6 +11,7 @@ import struct
 import sys
 import threading
 from collections import deque
+from typing import ClassVar
 
 from . import wire
 
@@ -214,7 +215,7 @@ class Port:
 
     _lock = threading.Lock()
     _session: Session | None = None
-    _unopened: deque[Port] = deque()
+    _unopened: ClassVar[deque[Port]] = deque()
 
     def __init__(self, name: str, inbound: bool) -> None:
         self.name, self._inbound = name, inbound
