@@ -95,7 +95,12 @@ async function compileVerilog(name: string, path: string, sources: Sources, sign
   }
   const files = sources.files.filter(isVerilog).map((file) => resolve(file));
   const folders = [...new Set([...files.map(dirname), ...sources.include.map((folder) => resolve(folder))])];
+  // Verilator seeks a module in the file of its name. Vivado's users rely on any file beside it being searched.
+  const beside = async (file: string): Promise<string[]> =>
+    (await readdir(dirname(file))).filter(isVerilog).map((name) => join(dirname(file), name));
+  const libraries = [...new Set((await Promise.all(files.map(beside))).flat())].filter((file) => !files.includes(file));
   const args = [
+    ...libraries.flatMap((file) => ['-v', file]),
     ...[
       '--cc',
       '--top-module',
