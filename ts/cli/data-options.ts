@@ -1,14 +1,14 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { positiveInteger, repeated, wholeNumber } from './arguments';
 
-function numberList(text: string): number[] {
+export function numberList(text: string): number[] {
   const values = text
     .replace(/^\s*[[(]|[\])]\s*$/g, '')
     .split(/\s*,\s*|\s+/)
     .filter((part) => part !== '')
     .map(Number);
   if (values.length === 0 || !values.every(Number.isFinite)) {
-    throw new InvalidArgumentError('Expected one number, or one per channel, such as 0.485,0.456,0.406.');
+    throw new InvalidArgumentError('Expected one number or several, such as 0.485,0.456,0.406.');
   }
   return values;
 }

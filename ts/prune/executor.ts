@@ -5,8 +5,7 @@ import type { Piscina } from 'piscina';
 import { EspalierError, throwIfAborted } from '../support/errors';
 import { type Measure, resourcesOf } from './data';
 import type { Study } from './study';
-import { performTask, type Task } from './tasks';
-import type { UserCall } from './user-functions';
+import { performTask, type Task, userCallsOf } from './tasks';
 import type { Reply } from './worker';
 
 /** The addon spreads each task over all threads, so a few at once are enough to leave none idle. */
@@ -17,6 +16,7 @@ const IDLE_MILLISECONDS = 2000;
 export interface Executor {
   readonly concurrency: number;
   run(task: Task): Promise<Measure[]>;
+  close?(): Promise<void>;
 }
 
 let pool: Piscina | undefined;
@@ -38,11 +38,9 @@ function sharedPool(): Piscina {
   return pool;
 }
 
-function userCallsOf(task: Task): UserCall[] {
-  return task.kind === 'candidate' ? [task.calibrate, task.score].filter((call) => call !== undefined) : [];
-}
-
-function executorFor(study: Study, example: Task, stop: AbortSignal): Executor {
+async function executorFor(study: Study, example: Task, stop: AbortSignal): Promise<Executor> {
+  const { redis } = study.options;
+  if (redis !== undefined) return (await import('./remote.js')).remoteExecutor(study, redis, example, stop);
   const calls = userCallsOf(example);
   const { threads } = resourcesOf(study.options);
   const { workers = calls.length > 0 ? threads : Math.min(threads, DEFAULT_BUILT_IN_WORKERS) } = study.options;
@@ -78,8 +76,8 @@ export async function runTasks(
   const stop = new AbortController();
   const abort = (): void => stop.abort();
   setMaxListeners(0, stop.signal);
+  const executor = await executorFor(study, example, stop.signal);
   signal?.addEventListener('abort', abort);
-  const executor = executorFor(study, example, stop.signal);
   const pending = tasks.entries();
   let handedOver: Promise<void> = Promise.resolve();
   const drain = async (advance: () => void): Promise<void> => {
@@ -100,5 +98,6 @@ export async function runTasks(
     abort();
     signal?.removeEventListener('abort', abort);
     await handedOver.catch(() => {});
+    await executor.close?.();
   }
 }

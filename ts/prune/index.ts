@@ -1,6 +1,19 @@
 export type { Metric } from './data';
 export type { Evaluation } from './evaluate';
 export type {
+  EvolutionOptions,
+  EvolutionResult,
+  FoundSubnet,
+  OfaModelOptions,
+  OfaOptions,
+  OfaTrainOptions,
+  StaticSubnet,
+  StaticSubnetOptions,
+  SubnetConfig,
+  SubnetSetting,
+} from './ofa/options';
+export { OfaPruner } from './ofa/pruner';
+export type {
   AnaOptions,
   CalibrationFunction,
   CostFunction,

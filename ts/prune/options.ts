@@ -105,6 +105,8 @@ export interface StudyOptions extends DataOptions, RunOptions {
   best?: 'max' | 'min';
   /** How many candidates are worked on at once. They share `threads`. */
   workers?: number;
+  /** Sends candidates to the `espalier worker` processes of this Redis. */
+  redis?: string;
   seed?: number;
   /** Where analyses and specs are kept; `.vai` by default. */
   vaiDir?: string;

@@ -59,8 +59,8 @@ export async function prune(source: ModelSource, options: PruneOptions): Promise
   });
 }
 
-async function checkOutputs(study: Study, { output, plot, data, calib, specPath }: PruneOptions): Promise<void> {
-  const inputs = [...filesOf(study.model), data, calib, specPath].filter((input) => typeof input === 'string');
+async function checkOutputs(study: Study, { output, plot, specPath }: PruneOptions): Promise<void> {
+  const inputs = [...filesOf(study.model), ...study.dataFiles, specPath];
   for (const path of [output, plot]) if (path !== undefined) await refuseOverwrite(path, inputs);
 }
 
@@ -126,7 +126,7 @@ async function costs(
   const cost = options.cost ? await space.cost(choice) : macs;
   const shareRemoved = (left: number): number => (target.whole > 0 ? 1 - left / target.whole : 0);
   const [ratio, maxRatio] = [shareRemoved(cost), shareRemoved(await space.cost(narrowest(space)))];
-  const targetMet = asked === undefined || meets(cost, target);
+  const targetMet = asked === undefined || (meets(cost, target) && (target.whole > 0 || asked === 0));
   if (!targetMet) {
     const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
     const cause =

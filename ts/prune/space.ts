@@ -41,10 +41,12 @@ export function spaceOf(study: Study, costFunction?: CostFunction): Space {
   };
   return {
     shares: study.groups.map(({ levels }) => levels.map(({ channels }) => 1 - channels / at(levels, 0).channels)),
-    widest: study.groups.map(({ levels, alive }) => {
-      const fitting = levels.findIndex(({ units }) => units <= alive);
-      return fitting < 0 ? levels.length - 1 : fitting;
-    }),
+    widest: study.groups.map(({ levels, alive }) =>
+      Math.max(
+        0,
+        levels.findLastIndex(({ units }) => units >= alive),
+      ),
+    ),
     cost,
   };
 }

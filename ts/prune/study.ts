@@ -82,6 +82,8 @@ export class StudyHandle {
 export class Study extends StudyHandle {
   readonly groups: Group[];
   readonly warnings: string[] = [];
+  /** The files and folders that its data sets are read from. */
+  readonly dataFiles: string[] = [];
   private digested?: Promise<string[]>;
 
   constructor(
@@ -179,6 +181,7 @@ export function withStudy<T>(
           const description: Description = JSON.parse(await native.describe(options.divisor));
           const study = new Study(native, model, options, description, progress);
           study.warnings.push(...new Set(opened.flatMap((dataset) => dataset.warnings())));
+          study.dataFiles.push(...opened.flatMap((dataset) => dataset.files()));
           if (description.unusedLabels !== null && options.evalFn === undefined) {
             study.warnings.push(`${description.unusedLabels}; scoring by how closely the original is followed`);
           }

@@ -32,6 +32,10 @@ export interface Envelope {
   task: Task;
 }
 
+export function userCallsOf(task: Task): UserCall[] {
+  return task.kind === 'candidate' ? [task.calibrate, task.score].filter((call) => call !== undefined) : [];
+}
+
 export async function performTask({ study: id, task }: Envelope): Promise<Measure[]> {
   const study = new StudyHandle(addon().attachStudy(id));
   try {

@@ -51,6 +51,7 @@ export const STUDY_SHAPE = {
   evalArgs: z.array(z.unknown()),
   best: z.enum(['max', 'min']),
   workers: count,
+  redis: z.string().min(1),
   seed: z.int().nonnegative(),
   vaiDir: z.string().min(1),
   forced: z.boolean(),
@@ -99,7 +100,10 @@ export const FORMAT_VERSION = 1;
 
 /** Reads one of our JSON files, or its like from the Vitis AI Optimizer, which has no version. */
 export async function readStored<T>(path: string, schema: z.ZodType<T>, kind: string): Promise<T> {
-  const text = await readText(path);
+  return parseStored(await readText(path), path, schema, kind);
+}
+
+export function parseStored<T>(text: string, path: string, schema: z.ZodType<T>, kind: string): T {
   let stored: unknown;
   try {
     stored = JSON.parse(text);

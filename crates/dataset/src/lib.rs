@@ -54,6 +54,7 @@ pub struct Dataset {
     feeds: Vec<Feed>,
     labels: Option<Vec<i64>>,
     warnings: Vec<String>,
+    files: Vec<PathBuf>,
 }
 
 impl Dataset {
@@ -67,13 +68,17 @@ impl Dataset {
         let mut open = || {
             let roles = roles::assign(&mut contents, inputs, options)?;
             let len = roles.samples.min(options.limit.unwrap_or(usize::MAX));
-            let labels = roles.labels.map(|column| column.labels(len)).transpose()?;
             let mut warnings = std::mem::take(&mut contents.warnings);
+            // A regression's targets are no labels, but its inputs still serve.
+            let labels = roles.labels.map(|column| column.labels(len)).transpose().unwrap_or_else(|cause| {
+                warnings.push(format!("{cause}, so no labels are used"));
+                None
+            });
             let feeds = (roles.inputs.into_iter().zip(inputs))
                 .map(|(column, input)| Feed::new(column, input, options, &mut warnings))
                 .collect::<Result<_>>()?;
             let warnings = warnings.iter().map(|warning| format!("{name}: {warning}")).collect();
-            Ok(Self { name: name.clone(), len, feeds, labels, warnings })
+            Ok(Self { name: name.clone(), len, feeds, labels, warnings, files: std::mem::take(&mut contents.files) })
         };
         open().map_err(|error: Error| error.at(&name))
     }
@@ -99,6 +104,11 @@ impl Dataset {
     /// What was skipped or assumed, for the user to see.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// The files or the folder that it is read from.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.files
     }
 
     /// How an input holds pictures, if it is fed with pictures: only those may be cropped and flipped.

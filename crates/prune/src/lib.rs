@@ -14,10 +14,13 @@ mod rank;
 mod recover;
 mod resources;
 mod samples;
+mod sandwich;
 mod score;
 mod study;
 mod supernet;
 mod sweep;
+#[cfg(test)]
+mod tests;
 mod walk;
 
 pub use description::Description;
@@ -25,9 +28,7 @@ pub use rank::{Criterion, Ranking};
 pub use recover::Recovery;
 pub use resources::Resources;
 pub use samples::{load_inputs, open_dataset};
+pub use sandwich::Lessons;
 pub use score::{Measure, Metric, evaluate};
 pub use study::{Scope, Settings, Study};
-
-pub(crate) fn knob(name: &str, default: f32) -> f32 {
-    std::env::var(format!("K_{name}")).map_or(default, |text| text.parse().unwrap())
-}
+pub use supernet::{Elasticity, elasticity, with_space};

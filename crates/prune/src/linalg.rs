@@ -217,13 +217,14 @@ impl Inverse {
 /// What to add to a covariance's diagonal: more, the fewer rows there were to estimate it from.
 /// The typical variance enters too, so that a column that was all but silent in these rows gets no huge weight.
 pub fn ridge(covariance: &Mat, rows_per_unknown: f32) -> Vec<f32> {
+    const STRENGTH: f32 = 0.2;
     const LEAST: f32 = 1e-4;
     let variances: Vec<_> = (0..covariance.rows).map(|index| covariance.at(index, index)).collect();
     let largest = variances.iter().copied().fold(0.0, f32::max);
     let mut alive: Vec<_> = variances.iter().copied().filter(|&variance| variance > largest * 1e-8).collect();
     alive.sort_by(f32::total_cmp);
     let typical = alive.get(alive.len() / 2).copied().unwrap_or(1.0).max(1e-20);
-    let strength = (crate::knob("RIDGE", 0.1) / rows_per_unknown).max(LEAST);
+    let strength = (STRENGTH / rows_per_unknown).max(LEAST);
     variances.iter().map(|variance| strength * (variance + typical) / 2.0).collect()
 }
 

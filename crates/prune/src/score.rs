@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use espalier_dataset::Dataset;
 use espalier_exec::Batch;
-use espalier_model::{Graph, ValueId};
+use espalier_model::{Graph, NodeId, ValueId};
 use espalier_support::{Error, Job, Result};
 use serde::Serialize;
 
@@ -14,6 +14,7 @@ use crate::walk::{Segment, names};
 
 /// The divergence of a model whose outputs are not finite.
 const WORST_DIVERGENCE: f64 = 1e9;
+const TEMPERATURE: f64 = 3.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -45,6 +46,7 @@ pub fn evaluate(
     resources: &Resources,
     job: &Job,
 ) -> Result<Measure> {
+    graph.check_runnable()?;
     let original = reference.unwrap_or(graph);
     if let (None, Some(obstacle)) = (reference, obstacle_to_top1(graph, &dataset)) {
         let advice = "to score it by how closely it follows another model, give that one as the reference";
@@ -85,7 +87,13 @@ pub struct Classifier {
 
 impl Classifier {
     pub fn of(graph: &Graph) -> Option<Self> {
-        let output = *scored_outputs(graph).first()?;
+        let outputs = scored_outputs(graph);
+        // A detector's first output may be a score per anchor, shaped [batch, anchors, 1].
+        let output = *outputs.first().filter(|&&first| outputs.len() == 1 || graph.shape(first).len() <= 2)?;
+        let only_picks = |&(node, _): &(NodeId, usize)| ["ArgMax", "TopK"].contains(&graph.nodes[node].op.as_str());
+        if !graph.outputs.contains(&output) && !graph.values[output].uses.iter().any(only_picks) {
+            return None;
+        }
         let width = sample_bytes(graph, output) / size_of::<f32>();
         let mut last = graph.values[output].producer.map(|node| &graph.nodes[node]);
         while let Some(node) = last
@@ -167,13 +175,14 @@ impl Judge {
         stage: &str,
         job: &Job,
     ) -> Result<Self> {
+        graph.check_runnable()?;
         let (values, classifier) = (scored_outputs(graph), Classifier::of(graph));
         if values.is_empty() {
             return Err(Error::unsupported("has no output of numbers to score").at(graph.model.label()));
         }
         let metric = match classifier {
             _ if obstacle_to_top1(graph, &dataset).is_none() => Metric::Top1,
-            Some(Classifier { width: 2.., .. }) if values.len() == 1 => Metric::Agreement,
+            Some(Classifier { width: 2.., probabilities: true, .. }) if values.len() == 1 => Metric::Agreement,
             _ => Metric::Fidelity,
         };
         let (counted, outputs) = (indices.len(), names(graph, &values));
@@ -301,11 +310,10 @@ fn first_choice(logits: &[f64]) -> Option<usize> {
 
 /// A model is sure of nearly all the data it was trained on. Softened, every such sample still says something.
 fn softened_relative_entropy(expected: &[f64], actual: &[f64]) -> f64 {
-    let temperature = f64::from(crate::knob("TEMP", 3.0));
     let log_softmax = |logits: &[f64]| {
         let highest = logits.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let total: f64 = logits.iter().map(|logit| ((logit - highest) / temperature).exp()).sum();
-        logits.iter().map(|logit| (logit - highest) / temperature - total.ln()).collect::<Vec<_>>()
+        let total: f64 = logits.iter().map(|logit| ((logit - highest) / TEMPERATURE).exp()).sum();
+        logits.iter().map(|logit| (logit - highest) / TEMPERATURE - total.ln()).collect::<Vec<_>>()
     };
     let terms = log_softmax(expected).into_iter().zip(log_softmax(actual)).filter(|(expected, _)| expected.is_finite());
     terms.map(|(expected, actual)| expected.exp() * (expected - actual)).sum()

@@ -149,8 +149,8 @@ impl Study {
     }
 
     /// The original cut down to `kept`, with the kernels of the named layers cropped.
-    pub fn slim(&self, kept: &Kept, kernels: &BTreeMap<String, usize>) -> Result<Arc<Graph>> {
-        crop_kernels(self.channels.slim(kept)?, kernels).map(Arc::new)
+    pub fn slim(&self, kept: &Kept, kernels: &BTreeMap<String, usize>, job: &Job) -> Result<Arc<Graph>> {
+        crop_kernels(self.channels.slim_with(kept, job)?, kernels).map(Arc::new)
     }
 
     /// Recovers `slim`, which is the original cut down to `kept`, and perhaps to smaller kernels.
@@ -200,7 +200,7 @@ impl Study {
 
     pub fn measure(&self, graph: &Arc<Graph>, scope: Scope, job: &Job) -> Result<Measure> {
         let judge = self.judge(scope, job)?;
-        self.resources.run(|| judge.measure(graph, "scoring the pruned model", job))
+        self.resources.run(|| judge.measure(graph, "scoring", job))
     }
 
     /// Scores the model with one group at each of `ratios`. Ratios that round to one width are run once.
@@ -225,7 +225,7 @@ impl Study {
         let variant = |units: &&Vec<usize>| {
             let mut kept = self.channels.all();
             kept[group].clone_from(units);
-            let slim = Arc::new(self.channels.slim(&kept)?);
+            let slim = Arc::new(self.channels.slim_with(&kept, job)?);
             statistics
                 .as_ref()
                 .map_or(Ok(slim.clone()), |statistics| compensate(&self.channels, &kept, &slim, statistics, job))
@@ -239,6 +239,10 @@ impl Study {
         })?;
         let measure_of = |units| distinct.binary_search(&units).map_or(judge.baseline, |at| measures[at]);
         Ok(choices.iter().map(measure_of).collect())
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.resources.threads()
     }
 
     fn calibration(&self) -> Result<&Samples> {

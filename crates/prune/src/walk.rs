@@ -75,6 +75,8 @@ pub fn cut(graph: &Graph, inside: impl Fn(NodeId) -> bool) -> Vec<ValueId> {
 pub struct Walk<'a> {
     samples: &'a Samples,
     memory: usize,
+    /// The node that the cut lies before, and the values that cross it.
+    before: Option<String>,
     names: Vec<String>,
     held: Vec<Option<Vec<Batch>>>,
 }
@@ -90,10 +92,10 @@ pub struct Stride<'a> {
 
 impl<'a> Walk<'a> {
     pub fn new(samples: &'a Samples, memory: usize) -> Self {
-        Self { samples, memory, names: Vec::new(), held: vec![None; samples.chunks()] }
+        Self { samples, memory, before: None, names: Vec::new(), held: vec![None; samples.chunks()] }
     }
 
-    /// Moves the cut to just before `node`, and looks ahead from there to the `wanted` values.
+    /// Moves the cut towards `node`, and looks ahead from there to the `wanted` values.
     /// `graph` may differ from the last call's only from that call's node on.
     pub fn to(
         &mut self,
@@ -101,10 +103,15 @@ impl<'a> Walk<'a> {
         node: NodeId,
         wanted: &[String],
     ) -> Result<(Stride<'a>, &mut [Option<Vec<Batch>>])> {
-        let values = cut(graph, |other| other >= node);
-        let chunk_bytes =
-            self.samples.chunk_len * values.iter().map(|&value| sample_bytes(graph, value)).sum::<usize>();
-        let names = names(graph, &values);
+        let chunk_bytes = |values: &[ValueId]| {
+            self.samples.chunk_len * values.iter().map(|&value| sample_bytes(graph, value)).sum::<usize>().max(1)
+        };
+        let last = self.before.as_ref().and_then(|name| graph.node_named(name)).unwrap_or(0);
+        let cut_before = |place: NodeId| (place, cut(graph, |other| other >= place));
+        let fits = |(_, values): &(NodeId, Vec<ValueId>)| chunk_bytes(values) * self.held.len() <= self.memory;
+        // A narrow cut a few nodes back is better than a wide one that many chunks must reach from the inputs.
+        let (place, values) = (last.max(1)..=node).rev().map(cut_before).find(fits).unwrap_or_else(|| cut_before(node));
+        let (names, chunks_held) = (names(graph, &values), self.memory / chunk_bytes(&values));
         let stride = Stride {
             samples: self.samples,
             onward: self
@@ -115,9 +122,9 @@ impl<'a> Walk<'a> {
                 .transpose()?,
             afresh: self.held.iter().any(Option::is_none).then(|| Segment::from_inputs(graph, &names)).transpose()?,
             ahead: Segment::new(graph, &names, wanted)?,
-            chunks_held: self.memory / chunk_bytes.max(1),
+            chunks_held,
         };
-        self.names = names;
+        (self.names, self.before) = (names, Some(graph.nodes[place].name.clone()));
         Ok((stride, &mut self.held))
     }
 }

@@ -39,6 +39,11 @@ impl NativeDataset {
     }
 
     #[napi]
+    pub fn files(&self) -> napi::Result<Vec<String>> {
+        guard(|| Ok(self.inner()?.files().iter().map(|path| path.display().to_string()).collect()))
+    }
+
+    #[napi]
     pub fn release(&mut self) {
         self.0 = None;
     }

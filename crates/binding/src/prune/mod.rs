@@ -2,6 +2,7 @@
 
 pub mod dataset;
 pub mod study;
+pub mod supernet;
 
 use espalier_prune::Resources;
 use espalier_support::{Code, Error, Result};

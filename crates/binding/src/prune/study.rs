@@ -75,7 +75,7 @@ impl NativeStudy {
         self.shared.clone().ok_or_else(|| Error::invalid_argument("the call that this belongs to has ended"))
     }
 
-    fn start<'env, T: ToNapiValue + Send + 'static>(
+    pub(super) fn start<'env, T: ToNapiValue + Send + 'static>(
         &self,
         env: &'env Env,
         work: impl FnOnce(&Study, &Job) -> Result<T> + Send + 'static,
@@ -143,7 +143,7 @@ impl NativeStudy {
     ) -> napi::Result<PromiseRaw<'env, NativeModel>> {
         self.start(env, move |study, job| {
             let kept: Kept = from_json(&kept)?;
-            let slim = study.slim(&kept, &from_json(&kernels)?)?;
+            let slim = study.slim(&kept, &from_json(&kernels)?, job)?;
             study.recover(&kept, slim, from_json(&recovery)?, job).map(NativeModel::from)
         })
     }

@@ -15,14 +15,14 @@ use crate::bytes;
 use crate::column::{Column, Content, Element, EncodedImage, Numbers};
 
 const CONTINUATION: [u8; 4] = [0xff; 4];
+const WRONG_OFFSET: &str = "an offset is wrong";
 
 pub fn read(bytes: &Buffer) -> Result<Contents> {
-    let damaged = |cause: String| Error::invalid_input(format!("is a damaged or cut Arrow file ({cause})"));
-    refuse_implausible_compression(bytes)?;
+    check_sizes(bytes)?;
     // The decoder trusts the offsets in a file, and panics where they are wrong.
     let decode = || if bytes.starts_with(&CONTINUATION) { decode_stream(bytes) } else { decode_file(bytes) };
-    let batches = catch_unwind(AssertUnwindSafe(decode)).map_err(|_| damaged("an offset is wrong".into()))?;
-    let mut batches = batches.map_err(|error| damaged(error.to_string()))?;
+    let batches = catch_unwind(AssertUnwindSafe(decode)).map_err(|_| damaged(WRONG_OFFSET))?;
+    let mut batches = batches.map_err(damaged)?;
     batches.retain(|batch| batch.num_rows() > 0);
     let schema = batches.first().ok_or_else(|| Error::invalid_input("has no samples"))?.schema();
     let columns = schema.fields().iter().enumerate().map(|(index, field)| {
@@ -34,6 +34,14 @@ pub fn read(bytes: &Buffer) -> Result<Contents> {
         }
     });
     Ok(columns.collect::<Vec<_>>().into())
+}
+
+fn damaged(cause: impl std::fmt::Display) -> Error {
+    Error::invalid_input(format!("is a damaged or cut Arrow file ({cause})"))
+}
+
+fn lies_within(offset: i64, length: i64, whole: i64) -> bool {
+    offset >= 0 && length >= 0 && offset.checked_add(length).is_some_and(|end| end <= whole)
 }
 
 fn decode_stream(bytes: &Buffer) -> Result<Vec<RecordBatch>, ArrowError> {
@@ -56,13 +64,18 @@ fn decode_file(bytes: &Buffer) -> Result<Vec<RecordBatch>, ArrowError> {
     let schema = arrow_ipc::convert::try_fb_to_schema(footer.schema().ok_or_else(missing)?)?;
     let mut decoder = FileDecoder::new(Arc::new(schema), footer.version());
     let slice = |block: &arrow_ipc::Block| {
-        bytes.slice_with_length(block.offset() as usize, block.metaDataLength() as usize + block.bodyLength() as usize)
+        let length = block.bodyLength().saturating_add(block.metaDataLength().into());
+        let inside = lies_within(block.offset(), length, bytes.len() as i64);
+        let block = inside.then(|| bytes.slice_with_length(block.offset() as usize, length as usize));
+        block.ok_or_else(|| ArrowError::IpcError(WRONG_OFFSET.into()))
     };
     for block in footer.dictionaries().iter().flatten() {
-        decoder.read_dictionary(block, &slice(block))?;
+        decoder.read_dictionary(block, &slice(block)?)?;
     }
     let blocks = footer.recordBatches().into_iter().flatten();
-    blocks.filter_map(|block| decoder.read_record_batch(block, &slice(block)).transpose()).collect()
+    blocks
+        .filter_map(|block| slice(block).and_then(|data| decoder.read_record_batch(block, &data)).transpose())
+        .collect()
 }
 
 /// The message at the start of `bytes`, and all that follows its header.
@@ -73,7 +86,7 @@ fn message(bytes: &[u8]) -> Option<(arrow_ipc::Message<'_>, &[u8])> {
 }
 
 /// The decoder allocates whatever a compressed buffer claims, and a failed allocation ends the process.
-fn refuse_implausible_compression(bytes: &[u8]) -> Result<()> {
+fn check_sizes(bytes: &[u8]) -> Result<()> {
     let messages: Vec<_> = match footer(bytes).filter(|_| !bytes.starts_with(&CONTINUATION)) {
         Some(footer) => (footer.dictionaries().into_iter().chain(footer.recordBatches()).flatten())
             .filter_map(|block| message(bytes.get(block.offset() as usize..)?))
@@ -84,6 +97,11 @@ fn refuse_implausible_compression(bytes: &[u8]) -> Result<()> {
     let mut claimed = 0u64;
     for (message, body) in messages {
         let batch = message.header_as_record_batch().or_else(|| message.header_as_dictionary_batch()?.data());
+        let mut buffers = batch.and_then(|batch| batch.buffers()).into_iter().flatten();
+        let whole = lies_within(0, message.bodyLength(), body.len() as i64);
+        if !whole || !buffers.all(|buffer| lies_within(buffer.offset(), buffer.length(), message.bodyLength())) {
+            return Err(damaged(WRONG_OFFSET));
+        }
         let Some((batch, compression)) = batch.and_then(|batch| Some((batch, batch.compression()?))) else { continue };
         if compression.codec() != arrow_ipc::CompressionType::LZ4_FRAME {
             return Err(Error::unsupported("is compressed with Zstandard; save it uncompressed or with LZ4"));

@@ -27,6 +27,7 @@ pub fn read(bytes: Buffer, path: Option<&Path>) -> Result<Contents> {
         Some(labels) => {
             let column = read_array("labels", &bytes::map(&labels)?).map_err(|error| error.at(labels.display()))?;
             contents.columns.push(column);
+            contents.files.push(labels);
         }
         None => contents.warnings.push("found no labels: their file has \"labels\" for \"images\" in its name".into()),
     }

@@ -6,7 +6,7 @@ mod folder;
 mod idx;
 mod numpy;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use arrow_buffer::Buffer;
 use espalier_support::{Error, Result};
@@ -19,11 +19,12 @@ const KINDS: &str = "a folder of class folders, a CIFAR .bin, an IDX images file
 pub struct Contents {
     pub columns: Vec<Column>,
     pub warnings: Vec<String>,
+    pub files: Vec<PathBuf>,
 }
 
 impl From<Vec<Column>> for Contents {
     fn from(columns: Vec<Column>) -> Self {
-        Self { columns, warnings: Vec::new() }
+        Self { columns, ..Self::default() }
     }
 }
 
@@ -31,8 +32,11 @@ pub fn read(source: Source, options: &Options) -> Result<Contents> {
     match source {
         Source::Columns(columns) => Ok(columns.into()),
         Source::Bytes(bytes) => read_file(Buffer::from_vec(bytes), None).map_err(|error| error.at("the data")),
-        Source::Path(path) if path.is_dir() => folder::read(&path, options),
-        Source::Path(path) => read_path(&path),
+        Source::Path(path) => {
+            let mut contents = if path.is_dir() { folder::read(&path, options)? } else { read_path(&path)? };
+            contents.files.push(path);
+            Ok(contents)
+        }
     }
 }
 

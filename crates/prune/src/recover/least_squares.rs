@@ -9,6 +9,10 @@ use espalier_support::{Job, Result};
 
 use crate::linalg::{Inverse, Mat, View, add_product, covariance, product, ridge};
 
+/// More steps fit each layer a little better, but the whole model no better.
+const STEPS: usize = 3;
+/// Where the covariance is cut into blocks, the steps must also make up for that.
+const STEPS_WITH_BLOCKS: usize = 8;
 /// A step that gains less than this share of the loss is the last.
 const LEAST_GAIN: f64 = 0.002;
 
@@ -35,7 +39,7 @@ impl Problem<'_> {
         let (mut inverses, mut penalty) = (Vec::new(), Vec::new());
         for block in self.blocks {
             let matrix = covariance(self.inputs.columns(block.clone()), job)?;
-            let ridge = ridge(&matrix, rows as f32 / unknowns as f32 / crate::knob("FITRIDGE", 1.0));
+            let ridge = ridge(&matrix, rows as f32 / unknowns as f32);
             inverses.push(Inverse::with_ridge(matrix, &ridge, job)?);
             penalty.extend(ridge);
         }
@@ -44,8 +48,14 @@ impl Problem<'_> {
         let mut solution = Mat::zeros(unknowns + 1, outputs);
         let mut direction = Mat::zeros(unknowns + 1, outputs);
         let mut earlier: Option<(Mat, Vec<f64>)> = None;
+        let is_linear = self.bounds.0.is_infinite() && self.bounds.1.is_infinite();
+        let steps = match self.blocks {
+            [_] if is_linear => 1,
+            [_] => STEPS,
+            _ => STEPS_WITH_BLOCKS,
+        };
         let mut last_loss = f64::INFINITY;
-        for _ in 0..crate::knob("STEPS", 8.0) as usize {
+        for _ in 0..steps {
             let errors = self.errors();
             let loss = dots(&errors, &errors).iter().sum::<f64>();
             if loss >= last_loss * (1.0 - LEAST_GAIN) || !loss.is_finite() {

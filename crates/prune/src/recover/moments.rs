@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use espalier_channels::{Channels, Kept};
 use espalier_exec::{Batch, Moments, Watch, adapt};
-use espalier_model::{Graph, Layer, LayerKind, NodeId, Tensor};
+use espalier_model::{Graph, Layer, NodeId, Tensor};
 use espalier_support::{Job, Result};
 
 use super::{disturbed, storable};
@@ -73,12 +73,7 @@ pub fn restore_moments(
     }
     for index in layers {
         let (whole, layer) = (&original.layers()[index], &slim.layers()[index]);
-        // A classifier's scores are compared with each other, so scaling each by itself would change their order.
-        let is_last = || slim.layers().iter().filter(|other| downstream(slim, [layer.node])[other.node]).count() == 1;
         let Some(moments) = &targets.layers[index] else { continue };
-        if layer.kind == LayerKind::Dense && crate::knob("SKIPLAST", 0.0) > 0.0 && is_last() {
-            continue;
-        }
         let outputs = channels.positions(kept, whole.output, whole.output_axis);
         let pick = |values: &[f32]| outputs.iter().map(|&output| values[output]).collect();
         watches.push(watch_output(

@@ -13,6 +13,8 @@ use crate::patches::{Part, Patches, gather_outputs, weight_index};
 use crate::samples::Samples;
 use crate::walk::{Walk, names};
 
+const ROWS_PER_UNKNOWN: usize = 256;
+
 /// Fits each disturbed layer in turn, so that it also mends what the layers before it left wrong.
 pub fn refit(
     channels: &Channels,
@@ -30,7 +32,7 @@ pub fn refit(
     for index in layers {
         let (whole, layer) = (&original.layers()[index], &slim.layers()[index]);
         let junction = Junction::of(&slim, layer);
-        let patches = Patches::new(&slim, layer, samples, crate::knob("ROWS", 64.0) as usize, memory / 3)?;
+        let patches = Patches::new(&slim, layer, samples, ROWS_PER_UNKNOWN, memory / 3)?;
         let wanted = names(&slim, &[layer.input, junction.value]);
         let (teacher_stride, teacher_held) = teacher.to(original, whole.node, &wanted[1..])?;
         let (student_stride, student_held) = student.to(&slim, layer.node, &wanted)?;

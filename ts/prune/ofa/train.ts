@@ -1,0 +1,43 @@
+import { type ModelSource, nativeOf, wrapModel } from '../../model/model';
+import { runNative } from '../../support/native';
+import { checkOutputs, deliver, STAND_IN_SAMPLES } from '../../train/finetune';
+import { trainSettings } from '../../train/options';
+import type { FinetuneResult } from '../../train/results';
+import { openTrainingData, withTeacher } from '../../train/sources';
+import { FINETUNE_SHAPE } from '../../train/validate';
+import { checkShape } from '../validate';
+import type { OfaTrainOptions } from './options';
+import { withSupernet } from './supernet';
+
+/** Each step trains the whole model, the smallest subnet and two random ones, all taught by the model as it came. */
+export async function trainSupernet(source: ModelSource, options: OfaTrainOptions): Promise<FinetuneResult> {
+  checkShape(FINETUNE_SHAPE, options);
+  return withTeacher(source, options, async (model, teacher) => {
+    const checkpoint = await checkOutputs([model, teacher], options);
+    const { data, train } = options;
+    const scoring = data === undefined ? { data: train, limit: options.limit ?? STAND_IN_SAMPLES } : {};
+    const examples = await openTrainingData(model, train, options);
+    try {
+      return await withSupernet(model, { ...options, ...scoring }, async (study) => {
+        // The whole model's score says nothing of the subnets', so it does not choose the epoch.
+        const settings = trainSettings({ ...options, keep: 'last' });
+        const [trained, text] = await runNative({}, (native) =>
+          native.trainSupernet(study.native, teacher && nativeOf(teacher), examples, settings, checkpoint),
+        );
+        const report: Omit<FinetuneResult, 'model' | 'heldOut'> = JSON.parse(text);
+        const supernet = wrapModel(trained);
+        await deliver(supernet, options, [checkpoint]);
+        const warnings = [...new Set([...examples.warnings(), ...study.warnings, ...report.warnings])];
+        return {
+          ...report,
+          heldOut: data !== undefined && data !== train,
+          warnings,
+          output: options.output,
+          model: supernet,
+        };
+      });
+    } finally {
+      examples.release();
+    }
+  });
+}
