@@ -50,10 +50,7 @@ export function profileView({ data, design, summary }: Run): View {
     'div',
     { class: 'cards single' },
     design.timed && card('Total function time, in cycles', chart.element, legend(['kernel', 'stream_stall'])),
-    card(
-      design.timed ? 'Cycles of each function, with its callees and without the waits for buffers' : 'Calls',
-      all.element,
-    ),
+    card(design.timed ? 'Cycles of each function; kernels and main include what they call' : 'Calls', all.element),
   );
   const update = (): void => {
     chart.update();

@@ -122,9 +122,10 @@ export class Run {
   activityOf(node: number): Series[] {
     const { actor, kind } = at(this.design.nodes, node);
     const looks: Look[] = kind === 'kernel' || kind === 'pl' ? ['kernel', 'main'] : ['transfer', 'dma'];
-    // A PLIO or GMIO that waits for the array's output is idle rather than stalled.
+    // A PLIO or GMIO that waits for the array's output, or for the host, is idle rather than stalled.
     const isIdling = ({ lane }: Series): boolean =>
-      isInterface(this.design, node) && this.design.ports[lane.subject]?.output === false;
+      isInterface(this.design, node) &&
+      (lane.kind === 'lock_stall' || this.design.ports[lane.subject]?.output === false);
     const own = (series: Series): boolean => (series.isStall ? !isIdling(series) : looks.includes(series.look));
     const all = this.seriesOf[actor ?? -1] ?? [];
     // A conflict over memory names no port, and belongs to the node only if that has its core to itself.
