@@ -15,15 +15,17 @@ pub(crate) struct Head {
 }
 
 impl Head {
-    /// A model whose first output is a vector is taken for a classifier if there are labels, or if it has no other.
-    pub fn of(graph: &Graph, labelled: bool) -> Result<Self> {
+    /// A model whose one output is a vector is a classifier. With more outputs it may be a detector that is fed from
+    /// class folders, so it follows its teacher if it is `taught`.
+    pub fn of(graph: &Graph, labelled: bool, taught: bool) -> Result<Self> {
         let outputs = plain_outputs(graph);
         let width = |value: ValueId| graph.shape(value).iter().product::<usize>() / graph.batch();
         let Some(&first) = outputs.first().filter(|&&first| width(first) > 0) else {
             return Err(Error::unsupported("has no output of floats to train").at(graph.model.label()));
         };
         let is_vector = width(first) == 1 || graph.shape(first).contains(&width(first));
-        let classifies = is_vector && (labelled || (outputs.len() == 1 && width(first) > 1));
+        let classifies =
+            is_vector && if outputs.len() == 1 { labelled || width(first) > 1 } else { labelled && !taught };
         let values = if classifies { vec![logits(graph, first, width(first))] } else { outputs };
         Ok(Self {
             widths: values.iter().map(|&value| width(value)).collect(),

@@ -36,7 +36,7 @@ impl Trainer {
         settings: &Settings,
         threads: usize,
     ) -> Result<Self> {
-        let head = Head::of(graph, labelled)?;
+        let head = Head::of(graph, labelled, teacher.is_some())?;
         if teacher.is_none() && !(labelled && head.classes.is_some()) {
             let cause = if labelled {
                 "its first output is not one score per class"
@@ -209,7 +209,7 @@ impl Trainer {
 type Measured = (Place, Vec<f32>);
 
 fn compile_teacher(teacher: &Arc<Graph>, student: &Graph, head: &Head, labelled: bool) -> Result<Program> {
-    let teacher_head = Head::of(teacher, labelled)?;
+    let teacher_head = Head::of(teacher, labelled, true)?;
     let inputs = |graph: &Graph| {
         graph.inputs.iter().map(|&input| graph.shape(input).get(1..).map(<[_]>::to_vec)).collect::<Vec<_>>()
     };

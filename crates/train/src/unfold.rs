@@ -9,7 +9,7 @@ use espalier_exec::plan::{Affine, Constant, Op, Plan, Slot, Step, View};
 use espalier_exec::{Batch, Watch, adapt};
 use espalier_model::{NodeId, Tensor};
 use espalier_support::{Job, Result};
-use espalier_tensor::Bounds;
+use espalier_tensor::{Binary, Bounds};
 
 use crate::parameters::Parameters;
 
@@ -24,8 +24,13 @@ const FILTER_LENGTH: f64 = 0.6;
 
 /// Splits each suitable convolution in two steps that together change nothing.
 pub(crate) fn unfold(plan: &mut Plan) {
-    let is_normalizer = |step: &&Step| matches!(step.op, Op::BatchNorm { .. } | Op::Standardize { .. });
-    let normalized: Vec<_> = plan.steps.iter().filter(is_normalizer).map(|step| step.inputs[0].slot).collect();
+    // Keras spells batch normalisation as Mul and Add, after a convolution whose output may have any size.
+    let is_normalizer = |step: &&Step| match step.op {
+        Op::Binary(Binary::Mul) => step.reads().any(|slot| plan.slots[slot].constant.is_some()),
+        _ => matches!(step.op, Op::BatchNorm { .. } | Op::Standardize { .. }),
+    };
+    let normalized: Vec<_> =
+        plan.steps.iter().filter(is_normalizer).flat_map(|step| &step.inputs).map(|input| input.slot).collect();
     let last_layer = plan.steps.iter().rposition(|step| matches!(step.op, Op::Conv { .. }));
     for (index, mut step) in std::mem::take(&mut plan.steps).into_iter().enumerate() {
         let folded = Some(index) != last_layer && !normalized.contains(&step.output.slot);

@@ -85,7 +85,8 @@ impl Network {
 }
 
 /// A file does not say which constants were trained. Those of layers and normalisations were; of the rest, the vectors
-/// that scale or shift channels between layers (`inner`), but not masks, anchors or the preparation of the input.
+/// that shift channels between layers (`inner`), but not masks, anchors or the preparation of the input. The factors
+/// of a Mul stay fixed: some are smaller than a step, and the weights before them can do their work.
 fn kind_of(
     graph: &Graph,
     step: &Step,
@@ -108,7 +109,7 @@ fn kind_of(
             let trained = match node.op.as_str() {
                 "LayerNormalization" | "PRelu" => true,
                 "InstanceNormalization" => tensor.len() > 1,
-                "Add" | "Mul" => is_bias || (inner && is_vector && tensor.f32s().iter().all(|value| value.abs() < 1e3)),
+                "Add" => is_bias || (inner && is_vector && tensor.f32s().iter().all(|value| value.abs() < 1e3)),
                 _ => is_bias,
             };
             trained.then_some(Kind::Vector)

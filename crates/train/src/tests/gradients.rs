@@ -131,12 +131,12 @@ fn a_subnet_has_the_gradients_of_its_sparse_form() {
 }
 
 #[test]
-fn the_preparation_of_the_input_is_not_trained() {
+fn fixed_factors_and_the_preparation_of_the_input_are_not_trained() {
     let graph = model(
-        "x 1x3x4x4; Mul x p3x1x1; Softplus .; Conv . w4x3x3x3; Mul . p4x1x1; Flatten .; MatMul . w16x2; Add . w2",
+        "x 1x3x4x4; Add x p3x1x1; Softplus .; Conv . w4x3x3x3; Mul . p4x1x1; Flatten .; MatMul . w16x2; Add . w2",
     );
     let trainer = trainer(&graph, BatchNorm::Restore);
-    assert_eq!(trainer.parameters.list.iter().map(|parameter| parameter.origin.0).collect::<Vec<_>>(), [2, 3, 5, 6]);
+    assert_eq!(trainer.parameters.list.iter().map(|parameter| parameter.origin.0).collect::<Vec<_>>(), [2, 5, 6]);
 }
 
 #[test]
