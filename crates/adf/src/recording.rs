@@ -82,7 +82,12 @@ impl Observer for WithFunctions {
                 }
             }
         }
-        self.recorder.finish(&Ending { functions, ..ending.clone() })
+        let mut ending = Ending { functions, ..ending.clone() };
+        // The engine knows a kernel that the timeout has stopped only as one that failed.
+        if let Some((status, message)) = crate::faults::interruption() {
+            (ending.status, ending.message) = (status.as_str().into(), Some(message.clone()));
+        }
+        self.recorder.finish(&ending)
     }
 }
 

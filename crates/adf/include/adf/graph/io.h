@@ -48,7 +48,10 @@ public:
     return espalier_gmio_transfer(espalier_id, true, const_cast<void *>(data), bytes), ok;
   }
 
-  return_code aie2gm_nb(void *data, size_t bytes) { return espalier_gmio_transfer(espalier_id, false, data, bytes), ok; }
+  return_code aie2gm_nb(void *data, size_t bytes) {
+    return espalier_gmio_transfer(espalier_id, false, data, bytes), ok;
+  }
+
   return_code gm2aie(const void *data, size_t bytes) { return gm2aie_nb(data, bytes), wait(); }
   return_code aie2gm(void *data, size_t bytes) { return aie2gm_nb(data, bytes), wait(); }
   return_code wait() { return espalier_gmio_wait(espalier_id), ok; }

@@ -82,7 +82,8 @@ inline const char *spelling(const std::type_info &type) {
 template <typename T> void declare_value(uint32_t kernel, const std::string &type, const T *data, size_t count) {
   static_assert(std::is_trivially_copyable_v<T> && !std::is_pointer_v<T>,
                 "a kernel's constructor takes plain values, arrays and std::vector only");
-  declare("constructor_argument", {{"kernel", kernel}, {"type", type}, {"data", field::bytes, data, count * sizeof(T)}});
+  declare("constructor_argument",
+          {{"kernel", kernel}, {"type", type}, {"data", field::bytes, data, count * sizeof(T)}});
 }
 
 template <typename T> void declare_argument(uint32_t kernel, const T &value) {

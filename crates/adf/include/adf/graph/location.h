@@ -51,7 +51,8 @@ template <> inline constexpr const char *located_part<adf::fifo> = "fifo";
 namespace adf {
 
 template <typename Kind, typename Object> location_constraint location(const Object &of) {
-  return espalier::graph::place("location", {{"object", of.espalier_id}, {"part", espalier::graph::located_part<Kind>}});
+  return espalier::graph::place("location",
+                                {{"object", of.espalier_id}, {"part", espalier::graph::located_part<Kind>}});
 }
 
 inline location_constraint tile(int column, int row) {
