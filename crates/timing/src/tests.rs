@@ -3,6 +3,8 @@
 use crate::hook::Unit::{self, *};
 use crate::{Compiled, CoreTiming, LoopLimit, LoopMix, analyse};
 
+type Change = fn(&mut CoreTiming);
+
 /// Shapes as `espalier/cost/op.h` encodes them.
 const SCALAR: u64 = 0;
 const V256: u64 = 4;
@@ -205,7 +207,7 @@ fn a_compiled_loop_and_a_described_one_agree() {
 
 #[test]
 fn fill_set_up_and_the_call_are_paid_once() {
-    let changes: [fn(&mut CoreTiming); 5] = [
+    let changes: [Change; 5] = [
         |core| core.latency.load += 1,
         |core| core.latency.multiply += 1,
         |core| core.latency.srs += 1,
@@ -245,7 +247,7 @@ fn a_small_if_is_a_select_and_a_store_needs_a_branch() {
 
 #[test]
 fn software_routines_hold_up_the_core() {
-    let cases: [(&str, fn(&mut CoreTiming)); 4] = [
+    let cases: [(&str, Change); 4] = [
         ("f_1 = *in_1;\nf_2 = f_1 * 2.5e+0;", |core| core.routines.float_arithmetic += 1),
         ("f_1 = *in_1;\nf_2 = expfD.3 (f_1);", |core| core.routines.math += 1),
         ("_1 = *in_1;\n_2 = _1 / 7;", |core| core.routines.divide += 1),
