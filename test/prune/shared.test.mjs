@@ -22,6 +22,7 @@ withShared('every model loses 30% of its MACs, and refit brings it nearer to the
     'dscnn-small-kws.onnx': keywords,
     'mnist-8.onnx': { data: shared('data', 'mnist'), limit: 64 },
     'mobilenetv2-cifar10.onnx': { data: testing, limit: 32, normalize: 'imagenet' },
+    'mtcnn-rnet.onnx': { ...pictures, limit: 32 },
     'resnet8-cifar10-fp16.onnx': { data: testing, limit: 32, normalize: 'raw' },
     'super-resolution-10.onnx': { ...pictures, limit: 1 },
   };

@@ -4,7 +4,7 @@ import type { CurvePoint, Sensitivity } from './sensitivity';
 import type { Study } from './study';
 import { groupLabel, summaryRows } from './summary';
 
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [260, 140, 42, 14, 10, 22];
+const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [260, 140, 42, 18, 10, 22];
 
 const STYLE = `
 :root { color-scheme: light dark; --ink: #1d2733; --faint: #66727f; --line: #dde2e8; --kept: #2166ac; --cut: #c2571a }
