@@ -85,7 +85,7 @@ def apply(op: str, attributes: dict, x: torch.Tensor, *rest: torch.Tensor) -> to
             return functional.avg_pool2d(x, attributes["kernel_shape"], attributes.get("strides", 1))
         case "ReduceMean":
             return x.mean(attributes["axes"], keepdim=bool(attributes.get("keepdims", 1)))
-        case "Flatten" | "Reshape":
+        case "Flatten" | "Reshape" | "Squeeze":
             return x.flatten(1)
         case "Gemm":
             return functional.linear(x, rest[0] if attributes.get("transB") else rest[0].T, *rest[1:])
