@@ -11,6 +11,7 @@ import { buildGraphLibrary, type GraphLibrary, type KernelCode } from './graph-l
 import { buildKernelLibrary, groupBySource, kernelName } from './kernel-library';
 import type { LoopReport } from './kernel-timing';
 import { type BuildSettings, listOf, type SimulationMode } from './options';
+import { readOrderWarnings } from './read-order';
 import { askRunner, runnerIdentity } from './runner';
 import { findCompiler, together } from './tools';
 
@@ -54,6 +55,7 @@ export interface Build {
   sources: string[];
   ports: PortFile[];
   loops: LoopReport[];
+  warnings: string[];
   /** The flat graph of crates/array, and the tile of each of its nodes. */
   placed: { graph: unknown; tiles: { column: number; row: number }[] };
 }
@@ -152,6 +154,7 @@ export async function build(settings: BuildSettings): Promise<Build> {
     sources: read,
     ports,
     loops: libraries.flatMap(({ value }) => value),
+    warnings: compiler.family === 'gcc' ? await readOrderWarnings(read) : [],
     placed,
   };
 }

@@ -44,7 +44,11 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
   } finally {
     await system.cleanup();
   }
-  const warnings = [...(result.warnings ?? []), ...((await recording?.finish(result, settings)) ?? [])];
+  const warnings = [
+    ...build.warnings,
+    ...(result.warnings ?? []),
+    ...((await recording?.finish(result, settings)) ?? []),
+  ];
   const { dot, ...shown } = result as SimulationResult & { dot?: string };
   if (dot) await writeAtomically(join(outputDir, 'simulator_state_post_analysis.dot'), dot);
   return {
