@@ -44,7 +44,7 @@ class Network:
         for op, inputs, output, attributes in self.nodes:
             values[output] = apply(op, attributes, *(values[name] for name in inputs))
             for name in inputs:
-                if self.last_reader[name] == output:
+                if self.last_reader.get(name) == output:
                     values.pop(name, None)
         return values[self.output]
 
