@@ -19,7 +19,7 @@ const MAY_USE = {
   dataset: [],
   channels: ['model'],
   exec: ['model', 'tensor'],
-  prune: ['channels', 'dataset', 'exec', 'model', 'tensor'],
+  prune: ['channels', 'dataset', 'exec', 'model', 'tensor', 'train'],
   train: ['channels', 'dataset', 'exec', 'model', 'tensor'],
 };
 

@@ -40,8 +40,7 @@ pub fn start(
     }
     let libraries = images.libraries().filter_map(|(tile, library)| {
         let on_tile = |actor: &espalier_trace::Actor| {
-            actor.kind == ActorKind::Core
-                && (actor.tile.column as i32, actor.tile.row as i32) == (tile.column, tile.row)
+            actor.kind == ActorKind::Core && (actor.tile.column, actor.tile.row) == (tile.column, tile.row)
         };
         let list = library.symbol(c"espalier_function_cycles")?;
         // SAFETY: our headers define it with this signature.

@@ -87,8 +87,8 @@ impl<'a> Walk<'a> {
         for child in self.children(class) {
             let Some(offset) = self.number(child, gimli::DW_AT_data_member_location) else { continue };
             match self.name(child).as_deref() {
-                // SAFETY: the debug information says that a 32-bit handle lies here, inside a live graph.
                 Some("espalier_id") => {
+                    // SAFETY: the debug information says that a 32-bit handle lies here, inside a live graph.
                     self.found.push((path.into(), unsafe { *((address + offset) as *const u32) } as Id))
                 }
                 Some(member) if !name.starts_with("array<") => {

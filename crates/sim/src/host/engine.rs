@@ -76,8 +76,8 @@ impl Engine {
                 .map_err(|error| Error::new(Code::RunFailed, format!("no memory for a stack: {error}")))?;
             let stack = StaggeredStack { stack, offset: id as usize * STAGGER_BYTES % PAGE_BYTES };
             let world = world.clone();
-            // SAFETY: the context goes to the program, which runs on this coroutine and never returns.
             coroutines.push(Coroutine::with_stack(stack, move |yielder, ()| {
+                // SAFETY: the context goes to the program, which runs on this coroutine and never returns.
                 program(unsafe { Context::new(world, id, yielder) })
             }));
         }
