@@ -80,6 +80,11 @@ export function usageBar(usage: Usage): HTMLElement {
 
 /** What the series show at a cycle. The last cycle of a run stands for its end. */
 export function lookAt(run: Run, all: Series[], cycle: number): Look | undefined {
+  // The wait that ends a run may begin in its very last cycle, and so have no length.
+  const stuck = all.find(
+    ({ isStall, endsUnfinished, starts }) => isStall && endsUnfinished && cycle >= (starts.at(-1) ?? 0),
+  );
+  if (stuck) return stuck.look;
   const active = all.filter((series) => series.indexAt(Math.min(cycle, run.summary.cycles - 0.5)) >= 0);
   return (active.find((series) => series.isStall) ?? active[0])?.look;
 }
