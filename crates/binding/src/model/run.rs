@@ -2,11 +2,14 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use espalier_exec::{Batch, Program};
+use espalier_exec::{Batch, Program, Workers};
 use espalier_model::{Graph, InputShapes, Tensor};
 use espalier_support::{Error, Job, Result, did_you_mean};
 use napi::bindgen_prelude::{BigInt64Array, Either, Float32Array};
 use napi_derive::napi;
+
+/// Threads meet after each step, so a step holds many chunks for each.
+const CHUNKS_PER_STEP: usize = 16;
 
 #[napi(object)]
 pub struct NativeTensor {
@@ -67,8 +70,9 @@ impl Runner {
         let inputs = self.arrange(inputs).map_err(|error| error.at(self.graph.model.label()))?;
         let runs = self.count_runs(&inputs);
         let compiled = self.compile(&inputs, runs)?;
-        let at_once =
-            compiled.program.as_ref().map_or(1, |program| threads * program.preferred_batch() / compiled.graph.batch());
+        let workers = Workers::new(threads.min(runs))?;
+        let step = |program: &Program| CHUNKS_PER_STEP * threads * program.preferred_batch() / compiled.graph.batch();
+        let at_once = compiled.program.as_ref().map_or(1, step);
         let mut results = Vec::new();
         job.begin("running", runs as u64);
         for first in (0..runs).step_by(at_once) {
@@ -78,7 +82,7 @@ impl Runner {
                 input.select(0, &(first * rows..(first + count) * rows).collect::<Vec<_>>())
             };
             let parts = if count == runs { inputs.clone() } else { inputs.iter().map(part).collect() };
-            results.push(compiled.run(&parts, count, threads, job)?);
+            results.push(compiled.run(&parts, count, &workers, job)?);
             job.advance(count as u64)?;
         }
         let names = self.graph.outputs.iter().map(|&output| &self.graph.values[output].name).enumerate();
@@ -144,14 +148,14 @@ impl Runner {
 }
 
 impl Compiled {
-    fn run(&self, inputs: &[Tensor], runs: usize, threads: usize, job: &Job) -> Result<Vec<Tensor>> {
+    fn run(&self, inputs: &[Tensor], runs: usize, workers: &Workers, job: &Job) -> Result<Vec<Tensor>> {
         let graph = &self.graph;
         let Some(program) = &self.program else { return graph.run_plain_until(inputs, &graph.outputs, job) };
         let batches = inputs
             .iter()
             .map(|input| Batch::from_tensor(input.clone(), runs * graph.batch()))
             .collect::<Result<Vec<_>>>()?;
-        let outputs = program.run_parallel(&batches.iter().collect::<Vec<_>>(), threads)?;
+        let outputs = program.run_on(&batches.iter().collect::<Vec<_>>(), workers, job)?;
         let tensor = |(batch, &id): (&Batch, &usize)| {
             if runs == 1 { batch.to_tensor().reshaped(graph.shape(id)) } else { batch.to_tensor() }
         };
