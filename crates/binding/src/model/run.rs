@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use espalier_exec::{Batch, Program, Workers};
-use espalier_model::{Graph, InputShapes, Tensor};
+use espalier_model::{Graph, InputShapes, Node, Tensor};
 use espalier_support::{Error, Job, Result, did_you_mean};
 use napi::bindgen_prelude::{BigInt64Array, Either, Float32Array};
 use napi_derive::napi;
@@ -112,11 +112,12 @@ impl Runner {
         tensors.collect()
     }
 
-    /// A model whose batch is fixed takes several batches in one call. Otherwise the inputs make one run, since
-    /// only the model knows whether its first axis is a batch.
+    /// A model whose batch is fixed takes several batches in one call. So does one whose free first axis is
+    /// surely a batch. Otherwise the inputs make one run, since only the model knows what that axis is.
     fn count_runs(&self, inputs: &[Tensor]) -> usize {
         let runs_of = |(&id, input): (&usize, &Tensor)| {
-            let (&fixed, &given) = (self.graph.fixed_size(id, 0).as_ref()?, input.shape().first()?);
+            let fixed = self.graph.fixed_size(id, 0).or_else(|| keeps_samples_apart(&self.graph).then_some(1))?;
+            let &given = input.shape().first()?;
             (given > 0 && given.is_multiple_of(fixed)).then_some(given / fixed)
         };
         let mut counts = self.graph.inputs.iter().zip(inputs).map(runs_of);
@@ -145,6 +146,35 @@ impl Runner {
         };
         Ok(last.insert(Arc::new(Compiled { graph, program })).clone())
     }
+}
+
+/// Whether no operator can mix the entries of the first axis, or see how many there are.
+fn keeps_samples_apart(graph: &Graph) -> bool {
+    let has_one_sample = |id| graph.shape(id).first() == Some(&1);
+    let is_separate = |node: &Node| {
+        let mut varying = node.inputs.iter().enumerate().filter_map(|(slot, &id)| Some((slot, id?)));
+        let mut all_varying = |holds: &dyn Fn(usize, usize) -> bool| {
+            varying.all(|(slot, id)| graph.constant(id).is_some() || holds(slot, id))
+        };
+        let only_first = |slot, id| slot == 0 && has_one_sample(id);
+        let rank = graph.shape(node.output()).len();
+        has_one_sample(node.output())
+            && match node.op.as_str() {
+                "Add" | "Sub" | "Mul" | "Div" => all_varying(&|_, id| graph.shape(id).len() == rank),
+                "Flatten" => node.int("axis", 1) == 1,
+                "Gemm" => node.int("transA", 0) == 0 && all_varying(&only_first),
+                "BatchNormalization" => node.int("training_mode", 0) == 0 && all_varying(&only_first),
+                "Conv" | "Relu" | "Clip" | "Sigmoid" | "Identity" | "MaxPool" | "AveragePool" | "GlobalAveragePool" => {
+                    all_varying(&only_first)
+                }
+                _ => false,
+            }
+    };
+    graph.is_static()
+        && graph.inputs.iter().all(|&id| graph.fixed_size(id, 0).is_none() && has_one_sample(id))
+        && graph.outputs.iter().all(|&id| graph.constant(id).is_none())
+        && graph.nodes.iter().all(|node| node.op != "Shape" && node.op != "Size")
+        && graph.steps().all(|(_, node)| node.outputs.iter().flatten().count() == 1 && is_separate(node))
 }
 
 impl Compiled {
