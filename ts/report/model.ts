@@ -105,7 +105,8 @@ export interface InterfacePort {
 
 export function interfacePorts({ design, summary }: Description): InterfacePort[] {
   return design.ports.flatMap(({ node, output }, port) => {
-    if (!isInterface(design, node)) return [];
+    // A PLIO that is linked to a PL kernel has a second port on that side, which only draws the link.
+    if (!isInterface(design, node) || design.ports.findIndex((other) => other.node === node) !== port) return [];
     const { bytes, first, last, stalled } = at(summary.ports, port);
     const timed = design.timed && first !== null && last > first;
     const name = portName(design, port);
