@@ -33,7 +33,7 @@ impl Resources {
     }
 
     /// Runs `work` in the pool. It must not wait for a lock: the pool's threads take up other work while they wait.
-    pub(crate) fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+    pub fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         self.pool.install(work)
     }
 }

@@ -66,6 +66,28 @@ pub fn evaluate(
     })
 }
 
+/// The measures of `graph` and of a stand-in for it, which turns a chunk's inputs into its [`scored_outputs`].
+pub fn evaluate_stand_in(
+    graph: &Arc<Graph>,
+    dataset: Arc<Dataset>,
+    stand_in: &(dyn Fn(&[Batch]) -> Result<Vec<Batch>> + Sync),
+    resources: &Resources,
+    job: &Job,
+) -> Result<[Measure; 2]> {
+    let indices = (0..dataset.len()).collect();
+    resources.run(|| {
+        let judge = Judge::new(graph, dataset, indices, resources.memory / 8, "scoring", job)?;
+        job.begin("simulating", judge.counted as u64);
+        let run = |chunk| {
+            let tally = judge.tally(chunk, &judge.expected(chunk)?, &stand_in(&judge.samples.inputs(chunk)?)?);
+            job.advance(judge.counted_in(chunk) as u64).map(|()| tally)
+        };
+        let mut total = Tally::default();
+        judge.samples.fold(job, run, |tally| total.merge(&tally))?;
+        Ok([judge.baseline, judge.conclude(&total)])
+    })
+}
+
 /// Why this model cannot be scored by this data set's labels.
 pub fn obstacle_to_top1(graph: &Graph, dataset: &Dataset) -> Option<String> {
     let name = dataset.name();
@@ -117,7 +139,7 @@ impl Classifier {
 }
 
 /// The outputs, or the last plain numbers before those that are not, such as what goes into an ArgMax or a box filter.
-fn scored_outputs(graph: &Graph) -> Vec<ValueId> {
+pub fn scored_outputs(graph: &Graph) -> Vec<ValueId> {
     let is_plain = |value: ValueId| graph.values[value].shape.is_some() && graph.values[value].dtype.is_float();
     let (mut found, mut seen) = (Vec::new(), vec![false; graph.values.len()]);
     let mut pending: Vec<_> = graph.outputs.iter().rev().copied().collect();

@@ -1,5 +1,7 @@
 //! Turns a design into channels, and the tasks between them.
 
+mod sequenced;
+
 use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
@@ -76,8 +78,12 @@ pub(crate) fn assemble(design: &Arc<Design>, bindings: Bindings, options: &Optio
         channels: HashMap::new(),
     };
     (0..design.cores.len()).try_for_each(|core| assembler.add_core(core))?;
-    (0..graph.nodes.len()).try_for_each(|node| assembler.add_node(node))?;
-    ports.iter().for_each(|&at| assembler.add_dma(at));
+    if let Some(sequencer) = assembler.bindings.sequencer.take() {
+        assembler.add_sequence(&sequencer)?;
+    } else {
+        (0..graph.nodes.len()).try_for_each(|node| assembler.add_node(node))?;
+        ports.iter().for_each(|&at| assembler.add_dma(at));
+    }
 
     let Assembler { mut bindings, mut parameters, roles, links, gmio_queues, programs, actors, node_actors, .. } =
         assembler;
@@ -337,14 +343,18 @@ impl Assembler<'_> {
         self.design.memory.tile_of(at).unwrap_or(self.design.tiles[at.node])
     }
 
-    /// The channel behind a kernel's buffer or a shared buffer's port, and its actor.
-    fn dma_channel(&mut self, at: Endpoint) -> (DmaChannel, u32) {
-        let port = self.design.graph.port(at);
-        let (tile, writes_memory) = (self.dma_tile(at), port.direction == Direction::In);
+    fn dma_actor(&mut self, at: Endpoint) -> u32 {
+        let (tile, writes_memory) = (self.dma_tile(at), self.design.graph.port(at).direction == Direction::In);
         let count = self.channels.entry((tile, writes_memory)).or_default();
         let name = format!("{}{count}{tile}", if writes_memory { "s2mm" } else { "mm2s" });
         *count += 1;
-        let actor = self.push_actor(name, ActorKind::Dma, tile);
+        self.push_actor(name, ActorKind::Dma, tile)
+    }
+
+    /// The channel behind a kernel's buffer or a shared buffer's port, and its actor.
+    fn dma_channel(&mut self, at: Endpoint) -> (DmaChannel, u32) {
+        let (port, actor) = (self.design.graph.port(at), self.dma_actor(at));
+        let writes_memory = port.direction == Direction::In;
         let store = match self.design.memory.buffer_of.get(&at) {
             Some(&buffer) => self.stores[buffer].clone(),
             None => self.shared_stores[&at.node].clone(),

@@ -1,12 +1,15 @@
 //! What the caller plugs into a design: kernel bodies, and whatever lies behind the PLIOs.
 
 use std::collections::HashMap;
+use std::rc::Rc;
+use std::sync::Arc;
 
 use espalier_array::NodeId;
 use espalier_support::{Job, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::Core;
+use crate::sequence::Sequencer;
+use crate::{Backing, Core, Sequence};
 
 /// A kernel's code. It runs on its core's coroutine, and may block there.
 pub trait KernelBody {
@@ -86,6 +89,7 @@ pub struct Bindings {
     pub(crate) sinks: HashMap<NodeId, Box<dyn Sink>>,
     pub(crate) outside_plios: Vec<NodeId>,
     pub(crate) outside: Option<Box<dyn Outside>>,
+    pub(crate) sequencer: Option<Rc<Sequencer>>,
 }
 
 impl Bindings {
@@ -99,6 +103,11 @@ impl Bindings {
 
     pub fn sink(&mut self, node: NodeId, sink: Box<dyn Sink>) {
         self.sinks.insert(node, sink);
+    }
+
+    /// Hands every DMA, GMIO and packet switch to a sequence. Without a backing, moves take their time and no data.
+    pub fn sequence(&mut self, sequence: Arc<Sequence>, backing: Option<Rc<dyn Backing>>) {
+        self.sequencer = Some(Rc::new(Sequencer::new(sequence, backing)));
     }
 
     pub fn outside(&mut self, plios: Vec<NodeId>, outside: Box<dyn Outside>) {

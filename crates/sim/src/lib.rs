@@ -15,13 +15,15 @@ mod image;
 mod memory;
 mod outcome;
 mod schedule;
+mod sequence;
 mod task;
 mod world;
 
 pub use bindings::{Beat, Bindings, KernelBody, Mode, Offer, Options, Outside, Sink, Source};
-pub use builtin::{Model, ModelRun, Output};
+pub use builtin::{MATRIX_SIDE, MatrixProduct, Model, ModelRun, Output, VECTOR_BYTES, matrix_rows};
 pub use host::{Flow, Monitor, Profile, Simulation};
 pub use image::MemoryImage;
 pub use memory::HostMemory;
 pub use outcome::{FifoAdvice, KernelReport, Limit, PortReport, Report, Status};
+pub use sequence::{Backing, Move, Sequence, Timeline};
 pub use task::Core;

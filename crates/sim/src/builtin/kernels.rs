@@ -4,6 +4,7 @@ use espalier_array::{Buffer, Device, Direction, Generation, Parameter, Port, Por
 use espalier_timing::LoopMix;
 use serde::Deserialize;
 
+use super::matrix::{MATRIX_SIDE, MatrixProduct, matrix_rows};
 use super::sample::{Narrowing, Sample, SampleType, samples, store};
 use crate::task::{pack, unpack};
 use crate::{Core, KernelBody};
@@ -11,7 +12,7 @@ use crate::{Core, KernelBody};
 /// One access of a stream, and one of memory.
 const STREAM_WORDS: usize = 4;
 const STREAM_BYTES: usize = 4 * STREAM_WORDS;
-const VECTOR_BYTES: u32 = 32;
+const VECTOR_BYTES: u32 = super::matrix::VECTOR_BYTES as u32;
 /// AIE-ML builds a float product from bfloat16 ones, for about 21 in a cycle.
 const ML_FLOAT_PRODUCTS: u64 = 21;
 
@@ -129,6 +130,17 @@ impl Builtin {
         (mix, self.samples.div_ceil(lanes).into())
     }
 
+    /// An int8 GEMM goes in whole matrix instructions.
+    fn matrix_product(&self, device: &Device) -> Option<MatrixProduct> {
+        let (Function::Gemm { m, k, n }, SampleType::Int8) = (self.function, self.sample_type) else { return None };
+        Some(MatrixProduct {
+            row_blocks: (m as usize).div_ceil(matrix_rows(&device.core)),
+            depth_steps: (k as usize).div_ceil(MATRIX_SIDE),
+            column_blocks: (n as usize).div_ceil(MATRIX_SIDE),
+            finish: LoopMix { stores: 1, ..LoopMix::default() },
+        })
+    }
+
     pub fn body(&self, device: &Device) -> Box<dyn KernelBody> {
         match self.sample_type {
             SampleType::Int8 => self.typed_body::<i8>(device),
@@ -140,8 +152,11 @@ impl Builtin {
 
     fn typed_body<T: Sample>(&self, device: &Device) -> Box<dyn KernelBody> {
         let (mix, trips) = self.mix(device);
-        let interval = u64::from(device.core.initiation_interval(&mix));
-        let cycles = u64::from(device.core.call_cycles) + device.core.loop_cycles(&mix, trips);
+        let (interval, work) = match self.matrix_product(device) {
+            Some(product) => (0, product.cycles(&device.core)),
+            None => (u64::from(device.core.initiation_interval(&mix)), device.core.loop_cycles(&mix, trips)),
+        };
+        let cycles = u64::from(device.core.call_cycles) + work;
         Box::new(Body::<T> {
             kernel: *self,
             inputs: self.inputs().len(),

@@ -5,6 +5,7 @@ mod counters;
 mod engine;
 mod finish;
 mod rehearsal;
+mod sequenced;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -20,6 +21,7 @@ pub use finish::Monitor;
 
 use crate::assemble::{Assembly, assemble};
 use crate::outcome::{Halt, Verdict};
+use crate::sequence::Sequencer;
 use crate::world::World;
 use crate::{Bindings, Options, describe};
 
@@ -32,6 +34,7 @@ pub struct Simulation {
     actors: Vec<Actor>,
     node_actors: Vec<Option<u32>>,
     on_rehearsal: Option<Box<dyn FnMut(bool)>>,
+    sequencer: Option<Rc<Sequencer>>,
 }
 
 /// Whether the host may go on after a call.
@@ -44,10 +47,12 @@ pub enum Flow {
 
 impl Simulation {
     pub fn new(design: Arc<Design>, bindings: Bindings, options: Options) -> Result<Self> {
+        let sequencer = bindings.sequencer.clone();
         let Assembly { world, programs, actors, node_actors } = assemble(&design, bindings, &options)?;
         let world = Rc::new(world);
         let engine = Engine::new(&world, programs, &options)?;
-        Ok(Self { world, engine, halt: None, imposed: None, actors, node_actors, on_rehearsal: options.on_rehearsal })
+        let on_rehearsal = options.on_rehearsal;
+        Ok(Self { world, engine, halt: None, imposed: None, actors, node_actors, on_rehearsal, sequencer })
     }
 
     pub fn design(&self) -> &Design {
