@@ -8,10 +8,11 @@ import type { Project } from './compile';
 import { displayPath } from './diagnostics';
 import { graphFlavor, kernelFlavor, precompiledFlags, type Target } from './flavor';
 import { buildGraphLibrary, type GraphLibrary, type KernelCode } from './graph-library';
-import { buildKernelLibrary, groupBySource, kernelName } from './kernel-library';
+import { linkGroups, linkKernelLibraries } from './kernel-library';
+import { compileKernelSource, type KernelObject } from './kernel-object';
+import { groupBySource, kernelName } from './kernel-sources';
 import type { LoopReport } from './kernel-timing';
 import { type BuildSettings, listOf, type SimulationMode } from './options';
-import { readOrderWarnings } from './read-order';
 import { askRunner, runnerIdentity } from './runner';
 import { findCompiler, together } from './tools';
 
@@ -27,7 +28,7 @@ export interface PortFile {
 export interface Design {
   graph: string;
   library: string;
-  entries: Record<string, { name: string; source: string; library: string; row: number }>;
+  entries: Record<string, { name: string; source: string; library: string; table: string; row: number }>;
   device: string;
   deviceOverrides?: TextFile;
   constraints: TextFile[];
@@ -59,6 +60,9 @@ export interface Build {
   /** The flat graph of crates/array, and the tile of each of its nodes. */
   placed: { graph: unknown; tiles: { column: number; row: number }[] };
 }
+
+/** `cores` has the keys of each core's kernels. */
+type Checked = Build['placed'] & Pick<Build, 'ports'> & { cores: string[][] };
 
 const DEFAULT_DEVICE = 'vc1902';
 
@@ -110,27 +114,30 @@ export async function build(settings: BuildSettings): Promise<Build> {
     target,
     device,
     deviceOverrides: deviceOverrides?.text,
-    tables: graphLibrary.value.tables,
     salt,
   };
-  const libraries = await together(
+  const objects = await together(
     settings.signal,
     sources.map(
-      (source) => (signal) => buildKernelLibrary(source, kernelBuild, { signal, onCompile: compiling(source.path) }),
+      (source) => (signal) => compileKernelSource(source, kernelBuild, { signal, onCompile: compiling(source.path) }),
     ),
   );
-
-  const entries: Design['entries'] = {};
-  for (const [index, source] of sources.entries()) {
-    for (const [row, kernel] of source.kernels.entries()) {
-      const library = libraries[index]?.path ?? '';
-      entries[kernel.key] = { name: kernelName(kernel), source: displayPath(source.path), library, row };
-    }
-  }
+  const link = async (groups: KernelObject[][]): Promise<Design['entries']> => {
+    const libraries = await linkKernelLibraries(groups, kernelBuild, graphLibrary.value.tables, settings.signal);
+    const entries = objects.flatMap((object, index) => {
+      const library = libraries[groups.findIndex((group) => group.includes(object))] ?? '';
+      const place = { source: displayPath(object.source), library, table: object.table };
+      return (
+        sources[index]?.kernels.map((kernel, row) => [kernel.key, { name: kernelName(kernel), ...place, row }]) ?? []
+      );
+    });
+    return Object.fromEntries(entries);
+  };
+  const apart = linkGroups(objects, () => false);
   const design: Design = {
     graph: displayPath(graphFile),
     library: graphLibrary.path,
-    entries,
+    entries: await link(apart),
     device,
     deviceOverrides,
     constraints,
@@ -142,10 +149,14 @@ export async function build(settings: BuildSettings): Promise<Build> {
     memoryCheck: target.memoryCheck,
   };
   const checked = await cached(['check', design, salt], settings.signal, async () => ({
-    value: await askRunner<Build['placed'] & Pick<Build, 'ports'>>({ action: 'check', ...design }, settings.signal),
+    value: await askRunner<Checked>({ action: 'check', ...design }, settings.signal),
   }));
-  const { ports, ...placed } = checked.value;
-  const read = await existing([graphLibrary, ...libraries].flatMap(({ inputs }) => inputs));
+  const { ports, cores, ...placed } = checked.value;
+  const runsOn = (core: string[], object: KernelObject): boolean =>
+    core.some((key) => design.entries[key]?.table === object.table);
+  const joined = linkGroups(objects, (one, other) => cores.some((core) => runsOn(core, one) && runsOn(core, other)));
+  if (joined.length < apart.length) design.entries = await link(joined);
+  const read = await existing([graphLibrary, ...objects].flatMap(({ inputs }) => inputs));
   return {
     key: checked.key,
     mode,
@@ -153,8 +164,8 @@ export async function build(settings: BuildSettings): Promise<Build> {
     design,
     sources: read,
     ports,
-    loops: libraries.flatMap(({ value }) => value),
-    warnings: compiler.family === 'gcc' ? await readOrderWarnings(read) : [],
+    loops: objects.flatMap(({ value }) => value.loops),
+    warnings: [...new Set(objects.flatMap(({ value }) => value.warnings))],
     placed,
   };
 }

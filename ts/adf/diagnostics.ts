@@ -42,6 +42,7 @@ const LACKING_NAME = [
 const LACKING_MEMBER = /'(?:const )?(?:class|struct) ((?:aie|adf|espalier)::[^']*)'}? has no member named '([^']+)'/;
 const LACKING_NAMESPACE = /'((?:aie|adf)::[^']+)' has not been declared/;
 const LACKING_HEADER = /^'?((?:adf|aie_api)\/[^:']+)(?:: No such file|' file not found)/;
+const HLS_HEADER = /^'?(?:hls_stream|ap_int|ap_axi_sdata)\.h(?:: No such file|' file not found)/;
 const UNKNOWN_NAME =
   /'(\w+)' (?:was not declared|does not name a type|has not been declared)|no arguments to '(\w+)'|(?:undeclared identifier|unknown type name|no template named) '(\w+)'/;
 
@@ -56,9 +57,12 @@ export async function compileError(output: string): Promise<EspalierError> {
   return new CompileError([...new Set(await Promise.all(shown.map(describe)))].join('\n'), faults.length);
 }
 
-/** Whether the source failed for want of `using namespace adf`, or of the standard names that come with it. */
-export function lacksNamespace(error: unknown): boolean {
-  return error instanceof CompileError && /did you mean '(adf|std)::/.test(error.message);
+/** Whether more headers or `using namespace adf` might help. */
+export function lacksName(error: unknown): error is CompileError {
+  return (
+    error instanceof CompileError &&
+    /Espalier lacks|not (been )?declared|incomplete type|is not a member|no member named/.test(error.message)
+  );
 }
 
 /** g++ says what led to an error before it, and clang++ in notes after it. */
@@ -86,20 +90,23 @@ function parse(output: string): Fault[] {
   return faults;
 }
 
-function isUsers({ file }: Place): boolean {
+export function isUsersFile(file: string): boolean {
   const ours = [headerFolder, cacheFolder()].some((folder) => file.startsWith(folder + sep));
   return !ours && !/^\/usr\/(bin\/\.\.\/)?(include|lib)\/|^</.test(file);
 }
 
 async function describe({ text, places }: Fault): Promise<string> {
-  const place = places.find(isUsers) ?? (places[0] as Place);
+  const place = places.find(({ file }) => isUsersFile(file)) ?? (places[0] as Place);
   const position = [displayPath(place.file), place.line, place.column].filter((part) => part !== undefined).join(':');
-  const source = isUsers(place) ? await readFile(place.file, 'utf8').catch(() => '') : '';
+  const source = isUsersFile(place.file) ? await readFile(place.file, 'utf8').catch(() => '') : '';
   const excerpt = source.split('\n')[place.line - 1]?.trim();
   return `${position}: error: ${explain(text)}${excerpt ? `\n    ${shorten(excerpt)}` : ''}`;
 }
 
 function explain(text: string): string {
+  if (HLS_HEADER.test(text)) {
+    return `${text} (Espalier lacks HLS kernels inside a graph: connect them through PLIO ports and give them with --pl)`;
+  }
   const lacked = lackedName(text);
   if (lacked) return `Espalier lacks ${lacked}, or it is misspelled${/; did you mean .*/.exec(text)?.[0] ?? ''}`;
   const unknown = UNKNOWN_NAME.exec(text)?.slice(1).find(Boolean);

@@ -52,7 +52,7 @@ export async function kernelFlavor(compiler: Compiler, target: Target): Promise<
   const asanSettings = ASAN_SETTINGS.flatMap((setting) => [family === 'gcc' ? '--param' : '-mllvm', setting]);
   const flags = [
     ...sharedFlags(compiler, target),
-    ...['-DESPALIER_KERNEL=1', target.debug ? '-O0' : '-O2', ...native, '-fno-finite-loops'],
+    ...['-DESPALIER_KERNEL=1', '-D__AIENGINE__', target.debug ? '-O0' : '-O2', ...native, '-fno-finite-loops'],
     // Hidden symbols are what keeps the copies of a library apart.
     ...['-fvisibility=hidden', '-fno-threadsafe-statics', ...(family === 'gcc' ? ['-fno-gnu-unique'] : [])],
     ...(target.timed ? timingFlags(family) : []),
@@ -69,7 +69,8 @@ function sharedFlags({ family }: Compiler, { architecture, timed, debug }: Targe
     ...BY_FAMILY[family],
     ...(debug ? ['-g'] : []),
     ...['-pipe', '-fdiagnostics-color=never', `-I${headerFolder}`],
-    ...[`-D__AIE_ARCH__=${architecture}`, `-DESPALIER_TIMED=${Number(timed)}`, timed ? '-D__AIESIM__' : '-D__X86SIM__'],
+    ...[`-D__AIE_ARCH__=${architecture}`, `-D__AIEARCH__=${architecture}`],
+    ...[`-DESPALIER_TIMED=${Number(timed)}`, timed ? '-D__AIESIM__' : '-D__X86SIM__'],
   ];
 }
 

@@ -5,10 +5,10 @@ import { EspalierError } from '../support/errors';
 import { readText } from '../support/files';
 import { cached, type Entry } from './cache';
 import { defineFlags, dependencyFlags, inputsOf, linkFlags, type Project, runCompiler, searchFlags } from './compile';
-import { CompileError, displayPath, lacksNamespace } from './diagnostics';
+import { CompileError, displayPath, lacksName } from './diagnostics';
 import { type Flavor, precompiledFlags } from './flavor';
 import { askRunner, runnerIdentity } from './runner';
-import { runTool } from './tools';
+import { nm } from './symbols';
 
 /** `KernelCode` of crates/adf/src/protocol.rs, and the function's name. */
 export interface KernelCode {
@@ -81,9 +81,12 @@ async function buildOnce(
         [...precompiled, ...first, ...args, '-x', 'c++', '-c', graph, '-o', object],
         signal,
       );
-    await compile([]).catch((error) =>
-      lacksNamespace(error) ? compile(['-include', 'adf/unqualified.h']) : Promise.reject(error),
-    );
+    await compile([]).catch((plain) => {
+      if (!lacksName(plain)) throw plain;
+      return compile(['-include', 'adf/unqualified.h']).catch((other) =>
+        Promise.reject(other instanceof CompileError && other.count >= plain.count ? plain : other),
+      );
+    });
     await linkWithStubs(project, object, library, signal);
     await rm(object);
     return { value: await listContents(graph, library, signal), inputs: await inputsOf(dependencies, project) };
@@ -113,12 +116,6 @@ async function unresolvedSymbols(library: string, signal: AbortSignal): Promise<
     process.platform === 'darwin' ? ['-m', /external (\S+) \(dynamically looked up\)/g] : ['-D', /^ +U ([^@\s]+)$/gm];
   const symbols = [...(await nm([flag, '-u', library], signal)).matchAll(pattern)].map(([, symbol = '']) => symbol);
   return symbols.filter((symbol) => !/^_?espalier_/.test(symbol));
-}
-
-async function nm(args: string[], signal: AbortSignal): Promise<string> {
-  const { ok, stdout, stderr } = await runTool(['nm', ...args], signal);
-  if (!ok) throw new EspalierError('MISSING_TOOL', `nm, which comes with the compiler, failed: ${stderr.trim()}`);
-  return stdout;
 }
 
 async function listContents(graph: string, library: string, signal: AbortSignal): Promise<Contents> {

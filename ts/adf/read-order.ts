@@ -1,45 +1,194 @@
-// g++ evaluates a call's arguments from right to left, and the device's compiler from left to right.
-import { readText } from '../support/files';
-import { blankComments } from '../system/hls';
-import { displayPath } from './diagnostics';
+// The device's compiler evaluates operands from left to right, and g++ a call's arguments from right to left. Where
+// that shows, as in `concat(readincr(in), readincr(in))` or `mul(*it++, *it++)`, the operands get variables.
+import { type Group, type Item, isBlock, isGroup, isName, statementsOf, type Token, textOf, tokensOf } from './syntax';
 
-const TOKENS =
-  /\b(?:(?:window_)?read(?:in|de)cr\w*|get[fc]?_(?:w?ss|scd)\w*)\s*(?:<[^;()]*>)?\s*\(([^(),;]*)\)|[(){};,]/g;
+/** Something in an expression that uses a port or a variable. */
+interface Access {
+  items: Item[];
+  /** The port or variable. A helper may read any port. */
+  subject: string;
+  changes: boolean;
+  /** For each bracket around it, from the outside in: which of its ordered parts the access is in. */
+  path: { bracket: Item[]; part: number }[];
+  /** It is always evaluated, and needs nothing that its statement does before it. */
+  movable: boolean;
+}
 
-/** The places where two arguments of one call take data from the same port. */
-function unorderedReads(text: string): number[] {
-  const places: number[] = [];
-  const open: { isCall: boolean; earlier: Set<string>; current: Set<string> }[] = [];
-  for (const { 0: token, 1: argument, index } of text.matchAll(TOKENS)) {
-    const innermost = open.at(-1);
-    if (argument !== undefined) {
-      const port = argument.replace(/\s/g, '');
-      const calls = open.slice(open.findLastIndex(({ isCall }) => !isCall) + 1);
-      if (calls.some(({ earlier }) => earlier.has(port))) places.push(index);
-      for (const { current } of calls) current.add(port);
-    } else if (token === '(' || token === '{') {
-      open.push({ isCall: token === '(', earlier: new Set(), current: new Set() });
-    } else if (token === ')' || token === '}') {
-      open.pop();
-    } else if (innermost && token === ',') {
-      for (const port of innermost.current) innermost.earlier.add(port);
-    } else if (innermost) {
-      // Only the head of a `for` has semicolons, and its parts run in order.
-      innermost.isCall = false;
-    }
+const ANY_PORT = 'port *';
+const TAKES = /^(?:(?:window_)?read(?:in|de)cr\w*|read_value|get[a-z]{0,2}_(?:w?ss|scd)(?!\w*tlast)\w*)$/;
+const PEEKS = /^(?:window_read\w*|get_ss\d?_tlast)$/;
+const ASSIGNMENT = /^(?:[-+*/%&|^]|<<)?=$/;
+const CONDITION = /^(?:\?|:|&&|\|\||;)$/;
+const STEP = /^(?:\+\+|--)$/;
+const CONTROL = /^(?:if|for|while|switch)$/;
+const UNEVALUATED = /^(?:sizeof|decltype|alignof|noexcept|requires|__attribute__|alignas|__asm__|asm)$/;
+
+/** Edits the tokens. Returns the places whose order matters and cannot be fixed, and those that were. */
+export function orderReads(items: Item[]): { fixed: Token[]; open: Token[] } {
+  const helpers = new Set<string>();
+  for (let known = -1; known < helpers.size; ) {
+    known = helpers.size;
+    findHelpers(items, helpers);
   }
+  const places = { fixed: [] as Token[], open: [] as Token[] };
+  let variables = 0;
+  const order = (expression: Item[], canMove: boolean, needsBraces: boolean): void => {
+    const moved = unorderedAccesses(accessesIn(expression, helpers));
+    const [first] = moved[0]?.items ?? [];
+    if (!first) return;
+    if (!canMove || !moved.every(({ movable }) => movable)) return void places.open.push(first);
+    const declarations = moved.map((access) => intoVariable(access, `espalier_operand_${variables++}`)).join('');
+    const [start, end] = [expression[0], expression.at(-1)] as [Token, Token];
+    start.text = `${needsBraces ? '{ ' : ''}${declarations}${start.text}`;
+    if (needsBraces) end.text += ' }';
+    places.fixed.push(first);
+  };
+  const visit = (block: Item[]): void => {
+    for (const statement of statementsOf(block)) {
+      const { heads, body, isControlled } = withoutControl(statement);
+      for (const head of heads) order(head.items, false, false);
+      if (body.at(-1)?.text === ';') order(body, body[0]?.text !== 'static', isControlled);
+      for (const inner of blocksIn(statement)) visit(inner.items);
+    }
+  };
+  visit(items);
   return places;
 }
 
-/** For projects that g++ compiles. It reads the text alone, so it also sees code that `#if` leaves out. */
-export async function readOrderWarnings(sources: string[]): Promise<string[]> {
-  const warningsOf = async (path: string): Promise<string[]> => {
-    const text = blankComments(await readText(path));
-    const lines = unorderedReads(text).map((index) => text.slice(0, index).split('\n').length);
-    return [...new Set(lines)].map(
-      (line) =>
-        `${displayPath(path)}:${line}: one call reads the same port twice, and g++ swaps the two reads; read into variables first, or set CXX=clang++`,
-    );
+function blocksIn(items: Item[]): Group[] {
+  return items.filter(isGroup).flatMap((group) => (isBlock(group) ? [group] : blocksIn(group.items)));
+}
+
+/** Adds the functions and lambdas that read a port. Returns whether the items do. */
+function findHelpers(items: Item[], helpers: Set<string>): boolean {
+  let reads = false;
+  for (const statement of statementsOf(items)) {
+    for (const item of statement) {
+      const inside = isGroup(item) && findHelpers(item.items, helpers);
+      const name = inside && isBlock(item) ? nameDefinedBy(statement) : undefined;
+      if (name) helpers.add(name);
+      reads ||= inside || TAKES.test(item.text) || helpers.has(item.text);
+    }
+  }
+  return reads;
+}
+
+function nameDefinedBy(statement: Item[]): string | undefined {
+  const { body } = withoutControl(statement);
+  const plain = body.filter((item) => item.text !== '<');
+  const isDefined = (item: Item, index: number): boolean => {
+    const [next, afterNext] = [plain[index + 1]?.text, plain[index + 2]?.text];
+    const isFunction = next === '(' && isBlock(body.at(-1));
+    return isName(item) && !UNEVALUATED.test(item.text) && (isFunction || (next === '=' && afterNext === '['));
   };
-  return (await Promise.all(sources.map(warningsOf))).flat();
+  return plain.find(isDefined)?.text;
+}
+
+/** Parts a statement from the `if (...)`, `for (...)`, `else` and labels before it. */
+function withoutControl(statement: Item[]): { heads: Group[]; body: Item[]; isControlled: boolean } {
+  const heads: Group[] = [];
+  let [at, isControlled] = [0, false];
+  for (;;) {
+    const text = statement[at]?.text ?? '';
+    const until = (end: string): number => statement.findIndex((item, index) => index > at && item.text === end);
+    if (CONTROL.test(text) && until('(') > 0) {
+      heads.push(statement[until('(')] as Group);
+      [at, isControlled] = [until('(') + 1, true];
+    } else if (text === 'else' || text === 'do') [at, isControlled] = [at + 1, true];
+    else if ((text === 'case' || statement[at + 1]?.text === ':') && until(':') > 0) at = until(':') + 1;
+    else if (text === '[') at++;
+    else return { heads, body: statement.slice(at), isControlled };
+  }
+}
+
+function accessesIn(expression: Item[], helpers: Set<string>): Access[] {
+  const found: Access[] = [];
+  const walk = (
+    bracket: Item[],
+    commas: 'unordered' | 'list' | 'operator',
+    outer: Pick<Access, 'path' | 'movable'>,
+  ) => {
+    let [part, movable, partStart] = [0, outer.movable, found.length];
+    for (const [index, item] of bracket.entries()) {
+      const before = bracket[index - 1];
+      const here = { path: [...outer.path, { bracket, part }], movable };
+      if (ASSIGNMENT.test(item.text)) {
+        // The right side comes first under every compiler, so the left one must stay where it is.
+        found.length = partStart;
+        part++;
+      } else if (CONDITION.test(item.text) || (item.text === ',' && commas !== 'unordered')) {
+        [part, partStart] = [part + 1, found.length];
+        movable &&= item.text === ',' && commas === 'list';
+      } else if (item.text === ',') {
+        [movable, partStart] = [outer.movable, found.length];
+      } else if (isGroup(item) && !isBlock(item) && !UNEVALUATED.test(before?.text ?? '')) {
+        const isCall = isGroup(before) || (isName(before) && before?.text !== 'return');
+        walk(item.items, item.text === '{' ? 'list' : isCall ? 'unordered' : 'operator', here);
+      } else if (isName(item) && !/^(?:\.|->|::|template)$/.test(before?.text ?? '')) {
+        found.push(...accessAt(bracket, index, helpers).map((access) => ({ ...access, ...here })));
+      } else if (item.text === '::' && !isName(before) && before?.text !== '<') {
+        found.push(...accessAt(bracket, index, helpers).map((access) => ({ ...access, ...here })));
+      }
+    }
+  };
+  walk(expression, 'operator', { path: [], movable: true });
+  const end = ({ items }: Access): number => tokensOf(items).at(-1)?.end ?? 0;
+  return found.sort((first, second) => end(first) - end(second));
+}
+
+/** What the name that starts at `start` does, with its scopes, members and indices. */
+function accessAt(items: Item[], start: number, helpers: Set<string>): Pick<Access, 'items' | 'subject' | 'changes'>[] {
+  const joins = (index: number): boolean => /^(?:\.|->|::|template)$/.test(items[index]?.text ?? '');
+  const isSuffix = (index: number): boolean => isGroup(items[index]) && /^[<[]$/.test(items[index]?.text ?? '');
+  let end = start + 1;
+  while (end < items.length && (joins(end) || isSuffix(end) || (joins(end - 1) && isName(items[end])))) end++;
+  const chain = items.slice(start, end);
+  const name = chain.findLast(isName)?.text ?? '';
+  const [before, after] = [items[start - 1], items[end]];
+  if (isGroup(after) && after.text === '(') {
+    const call = [...chain, after];
+    const comma = after.items.findIndex(({ text }) => text === ',');
+    const port = /scd/.test(name) ? 'cascade' : textOf(after.items.slice(0, comma < 0 ? undefined : comma));
+    if (TAKES.test(name) || PEEKS.test(name))
+      return [{ items: call, subject: `port ${port}`, changes: TAKES.test(name) }];
+    if (name === 'pop') return [{ items: call, subject: `port ${textOf(chain.slice(0, -2))}`, changes: true }];
+    if (helpers.has(name)) return [{ items: call, subject: ANY_PORT, changes: true }];
+  }
+  if (after && STEP.test(after.text)) return [{ items: [...chain, after], subject: textOf(chain), changes: true }];
+  if (before && STEP.test(before.text)) return [{ items: [before, ...chain], subject: textOf(chain), changes: true }];
+  const [variable] = chain;
+  return variable && before?.text !== '&' ? [{ items: [variable], subject: variable.text, changes: false }] : [];
+}
+
+function conflict(first: Access, second: Access): boolean {
+  const subjects = [first.subject, second.subject];
+  const mayBeOnePort = subjects.includes(ANY_PORT) && subjects.every((subject) => subject.startsWith('port '));
+  return (first.changes || second.changes) && (first.subject === second.subject || mayBeOnePort);
+}
+
+/** `first` ends before `second` does. */
+function areUnordered(first: Access, second: Access): boolean {
+  const isInside = (first.items[0]?.start ?? 0) >= (second.items[0]?.start ?? 0);
+  const shared = first.path.findLastIndex(({ bracket }, depth) => bracket === second.path[depth]?.bracket);
+  return !isInside && first.path[shared]?.part === second.path[shared]?.part;
+}
+
+/** Those whose order matters and is open, with the earlier ones that must stay before them. */
+function unorderedAccesses(accesses: Access[]): Access[] {
+  const changing = accesses.filter(({ changes }) => changes);
+  const relevant = accesses.filter((access) => changing.some((other) => conflict(access, other)));
+  const moved = new Set<Access>();
+  for (const [index, access] of [...relevant.entries()].reverse()) {
+    const earlier = relevant.slice(0, index).filter((other) => conflict(other, access));
+    if (!moved.has(access) && !earlier.some((other) => areUnordered(other, access))) continue;
+    for (const each of [...earlier, access]) moved.add(each);
+  }
+  return relevant.filter((access) => moved.has(access));
+}
+
+/** Puts the variable in the access's place, and gives its declaration. */
+function intoVariable({ items, subject }: Access, variable: string): string {
+  const declaration = `${subject === ANY_PORT ? 'decltype(auto)' : 'auto'} ${variable} = ${textOf(items)}; `;
+  for (const [index, token] of tokensOf(items).entries()) token.text = index === 0 ? ` ${variable} ` : '';
+  return declaration;
 }

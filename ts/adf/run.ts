@@ -10,6 +10,8 @@ import type { SimulationResult } from './result';
 import { type Ending, startRunner } from './runner';
 import { findProgram } from './tools';
 
+const OVERRUN_HINT = '; if a kernel wrote outside its buffers, --enable-memory-check names it';
+
 /** Resolves whatever the status, and rejects only for bad input. */
 export async function run(build: Build, settings: RunSettings = {}): Promise<SimulationResult> {
   const outputDir = settings.outputDir ?? (build.design.timed ? 'aiesimulator_output' : 'x86simulator_output');
@@ -76,7 +78,7 @@ function resultOf({ answer, exitCode, signal, overdue }: Ending, settings: RunSe
   }
   if (overdue) return { ...empty, status: 'timeout', message: `stopped by the timeout after ${settings.timeout} s` };
   if (settings.gdb) return { ...empty, message: 'the debugger ended the run' };
-  const hint = signal === 'SIGKILL' ? ', perhaps for lack of memory' : '';
+  const hint = signal === 'SIGKILL' ? ', perhaps for lack of memory' : signal ? OVERRUN_HINT : '';
   return { ...empty, message: `the simulation ended with ${signal ?? `exit status ${exitCode}`}${hint}` };
 }
 

@@ -64,13 +64,14 @@ fn subject_of(statement: &Statement) -> Option<Id> {
         KernelPort(port) => port.node,
         NodePort { node, .. } => *node,
         ConstructorArgument(argument) => argument.kernel,
-        UseTable { kernel, .. } => *kernel,
+        UseTable { kernel, .. } | Bypass { kernel, .. } => *kernel,
         Source(text) | Header(text) | Method(text) | InitializationFunction(text) => text.object,
         StackSize(count) | HeapSize(count) | RepetitionCount(count) | FifoDepth(count) | BufferCount(count) => {
             count.object
         }
+        AsyncRepetition(count) | SamplesPerIteration(count) => count.object,
         RuntimeRatio(ratio) => ratio.object,
-        Asynchronous(flag) => flag.object,
+        Asynchronous(flag) | Negated(flag) => flag.object,
         Dimensions(sizes) => sizes.object,
         Access(tilings) => tilings.object,
         _ => return None,

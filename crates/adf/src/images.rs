@@ -1,7 +1,7 @@
 //! Gives each tile its own copy of the libraries of its kernels, and so its own globals and statics.
 
 use std::collections::{HashMap, HashSet};
-use std::ffi::c_void;
+use std::ffi::{CString, c_void};
 use std::path::PathBuf;
 
 use espalier_array::Tile;
@@ -53,7 +53,7 @@ impl Images {
             let library = if first { Library::load(&entry.library, false) } else { Library::load_copy(&entry.library) };
             self.loaded.insert(key.clone(), library.map_err(|error| error.at(&entry.source))?);
         }
-        let table = self.loaded[&key].symbol(c"espalier_entries");
+        let table = CString::new(entry.table.as_str()).ok().and_then(|name| self.loaded[&key].symbol(&name));
         let table = table.ok_or_else(|| Error::new(Code::Internal, "its library has no entries").at(&entry.source))?;
         // SAFETY: the build driver wrote this table, and gave the row.
         Ok(unsafe { *table.cast::<Row>().add(entry.row) })

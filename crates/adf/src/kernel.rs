@@ -7,8 +7,12 @@ use std::ptr::null_mut;
 use espalier_array::{Direction, Node, PortKind};
 use espalier_sim::{Core, KernelBody};
 
+use crate::elaborate::{Bypass, KernelInstance};
 use crate::images::{Row, Slot, TileState, Value};
 use crate::memory_check::Guards;
+
+/// One vector load and one store.
+const COPIED_BYTES_PER_CYCLE: usize = 32;
 
 thread_local! {
     /// The kernel whose own code is running. Null while the engine or `main` runs.
@@ -32,11 +36,12 @@ pub struct CompiledKernel {
     slots: Vec<Slot>,
     /// The ports whose memory the engine holds around each call.
     held: Vec<usize>,
+    bypass: Option<Bypass>,
     instance: *mut c_void,
 }
 
 impl CompiledKernel {
-    pub fn new(node: &Node, row: Row, tile: *mut TileState, arguments: &[Vec<u8>], memory_check: bool) -> Self {
+    pub fn new(node: &Node, kernel: &KernelInstance, row: Row, tile: *mut TileState, memory_check: bool) -> Self {
         let slot = |kind| match kind {
             PortKind::Buffer(buffer) => {
                 Slot { data: null_mut(), bytes: buffer.bytes, margin_bytes: buffer.margin_bytes }
@@ -48,7 +53,8 @@ impl CompiledKernel {
             PortKind::Buffer(buffer) => !buffer.asynchronous,
             kind => matches!(kind, PortKind::Parameter(_)),
         };
-        let slots: Vec<Slot> = node.ports.iter().map(|port| slot(port.kind)).collect();
+        let mut slots: Vec<Slot> = node.ports.iter().map(|port| slot(port.kind)).collect();
+        kernel.exact_bytes.iter().for_each(|(&port, &bytes)| slots[port].bytes = bytes);
         let context = Context {
             core: null_mut(),
             name: CString::new(node.name.as_str()).unwrap_or_default(),
@@ -59,8 +65,9 @@ impl CompiledKernel {
             row,
             context: Box::into_raw(Box::new(context)),
             tile,
-            arguments: arguments.iter().map(|bytes| private_copy(bytes)).collect(),
+            arguments: kernel.arguments.iter().map(|bytes| private_copy(bytes)).collect(),
             held: (0..slots.len()).filter(is_held).collect(),
+            bypass: kernel.bypass.clone(),
             slots,
             instance: null_mut(),
         }
@@ -74,6 +81,20 @@ impl CompiledKernel {
         let cycles = code(self);
         RUNNING.set(null_mut());
         core.advance(cycles);
+    }
+
+    /// Copies the inputs to the outputs in place of a call, if the control says so.
+    fn is_bypassed(&self, core: &mut Core) -> bool {
+        let Some(Bypass { control, negated, pairs }) = &self.bypass else { return false };
+        if core.bytes(*control).iter().any(|&byte| byte != 0) == *negated {
+            return false;
+        }
+        for &(from, to) in pairs {
+            let block = core.bytes(from)[self.slots[from].margin_bytes as usize..].to_vec();
+            core.bytes(to)[..block.len()].copy_from_slice(&block);
+            core.advance(block.len().div_ceil(COPIED_BYTES_PER_CYCLE) as u64);
+        }
+        true
     }
 
     fn guards(&mut self) -> Option<&mut Guards> {
@@ -95,6 +116,9 @@ impl KernelBody for CompiledKernel {
     }
 
     fn call(&mut self, core: &mut Core) {
+        if self.is_bypassed(core) {
+            return;
+        }
         for index in 0..self.held.len() {
             let port = self.held[index];
             let memory = core.buffer(port);

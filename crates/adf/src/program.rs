@@ -93,7 +93,9 @@ fn check(request: &Request) -> Result<Value> {
         })
     };
     let ports: Vec<_> = graph.nodes.iter().enumerate().filter_map(port).collect();
-    Ok(json!({ "ports": ports, "graph": graph, "tiles": design.tiles }))
+    let key = |&node: &usize| handles.kernels.iter().find(|kernel| kernel.node == node).map(|kernel| &kernel.key);
+    let cores: Vec<Vec<_>> = design.cores.iter().map(|core| core.kernels.iter().filter_map(key).collect()).collect();
+    Ok(json!({ "ports": ports, "cores": cores, "graph": graph, "tiles": design.tiles }))
 }
 
 /// Closes the declarations, and checks, places and routes what they describe.
@@ -103,7 +105,7 @@ pub fn design(request: &Request) -> Result<(Arc<Design>, Handles)> {
         device = device.with_overrides(&file.text).map_err(|error| error.at(&file.path))?;
     }
     let in_graph_file = |error: Error| if error.message.starts_with('/') { error } else { error.at(&request.graph) };
-    let (mut graph, handles) = elaborate(&declare::seal(), request).map_err(in_graph_file)?;
+    let (mut graph, handles) = elaborate(&declare::seal(), request, &device).map_err(in_graph_file)?;
     for file in &request.constraints {
         constrain(&mut graph, &handles, &file.text).map_err(|error| error.at(&file.path))?;
     }

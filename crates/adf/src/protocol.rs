@@ -63,7 +63,8 @@ pub struct Entry {
     pub name: String,
     pub source: String,
     pub library: PathBuf,
-    /// In the library's table of entries.
+    /// The symbol of its source's table of entries, and its place in that.
+    pub table: String,
     pub row: usize,
 }
 

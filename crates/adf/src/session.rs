@@ -75,7 +75,7 @@ fn start(request: &Request) -> Result<Session> {
     for kernel in &handles.kernels {
         let (node, tile) = (&design.graph.nodes[kernel.node], design.tiles[kernel.node]);
         let row = images.entry(tile, &request.entries[&kernel.key])?;
-        let body = CompiledKernel::new(node, row, images.state(tile), &kernel.arguments, request.memory_check);
+        let body = CompiledKernel::new(node, kernel, row, images.state(tile), request.memory_check);
         bindings.kernel(kernel.node, Box::new(body));
     }
     let external = files::attach(&handles.plios, &design, request, &mut bindings)?;

@@ -49,6 +49,16 @@ pub enum Statement {
         kernel: Id,
     },
     Tiling(TilingDeclaration),
+    /// `control` is a parameter port of the kernel, beyond those of its function.
+    Bypass {
+        kernel: Id,
+        control: Id,
+    },
+    InitialValue {
+        port: Id,
+        scalar: Scalar,
+        data: Vec<u8>,
+    },
     BadIndex {
         node: Id,
         list: String,
@@ -64,9 +74,12 @@ pub enum Statement {
     StackSize(Attribute<u32>),
     HeapSize(Attribute<u32>),
     RepetitionCount(Attribute<u32>),
+    AsyncRepetition(Attribute<u32>),
+    SamplesPerIteration(Attribute<u32>),
     FifoDepth(Attribute<u32>),
     BufferCount(Attribute<u32>),
     Asynchronous(Attribute<bool>),
+    Negated(Attribute<bool>),
     Dimensions(Attribute<Vec<u32>>),
     Access(Attribute<Vec<Id>>),
 
@@ -86,6 +99,14 @@ pub enum Statement {
     },
     Shim {
         column: i32,
+        /// Negative where it is left open.
+        channel: i32,
+    },
+    Fifo {
+        /// An `adf::tile_type`.
+        kind: u32,
+        column: i32,
+        row: i32,
     },
     Region {
         left: i32,

@@ -53,7 +53,8 @@ fn check_indices(graph: &Graph) -> Result<()> {
     let holds = |constraint: &Constraint| match constraint {
         Constraint::At { subject, .. } => exists(subject),
         Constraint::Same { first, second } | Constraint::Apart { first, second } => exists(first) && exists(second),
-        Constraint::Relative { node, origin, .. } => kernel(*node).is_some() && kernel(*origin).is_some(),
+        Constraint::Relative { node, origin, .. } => *node.max(origin) < graph.nodes.len(),
+        Constraint::Through { net, .. } => *net < graph.nets.len(),
         Constraint::Within { nodes, .. } | Constraint::Outside { nodes, .. } => {
             nodes.iter().all(|&node| node < graph.nodes.len())
         }

@@ -16,19 +16,21 @@ pub struct Tile {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", tag = "type")]
 pub enum Constraint {
-    /// One location, or one each for ping and pong. A PLIO or GMIO heeds only the column. A shared buffer's
-    /// row counts from the first row of memory tiles.
+    /// One location, or one each for ping and pong. A PLIO or GMIO heeds the column, and takes the bank as
+    /// its channel. A shared buffer's row counts from the first row of memory tiles.
     At { subject: Subject, locations: Vec<Location> },
     /// In one tile.
     Same { first: Subject, second: Subject },
     /// Kernels on different cores, or memory in different banks.
     Apart { first: Subject, second: Subject },
-    /// `node` lies so many columns and rows from `origin`.
+    /// `node` lies so many columns and rows from `origin`. What is not a kernel heeds only the columns.
     Relative { node: NodeId, origin: NodeId, columns: i32, rows: i32 },
     /// Each kernel among the nodes lies in one of the areas. PLIOs and GMIOs heed the areas at row -1, if there are any.
     Within { nodes: Vec<NodeId>, areas: Vec<Area> },
     /// The nodes lie in none of the areas.
     Outside { nodes: Vec<NodeId>, areas: Vec<Area> },
+    /// The net, an index into the graph's, passes the switches of these tiles in turn, since its FIFOs lie there.
+    Through { net: usize, tiles: Vec<Tile> },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

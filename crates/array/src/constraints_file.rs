@@ -92,10 +92,11 @@ fn relate(graph: &mut Graph, first: Subject, key: &str, names: &Value, other_key
 
 fn constrain_globally(graph: &mut Graph, name: &str, entry: &Value) -> Result<()> {
     if name.eq_ignore_ascii_case("isomorphicGraphGroup") {
-        return Err(Error::unsupported("Espalier does not stamp graphs; give each copy its own areaGroup"));
+        // Each copy has an area of its own too, within which the placer is free.
+        return Ok(());
     }
     if name != "areaGroup" {
-        return Err(unknown("constraint", name, ["areaGroup"]));
+        return Err(unknown("constraint", name, ["areaGroup", "isomorphicGraphGroup"]));
     }
     list(entry).iter().try_for_each(|group| constrain_area(graph, group))
 }
@@ -153,7 +154,7 @@ fn location(value: &Value) -> Result<Location> {
     let field = |name: &str| fields.get(name).map(|value| number(value).map_err(|error| error.at(name))).transpose();
     let row = field("row")?.unwrap_or(0) as i32;
     let tile = field("column")?.map(|column| Tile::new(column as i32, row));
-    Ok(Location { tile, bank: field("bankId")?, offset: field("offset")? })
+    Ok(Location { tile, bank: field("bankId")?.or(field("channel")?), offset: field("offset")? })
 }
 
 fn find_node(graph: &Graph, name: &str) -> Result<NodeId> {

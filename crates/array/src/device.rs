@@ -202,6 +202,11 @@ impl Device {
         (0..self.columns as i32).contains(&tile.column) && (0..self.rows as i32).contains(&tile.row)
     }
 
+    /// Cores, memory tiles and the interface all have one.
+    pub fn has_switch(&self, tile: Tile) -> bool {
+        self.has_core(Tile::new(tile.column, tile.row.max(0))) && tile.row >= self.interface_row()
+    }
+
     pub fn core_tiles(&self) -> impl Iterator<Item = Tile> + use<> {
         let columns = self.columns as i32;
         (0..self.rows as i32).flat_map(move |row| (0..columns).map(move |column| Tile::new(column, row)))

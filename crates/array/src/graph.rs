@@ -98,6 +98,9 @@ pub struct Port {
     /// The order in which a DMA walks the memory behind the port: these tilings in turn, or linear if empty.
     #[serde(default)]
     pub access: Vec<Tiling>,
+    /// What a stream or an asynchronous buffer moves in one call, where the user has said so. It only balances rates.
+    #[serde(default)]
+    pub bytes_per_call: Option<u64>,
 }
 
 /// Seen from the node. A parameter that is read back is `Out`.
@@ -249,7 +252,8 @@ impl Node {
 
 impl Port {
     pub fn new(name: impl Into<String>, direction: Direction, kind: PortKind) -> Self {
-        Self { name: name.into(), direction, kind, element: Element::default(), access: Vec::new() }
+        let element = Element::default();
+        Self { name: name.into(), direction, kind, element, access: Vec::new(), bytes_per_call: None }
     }
 
     pub fn buffer(&self) -> Option<Buffer> {

@@ -3,7 +3,7 @@
 use espalier_support::Result;
 
 use crate::check::invalid;
-use crate::{Direction, Graph, NodeId, NodeKind, Wiring};
+use crate::{Direction, Graph, NodeId, NodeKind, PortKind, Wiring};
 
 const MOST_REPETITIONS: u64 = 1 << 24;
 
@@ -16,9 +16,19 @@ struct Balance {
 }
 
 pub(crate) fn repetitions(graph: &Graph, wiring: &Wiring) -> Result<Vec<u32>> {
+    let cascades = || graph.nets.iter().filter(|net| graph.port(net.from).kind == PortKind::Cascade);
+    let keeps_step = |counts: &Vec<u32>| cascades().all(|net| counts[net.from.node] == counts[net.to.node]);
+    // Designs also give a shared buffer a count that is merely large enough, which must not set the kernels' pace.
+    match solve(graph, wiring, true) {
+        Ok(counts) if keeps_step(&counts) => Ok(counts),
+        literal => solve(graph, wiring, false).ok().filter(keeps_step).map_or(literal, Ok),
+    }
+}
+
+fn solve(graph: &Graph, wiring: &Wiring, heed_shared_buffers: bool) -> Result<Vec<u32>> {
     let given = |node: NodeId| match &graph.nodes[node].kind {
         NodeKind::Kernel(kernel) => kernel.repetitions,
-        NodeKind::SharedBuffer(shared) => shared.repetitions,
+        NodeKind::SharedBuffer(shared) if heed_shared_buffers => shared.repetitions,
         _ => None,
     };
     let balances = balances(graph, wiring);
@@ -71,11 +81,12 @@ fn balances(graph: &Graph, wiring: &Wiring) -> Vec<Vec<Balance>> {
     let top_graph = |node: NodeId| graph.nodes[node].kernel().map(|kernel| kernel.graph);
     let ports = (0..graph.nodes.len()).flat_map(|node| graph.endpoints(node));
     for (source, _) in ports.filter(|(_, port)| port.direction == Direction::Out) {
-        let paced: Vec<_> = std::iter::once(source)
-            .chain(wiring.peers(graph, source))
-            .filter(|&at| graph.port(at).buffer().is_none_or(|buffer| !buffer.asynchronous))
-            .filter_map(|at| Some((at.node, graph.block_bytes(at)?)))
-            .collect();
+        let pace = |at| {
+            let port = graph.port(at);
+            let block = graph.block_bytes(at).filter(|_| port.buffer().is_none_or(|buffer| !buffer.asynchronous));
+            Some((at.node, block.or(port.bytes_per_call.filter(|&bytes| bytes > 0))?))
+        };
+        let paced: Vec<_> = std::iter::once(source).chain(wiring.peers(graph, source)).filter_map(pace).collect();
         let Some((&(first, first_bytes), others)) = paced.split_first() else { continue };
         for &(second, second_bytes) in others {
             if top_graph(first).zip(top_graph(second)).is_none_or(|(one, other)| one == other) {

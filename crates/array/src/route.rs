@@ -7,10 +7,16 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 use espalier_support::Result;
 
 use crate::place::{Context, Placement, ran_out};
-use crate::{Device, Endpoint, Net, NodeKind, PortKind, Route, Tile};
+use crate::{Constraint, Device, Endpoint, Net, NodeKind, PortKind, Route, Tile};
 
 const STEPS: [(i32, i32, &str); 4] = [(0, 1, "north"), (0, -1, "south"), (1, 0, "east"), (-1, 0, "west")];
-const MOST_ROUNDS: u64 = 40;
+const MOST_ROUNDS: u64 = 400;
+/// Rounds in which the overload may fail to shrink, before the router gives up. It is most patient near success.
+const PATIENCE: u64 = 15;
+const PATIENCE_NEAR_SUCCESS: u64 = 100;
+const NEAR_SUCCESS: u32 = 12;
+/// Every so often all signals are routed anew, so that those with a choice make way.
+const FULL_ROUND_PERIOD: u64 = 8;
 const HOP_COST: u64 = 16;
 
 /// Nets that may share links: a broadcast, or the branches of a packet stream.
@@ -35,21 +41,38 @@ pub(crate) fn route(context: &Context, placement: &Placement) -> Result<Vec<Rout
     let mut signals = signals(context, placement);
     let mut mesh = Mesh::new(context.device);
     let mut paths = vec![Vec::new(); graph.nets.len()];
+    let mut waypoints = vec![&[][..]; graph.nets.len()];
+    for constraint in &graph.constraints {
+        if let Constraint::Through { net, tiles } = constraint {
+            waypoints[*net] = tiles;
+        }
+    }
+    let (mut least_excess, mut best_round) = (u32::MAX, 0);
     for round in 0..=MOST_ROUNDS {
         for signal in &mut signals {
-            if round > 0 && !signal.links.iter().any(|&link| mesh.is_overloaded(link)) {
+            if round % FULL_ROUND_PERIOD != 0 && !signal.links.iter().any(|&link| mesh.is_overloaded(link)) {
                 continue;
             }
             std::mem::take(&mut signal.links).into_iter().for_each(|link| mesh.load[link] -= 1);
             for &net in &signal.nets {
                 let Net { from, to, .. } = graph.nets[net];
-                paths[net] = mesh.connect(switch(from), switch(to), &mut signal.links, round);
+                let mut path = vec![switch(from)];
+                for &next in waypoints[net].iter().chain([&switch(to)]) {
+                    let leg = mesh.connect(path[path.len() - 1], next, &mut signal.links, round);
+                    path.extend(&leg[1..]);
+                }
+                paths[net] = path;
             }
         }
         let overloaded: Vec<_> = (0..mesh.load.len()).filter(|&link| mesh.is_overloaded(link)).collect();
+        let excess = overloaded.iter().map(|&link| mesh.load[link] - mesh.capacity[link]).sum();
+        if excess < least_excess {
+            (least_excess, best_round) = (excess, round);
+        }
+        let patience = if least_excess <= NEAR_SUCCESS { PATIENCE_NEAR_SUCCESS } else { PATIENCE };
         match overloaded.iter().max_by_key(|&&link| mesh.load[link] - mesh.capacity[link]) {
             None => break,
-            Some(&link) if round == MOST_ROUNDS => {
+            Some(&link) if round == MOST_ROUNDS.min(best_round + patience) => {
                 let resource = format!("stream links going {} from tile {}", STEPS[link % 4].2, mesh.tile(link / 4));
                 return Err(ran_out(resource, mesh.load[link].into(), mesh.capacity[link].into()));
             }
@@ -150,8 +173,7 @@ impl<'a> Mesh<'a> {
         let next = Tile::new(tile.column + columns, tile.row + rows);
         let bottom = self.device.interface_row();
         let between_memory_tiles = columns != 0 && (bottom + 1..0).contains(&tile.row);
-        let exists = self.device.has_core(Tile::new(next.column, next.row.max(0))) && next.row >= bottom;
-        (exists && !between_memory_tiles).then_some(next)
+        (self.device.has_switch(next) && !between_memory_tiles).then_some(next)
     }
 
     /// Finds the cheapest path by A*, and adds its links to `owned`.
@@ -166,7 +188,7 @@ impl<'a> Mesh<'a> {
                 let Some(next) = self.neighbour(tile, step) else { continue };
                 let link = 4 * self.index(tile) + step;
                 let excess = u64::from((self.load[link] + 1).saturating_sub(self.capacity[link]));
-                let fresh_cost = (HOP_COST + self.history[link]) * (1 + excess * (2 + round));
+                let fresh_cost = (HOP_COST + self.history[link]) * (1 + excess * (2 + round.min(30)) / 2);
                 let total = cost + if owned.contains(&link) { owned_cost } else { fresh_cost };
                 if total < best[self.index(next)].0 {
                     best[self.index(next)] = (total, link);

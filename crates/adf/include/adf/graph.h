@@ -23,3 +23,6 @@ namespace adf {
 using std::cerr, std::cout, std::endl, std::ifstream, std::ofstream, std::string, std::stringstream, std::to_string;
 using std::vector;
 } // namespace adf
+
+// Projects write `adf::runtime<ratio>` with no `using` at all.
+using std::ratio;

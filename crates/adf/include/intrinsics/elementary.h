@@ -60,3 +60,14 @@ ESPALIER_INLINE cint16 sincos(unsigned phase) {
   return espalier::cost::op<espalier::cost::Unit::Elementary>(body, phase);
 }
 #endif
+
+// The device's compiler has these for scalars. With two type parameters they give way to std's and to a project's own.
+template <espalier::intrinsics::Number A, espalier::intrinsics::Number B>
+ESPALIER_INLINE constexpr std::common_type_t<A, B> max(const A& a, const B& b) {
+  return a < b ? b : a;
+}
+
+template <espalier::intrinsics::Number A, espalier::intrinsics::Number B>
+ESPALIER_INLINE constexpr std::common_type_t<A, B> min(const A& a, const B& b) {
+  return b < a ? b : a;
+}

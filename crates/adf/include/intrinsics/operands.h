@@ -34,6 +34,9 @@ template <class T>
 concept Vector = Register<T> && !Accumulator<T>;
 
 template <class T>
+concept Number = std::is_arithmetic_v<T>;
+
+template <class T>
 using element_t = typename operand_t<T>::value_type;
 
 template <class T>

@@ -23,6 +23,18 @@ fn control(graph: u32, work: impl FnOnce(&mut Simulation, usize) -> Result<Flow>
 #[unsafe(no_mangle)]
 extern "C" fn espalier_graph_init(graph: u32) {
     control(graph, Simulation::init);
+    host_call(|session| {
+        let graph = session.graph(graph)?;
+        for value in std::mem::take(&mut session.handles.initial_values) {
+            let node = session.parameters(value.port as u32, Direction::In)?[0].node;
+            if session.design.graph.nodes[node].kernel().is_some_and(|kernel| kernel.graph != graph) {
+                session.handles.initial_values.push(value);
+            } else if session.update(value.port as u32, value.scalar, &value.data)? == Flow::Halted {
+                return Ok((Flow::Halted, ()));
+            }
+        }
+        Ok((Flow::Continue, ()))
+    });
 }
 
 #[unsafe(no_mangle)]
@@ -70,17 +82,7 @@ extern "C" fn espalier_host_sleep(nanoseconds: f64) {
 unsafe extern "C" fn espalier_parameter_update(port: u32, scalar: *const c_char, data: *const u8, bytes: usize) {
     // SAFETY: see the module above.
     let (given, data) = unsafe { (scalar_named(scalar), values(data, bytes)) };
-    host_call(|session| {
-        for at in session.parameters(port, Direction::In)? {
-            let (wanted, size) = session.parameter_type(at);
-            let value =
-                convert::values(data, given, wanted, size).map_err(|error| session.about("update", at, error))?;
-            if session.simulation.update(at, &value)? == Flow::Halted {
-                return Ok((Flow::Halted, ()));
-            }
-        }
-        Ok((Flow::Continue, ()))
-    });
+    host_call(|session| Ok((session.update(port, given, data)?, ())));
 }
 
 #[unsafe(no_mangle)]
@@ -188,6 +190,17 @@ impl Session {
             }
             _ => Ok(ports),
         }
+    }
+
+    fn update(&mut self, port: u32, given: Scalar, data: &[u8]) -> Result<Flow> {
+        for at in self.parameters(port, Direction::In)? {
+            let (wanted, size) = self.parameter_type(at);
+            let value = convert::values(data, given, wanted, size).map_err(|error| self.about("update", at, error))?;
+            if self.simulation.update(at, &value)? == Flow::Halted {
+                return Ok(Flow::Halted);
+            }
+        }
+        Ok(Flow::Continue)
     }
 
     fn parameter_type(&self, at: Endpoint) -> (Scalar, usize) {

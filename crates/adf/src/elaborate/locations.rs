@@ -1,6 +1,6 @@
 //! Turns `location<...>(a) = b` and `not_equal` into the placer's constraints.
 
-use espalier_array::{Area, Constraint, Graph, Location, NodeId, Subject, Tile};
+use espalier_array::{Area, Constraint, Device, Graph, Location, NodeId, Subject, Tile};
 use espalier_support::{Error, Result};
 
 use super::Handles;
@@ -13,6 +13,7 @@ struct Locations<'a> {
     nesting: &'a Nesting,
     graph: &'a Graph,
     handles: &'a Handles,
+    device: &'a Device,
 }
 
 pub fn constraints(
@@ -20,8 +21,9 @@ pub fn constraints(
     nesting: &Nesting,
     graph: &Graph,
     handles: &Handles,
+    device: &Device,
 ) -> Result<Vec<Constraint>> {
-    let locations = Locations { declarations, nesting, graph, handles };
+    let locations = Locations { declarations, nesting, graph, handles, device };
     let mut constraints = Vec::new();
     for (_, statement) in declarations.iter() {
         match *statement {
@@ -42,6 +44,12 @@ impl Locations<'_> {
             Statement::Places { places } => places.clone(),
             _ => vec![place],
         };
+        if let &Statement::Location { object, part: Part::Fifo } = self.declarations.get(subject) {
+            let tiles: Vec<Tile> = places.iter().filter_map(|&place| self.fifo_tile(place)).collect();
+            let nets = self.handles.nets.get(&object).into_iter().flatten();
+            constraints.extend(nets.map(|&net| Constraint::Through { net, tiles: tiles.clone() }));
+            return Ok(());
+        }
         let areas: Vec<Area> = places.iter().filter_map(|&place| self.area(place)).collect();
         if !areas.is_empty() {
             constraints.push(Constraint::Within { nodes: self.nodes_of(subject), areas });
@@ -75,11 +83,21 @@ impl Locations<'_> {
         Some(Area { first: Tile::new(left, bottom), last: Tile::new(right, top) })
     }
 
+    fn fifo_tile(&self, place: Id) -> Option<Tile> {
+        let &Statement::Fifo { kind, column, row } = self.declarations.get(place) else { return None };
+        let interface = self.device.interface_row();
+        // In the order of adf::tile_type.
+        let row = [row, interface, row.saturating_add(interface + 1)].get(kind as usize).copied()?;
+        Some(Tile::new(column, row))
+    }
+
     fn fixed(&self, place: Id) -> Option<Location> {
         let in_tile = |column, row| Location { tile: Some(Tile::new(column, row)), ..Location::default() };
         match *self.declarations.get(place) {
             Statement::Tile { column, row } => Some(in_tile(column, row)),
-            Statement::Shim { column } => Some(in_tile(column, 0)),
+            Statement::Shim { column, channel } => {
+                Some(Location { bank: channel.try_into().ok(), ..in_tile(column, 0) })
+            }
             Statement::Memory { column, row, bank, offset } => {
                 Some(Location { tile: column.zip(row).map(|(column, row)| Tile::new(column, row)), bank, offset })
             }
@@ -114,7 +132,7 @@ impl Locations<'_> {
         self.subjects(first).into_iter().flat_map(with_each).filter(|(first, second)| first != second)
     }
 
-    /// FIFOs and unconnected objects give none: the placer has no say over them.
+    /// Unconnected objects give none: the placer has no say over them.
     fn subjects(&self, location: Id) -> Vec<Subject> {
         let &Statement::Location { object, part } = self.declarations.get(location) else { return Vec::new() };
         match (self.handles.nodes.get(&object), self.handles.ports.get(&object)) {

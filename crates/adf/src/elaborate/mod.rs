@@ -8,8 +8,8 @@ mod nodes;
 
 use std::collections::HashMap;
 
-use espalier_array::{Endpoint, Graph, NodeId};
-use espalier_plio::Layout;
+use espalier_array::{Device, Endpoint, Graph, NodeId};
+use espalier_plio::{Layout, Scalar};
 use espalier_support::{Code, Error, Result};
 
 pub use code::{global_tables, kernel_code, kernel_name};
@@ -29,6 +29,9 @@ pub struct Handles {
     pub samples: HashMap<Endpoint, Sample>,
     /// Empty unless the request asks for them.
     pub variables: Vec<(String, Id)>,
+    /// The nets of each `connect`, which has several where a graph's port fans out.
+    pub nets: HashMap<Id, Vec<usize>>,
+    pub initial_values: Vec<InitialValue>,
     pub kernels: Vec<KernelInstance>,
     pub plios: Vec<PlioFile>,
 }
@@ -37,6 +40,23 @@ pub struct KernelInstance {
     pub node: NodeId,
     pub key: String,
     pub arguments: Vec<Vec<u8>>,
+    /// By port: the size of a buffer as the kernel knows it, where the graph's is rounded up to whole words.
+    pub exact_bytes: HashMap<usize, u32>,
+    pub bypass: Option<Bypass>,
+}
+
+#[derive(Clone)]
+pub struct Bypass {
+    pub control: usize,
+    pub negated: bool,
+    /// Each input buffer with the output that it is copied to.
+    pub pairs: Vec<(usize, usize)>,
+}
+
+pub struct InitialValue {
+    pub port: Id,
+    pub scalar: Scalar,
+    pub data: Vec<u8>,
 }
 
 pub struct PlioFile {
@@ -47,11 +67,11 @@ pub struct PlioFile {
     pub layout: Layout,
 }
 
-pub fn elaborate(declarations: &Declarations, request: &Request) -> Result<(Graph, Handles)> {
+pub fn elaborate(declarations: &Declarations, request: &Request, device: &Device) -> Result<(Graph, Handles)> {
     let nesting = nesting::Nesting::of(declarations);
     let links = links::Links::of(declarations)?;
     let (mut graph, mut handles) = nodes::build(declarations, request, &nesting, &links)?;
-    graph.constraints = locations::constraints(declarations, &nesting, &graph, &handles)?;
+    graph.constraints = locations::constraints(declarations, &nesting, &graph, &handles, device)?;
     if request.variable_names {
         handles.variables = crate::variables::names(&request.library, declarations);
     }

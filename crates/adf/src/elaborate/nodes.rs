@@ -9,7 +9,7 @@ use espalier_support::{Error, Result};
 
 use super::links::{Links, Path};
 use super::nesting::Nesting;
-use super::{Handles, KernelInstance, PlioFile, invalid, kernel_code, kernel_name};
+use super::{Bypass, Handles, InitialValue, KernelInstance, PlioFile, invalid, kernel_code, kernel_name};
 use crate::declarations::{Declarations, attribute};
 use crate::protocol::Request;
 use crate::statement::{Id, KernelDeclaration, KernelPort, Link, PlioDeclaration, Sample, Statement, Way, product};
@@ -49,6 +49,9 @@ impl Builder<'_> {
         match statement {
             Statement::Graph {} => drop(self.handles.graphs.insert(id, self.nesting.top_level_index(id))),
             Statement::Kernel(kernel) => self.add_kernel(id, kernel)?,
+            Statement::InitialValue { port, scalar, data } => {
+                self.handles.initial_values.push(InitialValue { port: *port, scalar: *scalar, data: data.clone() });
+            }
             // A handle that was created and then left aside is not part of the design.
             _ if !self.is_connected(id) => {}
             Statement::Plio(plio) => self.add_plio(id, plio)?,
@@ -94,15 +97,25 @@ impl Builder<'_> {
         }
         let node = self.graph.nodes.len();
         let (mut ports, mut arguments, mut table_bytes) = (Vec::new(), Vec::new(), Vec::new());
-        let mut ways = Vec::new();
+        let (mut ways, mut exact_bytes, mut bypass) = (Vec::new(), HashMap::new(), None);
+        let repetitions = attribute!(declarations, id, RepetitionCount).last().copied();
         for (about, statement) in declarations.about(id) {
             match statement {
                 Statement::KernelPort(port) => {
                     let rank = ways.iter().filter(|&&way| way == port.direction).count();
                     ways.push(port.direction);
                     self.note_port(about, Endpoint { node, port: ports.len() }, port.sample);
-                    ports.push(self.port(about, port.direction, rank, self.kernel_port_kind(about, port))?);
+                    let mut kind = self.kernel_port_kind(about, port);
+                    if let PortKind::Buffer(buffer) = &mut kind
+                        && self.may_be_padded(about, buffer)
+                    {
+                        exact_bytes.insert(ports.len(), buffer.bytes);
+                        buffer.bytes = buffer.bytes.next_multiple_of(4);
+                    }
+                    let bytes_per_call = self.bytes_per_call(about, port, repetitions);
+                    ports.push(Port { bytes_per_call, ..self.port(about, port.direction, rank, kind)? });
                 }
+                Statement::Bypass { control, .. } => bypass = Some(self.bypass(*control, &ports)),
                 Statement::ConstructorArgument(argument) => arguments.push(argument.data.clone()),
                 Statement::UseTable { table, .. } => {
                     if let Statement::Table { bytes, .. } = declarations.get(*table) {
@@ -113,19 +126,60 @@ impl Builder<'_> {
             }
         }
         let function = kernel_name(&code, self.request);
+        let bypass = bypass.transpose().map_err(|error: Error| error.at(&function))?;
         let kind = NodeKind::Kernel(array::Kernel {
             function: function.clone(),
             graph: self.nesting.top_level_index(id),
             runtime_ratio: attribute!(declarations, id, RuntimeRatio).last().copied().unwrap_or(1.0),
-            repetitions: attribute!(declarations, id, RepetitionCount).last().copied(),
+            repetitions,
             stack_bytes: attribute!(declarations, id, StackSize).last().copied().or(self.request.stack_bytes),
             heap_bytes: attribute!(declarations, id, HeapSize).last().copied().or(self.request.heap_bytes),
             table_bytes,
             ..array::Kernel::default()
         });
         self.handles.nodes.insert(id, self.graph.add(function, kind, ports));
-        self.handles.kernels.push(KernelInstance { node, key: code.key, arguments });
+        self.handles.kernels.push(KernelInstance { node, key: code.key, arguments, exact_bytes, bypass });
         Ok(())
+    }
+
+    /// The engine moves whole words, but kernels may share less, such as one 16-bit sample.
+    fn may_be_padded(&self, port: Id, buffer: &array::Buffer) -> bool {
+        let is_alike = |path: &Path| {
+            let peer = path.other_end(port);
+            matches!(self.declarations.get(peer), Statement::KernelPort(KernelPort { kind: Link::Buffer, .. }))
+                && self.stated_bytes(peer).is_none_or(|bytes| bytes == buffer.bytes)
+        };
+        !buffer.bytes.is_multiple_of(4)
+            && buffer.bytes < u32::MAX - 4
+            && buffer.margin_bytes == 0
+            && self.links.touching(port).all(is_alike)
+    }
+
+    fn bytes_per_call(&self, id: Id, port: &KernelPort, repetitions: Option<u32>) -> Option<u64> {
+        let samples = attribute!(self.declarations, id, SamplesPerIteration).last();
+        let blocks = attribute!(self.declarations, id, AsyncRepetition).last();
+        let of_blocks = || {
+            let per_iteration = u64::from(*blocks?) * u64::from(self.stated_bytes(id)?);
+            Some(per_iteration / u64::from(repetitions.unwrap_or(1).max(1)))
+        };
+        samples.map(|&samples| port.sample.bytes_of(samples.into()).into()).or_else(of_blocks)
+    }
+
+    fn bypass(&self, control: Id, ports: &[Port]) -> Result<Bypass> {
+        let is_data = |port: &Port| !matches!(port.kind, PortKind::Parameter(_));
+        let of = |way| (0..ports.len()).filter(move |&port| ports[port].direction == way && is_data(&ports[port]));
+        let bytes = |port: usize| ports[port].buffer().filter(|buffer| !buffer.asynchronous).map(|buffer| buffer.bytes);
+        if ports.iter().enumerate().any(|(index, port)| is_data(port) && bytes(index).is_none()) {
+            return Err(Error::unsupported("Espalier lacks a bypass around other ports than synchronous buffers"));
+        }
+        if !of(Direction::In).map(bytes).eq(of(Direction::Out).map(bytes)) {
+            return Err(invalid("its bypass needs an output of the same size for each input"));
+        }
+        Ok(Bypass {
+            control: self.handles.ports[&control][0].port,
+            negated: attribute!(self.declarations, control, Negated).last() == Some(&true),
+            pairs: of(Direction::In).zip(of(Direction::Out)).collect(),
+        })
     }
 
     fn kernel_port_kind(&self, id: Id, port: &KernelPort) -> PortKind {
@@ -312,6 +366,7 @@ impl Builder<'_> {
             );
         }
         let depths = path.0.iter().filter_map(|(net, _)| attribute!(self.declarations, *net, FifoDepth).last());
+        path.0.iter().for_each(|(id, _)| self.handles.nets.entry(*id).or_default().push(self.graph.nets.len()));
         self.graph.connect(from, to).fifo_depth = depths.fold(0, |total, depth| total.saturating_add(*depth));
         Ok(())
     }

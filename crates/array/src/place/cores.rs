@@ -25,7 +25,7 @@ pub(super) fn share_cores(context: &Context, strategy: Strategy) -> Result<Vec<V
     let kernels: Vec<_> = context.flow_order.iter().copied().filter(is_kernel).collect();
     let mut groups = Groups::new(context);
     groups.join_constrained(&kernels)?;
-    if !matches!(strategy, Strategy::Spread(_)) {
+    if !matches!(strategy, Strategy::Spread(_) | Strategy::Rows) {
         kernels.iter().for_each(|&kernel| groups.join_producer(kernel));
     }
     let available = context.device.core_tiles().count();

@@ -5,7 +5,7 @@ use std::collections::{HashMap, VecDeque};
 use espalier_support::Result;
 
 use super::{Context, failed, ran_out};
-use crate::{Device, Direction, Node, NodeId, NodeKind, Tile};
+use crate::{Constraint, Device, Direction, Node, NodeId, NodeKind, Subject, Tile};
 
 /// A resource of the interface row.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -73,22 +73,39 @@ pub(super) fn place_others(context: &Context, mut tiles: Vec<Option<Tile>>) -> R
     // Wide and constrained ports choose first, since they have the least choice.
     order.sort_by_key(|&node| {
         let width = Channel::of(&nodes[node]).map(|(_, count)| std::cmp::Reverse(count));
-        (nodes[node].is_interface(), context.pinned_tile(node).is_none(), width)
+        (nodes[node].is_interface(), pinned_column(context, &tiles, node).is_none(), width)
     });
     let mut interface = InterfaceRow::default();
     let mut memory_tiles = MemoryTiles::default();
     for node in order {
-        let centre = centre(context, &tiles, node);
+        let (centre, column) = (centre(context, &tiles, node), pinned_column(context, &tiles, node));
         let tile = match (&nodes[node].kind, Channel::of(&nodes[node])) {
             (NodeKind::SharedBuffer(shared), _) => {
-                memory_tiles.place(context, node, u64::from(shared.bytes), shared.copies, centre)
+                memory_tiles.place(context, node, u64::from(shared.bytes) * u64::from(shared.copies), column, centre)
             }
-            (_, Some((channel, count))) => interface.place(context, node, channel, count, centre),
+            (_, Some(need)) => interface.place(context, node, need, column, centre),
             _ => Ok(Tile::new(centre.column, centre.row.max(0))),
         };
         tiles[node] = Some(tile.map_err(|error| error.at(context.name(node)))?);
     }
     Ok(tiles.into_iter().flatten().collect())
+}
+
+/// By the node's own location, or by one that ties it to a node that has its tile.
+fn pinned_column(context: &Context, tiles: &[Option<Tile>], node: NodeId) -> Option<i32> {
+    let tied = |constraint: &Constraint| {
+        let (one, origin, columns) = match *constraint {
+            Constraint::Relative { node, origin, columns, .. } => (node, origin, columns),
+            Constraint::Same { first: Subject::Node(first), second: Subject::Node(second) } => (first, second, 0),
+            _ => return None,
+        };
+        match node {
+            _ if node == one => Some(tiles[origin]?.column.saturating_add(columns)),
+            _ if node == origin => Some(tiles[one]?.column.saturating_sub(columns)),
+            _ => None,
+        }
+    };
+    context.pinned_tile(node).map(|tile| tile.column).or_else(|| context.graph.constraints.iter().find_map(tied))
 }
 
 /// The median of the nearest nodes that have a tile.
@@ -119,18 +136,32 @@ struct InterfaceRow {
     used: HashMap<(i32, Channel), u32>,
     /// By column, and whether they feed the array.
     ports: HashMap<(i32, bool), u32>,
+    /// The ports that constraints put on a numbered channel of a column.
+    numbered: HashMap<(i32, Channel, u32), NodeId>,
 }
 
 impl InterfaceRow {
-    fn place(&mut self, context: &Context, node: NodeId, channel: Channel, count: u32, centre: Tile) -> Result<Tile> {
+    fn place(
+        &mut self,
+        context: &Context,
+        node: NodeId,
+        (channel, count): (Channel, u32),
+        pinned: Option<i32>,
+        centre: Tile,
+    ) -> Result<Tile> {
         let device = context.device;
         let mut columns = channel.columns(device);
-        if let Some(pinned) = context.pinned_tile(node) {
+        if let Some(pinned) = pinned {
             // Which columns reach the PL is unconfirmed, so there the user's word counts.
-            if !(columns.contains(&pinned.column) || channel.is_pl && device.has_core(Tile::new(pinned.column, 0))) {
-                return Err(failed(format!("column {} of {} has no {}", pinned.column, device.name, channel.name())));
+            if !(columns.contains(&pinned) || channel.is_pl && device.has_core(Tile::new(pinned, 0))) {
+                return Err(failed(format!("column {pinned} of {} has no {}", device.name, channel.name())));
             }
-            columns = vec![pinned.column];
+            if let Some(number) = context.locations(Subject::Node(node)).first().and_then(|location| location.bank)
+                && let Some(other) = self.numbered.insert((pinned, channel, number), node)
+            {
+                return Err(failed(format!("channel {number} of column {pinned} is taken by {}", context.name(other))));
+            }
+            columns = vec![pinned];
         } else {
             columns.retain(|&column| context.is_in_areas(node, Tile::new(column, -1)));
         }
@@ -163,7 +194,14 @@ struct MemoryTiles {
 }
 
 impl MemoryTiles {
-    fn place(&mut self, context: &Context, node: NodeId, bytes: u64, copies: u32, centre: Tile) -> Result<Tile> {
+    fn place(
+        &mut self,
+        context: &Context,
+        node: NodeId,
+        mut wanted: u64,
+        column: Option<i32>,
+        centre: Tile,
+    ) -> Result<Tile> {
         let device = context.device;
         let limits = device.memory_tile;
         if device.memory_rows == 0 {
@@ -181,6 +219,7 @@ impl MemoryTiles {
                 return Err(failed(format!("{} has no memory tile {pinned}", device.name)));
             }
         }
+        tiles.retain(|tile| column.is_none_or(|column| column == tile.column));
         let used_channels = |tile: Tile, way: usize| self.channels.get(&tile).map_or(0, |used| used[way]);
         let busiest = |tile: Tile| (used_channels(tile, 0) + channels[0]).max(used_channels(tile, 1) + channels[1]);
         let least_busy = tiles.iter().map(|&tile| busiest(tile)).min().unwrap_or(0);
@@ -195,7 +234,6 @@ impl MemoryTiles {
         };
         let spare = |tile: Tile| u64::from(limits.memory_bytes) - self.bytes.get(&tile).copied().unwrap_or(0);
         let spare_in_reach = |tile: Tile| reach(tile).map(spare).sum::<u64>();
-        let mut wanted = bytes * u64::from(copies);
         let cost = |&tile: &Tile| (spare(tile) < wanted, tile.distance(centre) + busiest(tile));
         let Some(tile) = tiles.iter().copied().filter(|&tile| spare_in_reach(tile) >= wanted).min_by_key(cost) else {
             let available = tiles.iter().map(|&tile| spare_in_reach(tile)).max().unwrap_or(0);

@@ -16,7 +16,7 @@ const CORE_CONFLICT_SHARE: u32 = 2;
 /// A DMA takes one of the two halves for one cycle in four.
 const DMA_CONFLICT_SHARE: u32 = 8;
 
-const MOST_ROUNDS: u32 = 12;
+const MOST_ROUNDS: u32 = 16;
 
 /// Something that takes data memory.
 struct Item {
@@ -50,11 +50,13 @@ pub(super) fn allocate(context: &Context, cores: &[CorePlan], tiles: &[Tile]) ->
     let allocator = Allocator::new(context, tiles);
     let mut items: Vec<_> = cores.iter().flat_map(|core| allocator.items(core)).collect();
     let mut first_failure = None;
-    for _ in 0..MOST_ROUNDS {
+    for round in 0..MOST_ROUNDS {
         items.sort_by_key(|item| {
             let has_bank = item.locations.iter().any(|location| location.bank.or(location.offset).is_some());
             let size = item.bytes * u64::from(item.copies);
-            (!has_bank, item.locations.is_empty(), item.tiles.len() > 1, Reverse((item.failures, size)))
+            // Buffers that fill whole tiles leave no room for stacks, so every other round has those first.
+            let is_early = round % 2 == 1 && matches!(item.subjects[0], Subject::Stack(_));
+            (!has_bank, item.locations.is_empty(), item.tiles.len() > 1, !is_early, Reverse((item.failures, size)))
         });
         match Allocator::new(context, tiles).place_all(&mut items) {
             Ok(plan) => return Ok(plan),

@@ -20,10 +20,12 @@ pub(crate) enum Strategy {
     Packed,
     /// Kernels keep to every so-manyth tile and share no core by choice, for graphs that are short of memory or links.
     Spread(i32),
+    /// Kernels keep to every third row, so that those of a cascade have the memories above and below to themselves.
+    Rows,
 }
 
 impl Strategy {
-    pub const FALLBACKS: [Self; 4] = [Self::Packed, Self::Spread(1), Self::Spread(2), Self::Spread(5)];
+    pub const FALLBACKS: [Self; 5] = [Self::Packed, Self::Spread(1), Self::Spread(2), Self::Spread(5), Self::Rows];
 }
 
 pub(crate) struct Placement {
@@ -90,6 +92,11 @@ impl<'a> Context<'a> {
     fn check_locations(&self) -> Result<()> {
         let Device { name, columns, rows, tile: limits, .. } = self.device;
         for constraint in &self.graph.constraints {
+            if let Constraint::Through { net, tiles } = constraint
+                && let Some(tile) = tiles.iter().find(|&&tile| !self.device.has_switch(tile))
+            {
+                return Err(failed(format!("{name} has no tile {tile} for its FIFO")).at(self.graph.net_name(*net)));
+            }
             let Constraint::At { subject, locations } = constraint else { continue };
             let on_core = self.graph.nodes[subject.node()].kernel().is_some();
             for location in locations.iter().filter(|_| on_core) {

@@ -196,6 +196,7 @@ impl<'a> Placer<'a> {
             }
             // With a period of 2 this is a chequerboard, and with 5 no two cores reach the same memory.
             Strategy::Spread(period) if (tile.column + 3 * tile.row) % period != 0 => cost += OFF_LATTICE,
+            Strategy::Rows if tile.row % 3 != 1 => cost += OFF_LATTICE,
             _ => {}
         }
         cost += u64::from(tile.column.abs_diff((device.columns as i32 - 1) / 2)) + tile.row as u64;

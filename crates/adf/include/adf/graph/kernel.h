@@ -148,6 +148,8 @@ public:
   }
 
 private:
+  friend struct bypass;
+
   kernel(size_t function, const char *type, site at) {
     const uint32_t id = espalier::graph::declare(
         "kernel", {{"address", function}, {"type", type}, {"file", at.file}, {"line", at.line}});
@@ -168,6 +170,42 @@ private:
     else inout.espalier_add(id);
   }
 };
+
+/// Copies a kernel's input buffers to its outputs in place of each call for which `bp` is 1.
+struct bypass : espalier::graph::node {
+  input_port bp;
+
+  static bypass create(kernel around) {
+    bypass created;
+    static_cast<node &>(created) = around;
+    // The list is shared with the kernel's other handles, which must not see it grow.
+    around.in = espalier::graph::port_list<input_port>("in");
+    around.espalier_add(espalier::graph::argument_of<int32>());
+    created.bp = around.in[0];
+    espalier::graph::declare("bypass", {{"kernel", around.espalier_id}, {"control", created.bp.espalier_id}});
+    return created;
+  }
+};
+
+inline input_port &negate(input_port &control) {
+  espalier::graph::attribute<bool>(control.espalier_id, "negated") = true;
+  return control;
+}
+
+struct initial_values : port_base {
+  template <typename T> void operator=(const std::vector<T> &values) const {
+    espalier::graph::declare("initial_value", {{"port", espalier_id}, {"scalar", espalier::graph::scalar_name<T>()},
+                                               {"data", espalier::graph::field::bytes, values.data(),
+                                                values.size() * sizeof(T)}});
+  }
+
+  template <typename T> void operator=(std::initializer_list<T> values) const { *this = std::vector<T>(values); }
+  void operator=(double value) const { *this = std::vector<float>{float(value)}; }
+  template <typename T> void operator=(const T &value) const { *this = std::vector<T>{value}; }
+};
+
+/// What a run-time parameter holds until the host first updates it.
+inline initial_values initial_value(const port_base &parameter_port) { return {parameter_port}; }
 
 // The standard's own template, so that `using namespace std` beside `using namespace adf` leaves it unambiguous.
 using std::ratio;

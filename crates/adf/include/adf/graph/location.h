@@ -77,19 +77,22 @@ inline location_constraint address(int column, int row, int offset) {
 inline location_constraint address(tile_type, int column, int row, int offset) { return address(column, row, offset); }
 inline location_constraint offset(int bytes) { return espalier::graph::place("memory", {{"offset", bytes}}); }
 
-inline location_constraint shim(int column, int /* channel */ = 0) {
-  return espalier::graph::place("shim", {{"column", column}});
+inline location_constraint shim(int column, int channel = -1) {
+  return espalier::graph::place("shim", {{"column", column}, {"channel", channel}});
 }
 
 inline location_constraint bounding_box(int left, int bottom, int right, int top) {
   return espalier::graph::place("region", {{"left", left}, {"bottom", bottom}, {"right", right}, {"top", top}});
 }
 
-inline location_constraint dma_fifo(tile_type, int column, int row, int /* offset */, int /* words */) {
-  return tile(column, row);
+/// A FIFO's place binds the route. Its depth comes from `fifo_depth`.
+inline location_constraint ss_fifo(tile_type type, int column, int row, int /* channel */) {
+  return espalier::graph::place("fifo", {{"kind", int(type)}, {"column", column}, {"row", row}});
 }
 
-inline location_constraint ss_fifo(tile_type, int column, int row, int /* channel */) { return tile(column, row); }
+inline location_constraint dma_fifo(tile_type type, int column, int row, int /* offset */, int /* words */) {
+  return ss_fifo(type, column, row, 0);
+}
 
 struct tile_range {
   tile_type type;

@@ -167,6 +167,16 @@ inline void single_buffer(const port_base &buffer_port) {
   espalier::graph::attribute<int>(buffer_port.espalier_id, "buffer_count") = 1;
 }
 
+/// What a stream port moves in one call of its kernel. Repetition counts are worked out from it.
+inline int &samples_per_iteration(const port_base &stream_port) {
+  return espalier::graph::attribute<int>(stream_port.espalier_id, "samples_per_iteration");
+}
+
+/// How often an asynchronous buffer is acquired in one iteration of the graph.
+inline int &async_repetition(const port_base &buffer_port) {
+  return espalier::graph::attribute<int>(buffer_port.espalier_id, "async_repetition");
+}
+
 inline int &fifo_depth(const espalier::graph::net &connection) {
   return espalier::graph::attribute<int>(connection.espalier_id, "fifo_depth");
 }

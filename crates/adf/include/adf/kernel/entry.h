@@ -207,5 +207,5 @@ inline uint64_t call(void *kernel, const slot *ports, core_modes *tile) {
     return espalier_instance;                                                                                   \
   }
 #define ESPALIER_ROW(binder) {espalier::entry::create<binder>, espalier::entry::call}
-#define ESPALIER_ENTRIES \
-  extern "C" __attribute__((visibility("default"))) const espalier::entry::table_row espalier_entries[]
+#define ESPALIER_ENTRIES(name) \
+  extern "C" __attribute__((visibility("default"))) const espalier::entry::table_row name[]
