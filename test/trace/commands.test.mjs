@@ -18,6 +18,20 @@ function project(t, files) {
   return { cwd, script, read: (name) => readFileSync(join(cwd, name), 'utf8') };
 }
 
+/** `remember` runs 10, 20, 30 and 40 iterations, so its loop's interval tells how far its calls lie apart. */
+function checkCallees(t, read) {
+  const { profile } = JSON.parse(read('aiesimulator_output/default.aierun_summary'));
+  const [steady, growing] = ['total', 'remember'].map((name) => profile.find((row) => row.function === name));
+  t.like(steady, { calls: 4, kernel: null, min: steady.total / 4, max: steady.total / 4 });
+  const loops = read(`aiesimulator_output/profile_instr_${growing.tile.column}_${growing.tile.row}.txt`);
+  const [, cycles, interval] =
+    /^ +100 +(\d+) +[\d.]+% +([\d.]+) +\w+ +\S*kernels\.cpp:19 in remember$/m.exec(loops) ?? t.fail(loops);
+  t.deepEqual(
+    [growing.max - growing.min, growing.min + growing.max, Number(cycles)],
+    [30 * interval, growing.total / 2, 100 * interval],
+  );
+}
+
 // They take turns, so that the design is compiled once.
 test.serial('--profile writes each function of each core, and --vcd the data by type', async (t) => {
   const { cwd, read } = project(t);
@@ -29,11 +43,7 @@ test.serial('--profile writes each function of each core, and --vcd the data by 
     t.regex(read(`${stem}.txt`), new RegExp(`^ +4 +${cycles} +[\\d.]+% +(\\d+ +){4}${name}$`, 'm'));
     t.regex(read(`${stem}.xml`), new RegExp(`calls="4" total="${cycles}"`));
   }
-  const { profile } = JSON.parse(read('aiesimulator_output/default.aierun_summary'));
-  t.like(
-    profile.find((row) => row.function.startsWith('total')),
-    { calls: 4, kernel: null },
-  );
+  checkCallees(t, read);
 
   await espalier(['convert-trace', 'run.vcd', '-o', 'events.txt'], { cwd });
   for (const data of ['0+-1i:1+-2i:2+-3i:', '0:-2:-4:-6:-8:-10:-12:-14\n', 'header(id 0 type 2 from ', '-56\n']) {

@@ -70,7 +70,19 @@ export interface Summary {
   nodes: { calls: number; total: number; min: number; max: number; stalled: number }[];
   ports: { bytes: number; first: number | null; last: number; stalled: number; blockedSince: number | null }[];
   throughputs: Record<string, number>;
-  functions: { actor: number; name: string; calls: number; own: number }[];
+  functions: { actor: number; name: string; calls: number; own: number; range: [min: number, max: number] | null }[];
+  loops: LoopCycles[];
+}
+
+/** A pipelined loop on one core, without its fill and drain. */
+export interface LoopCycles {
+  actor: number;
+  function: string;
+  file: string;
+  line: number;
+  iterations: number;
+  cycles: number;
+  limit: string;
 }
 
 export const TRACE_KINDS = ['kernel', 'stall', 'lock', 'dma', 'memory', 'transfer', 'hop', 'data'] as const;

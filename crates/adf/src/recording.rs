@@ -4,18 +4,31 @@ use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char, c_void};
 
 use espalier_support::Result;
-use espalier_trace::{ActorKind, Design, Ending, Event, FunctionCycles, Observer, RecorderOptions, start_recording};
+use espalier_trace::{
+    ActorKind, Design, Ending, Event, FunctionCycles, LoopCycles, Observer, RecorderOptions, start_recording,
+};
 
 use crate::elaborate::Handles;
 use crate::images::Images;
 use crate::library::function_name;
 use crate::protocol::Request;
 
-/// Calls and own cycles, by function.
-type Tally = BTreeMap<String, (i64, f64)>;
-type AddFunction = unsafe extern "C" fn(tally: *mut c_void, symbol: *const c_char, calls: i64, cycles: f64);
-/// `espalier_function_cycles`, which each timed library exports.
-type ListFunctions = unsafe extern "C" fn(add: AddFunction, tally: *mut c_void);
+/// The mirror of `espalier::cost::PartTotals`: a function, or one of its loops.
+#[repr(C)]
+#[derive(Clone, Copy)]
+struct PartTotals {
+    passes: i64,
+    cycles: f64,
+    /// Of one call, or negative where that is not known.
+    min: f64,
+    max: f64,
+}
+
+/// By function, and for a loop by its line, limit and file too.
+type Tally = BTreeMap<(String, String), PartTotals>;
+type AddPart = unsafe extern "C" fn(tally: *mut c_void, label: *const c_char, totals: *const PartTotals);
+/// `espalier_profile`, which each timed library exports.
+type ListFunctions = unsafe extern "C" fn(add: AddPart, tally: *mut c_void);
 
 struct WithFunctions {
     recorder: Box<dyn Observer + Send>,
@@ -42,7 +55,7 @@ pub fn start(
         let on_tile = |actor: &espalier_trace::Actor| {
             actor.kind == ActorKind::Core && (actor.tile.column, actor.tile.row) == (tile.column, tile.row)
         };
-        let list = library.symbol(c"espalier_function_cycles")?;
+        let list = library.symbol(c"espalier_profile")?;
         // SAFETY: our headers define it with this signature.
         let list = unsafe { std::mem::transmute::<*mut c_void, ListFunctions>(list) };
         Some((design.actors.iter().position(on_tile)? as u32, list))
@@ -71,17 +84,20 @@ impl Observer for WithFunctions {
             // SAFETY: `add` gets back the tally that it expects.
             unsafe { list(add, std::ptr::from_mut(tallies.entry(actor).or_default()).cast()) };
         }
-        let mut functions = Vec::new();
+        let mut ending = ending.clone();
         for (actor, tally) in tallies {
-            for (name, (calls, cycles)) in tally {
-                let is_kernel =
-                    self.kernels.iter().any(|kernel| name == *kernel || name.ends_with(&format!("::{kernel}")));
-                if calls > 0 && !is_kernel {
-                    functions.push(FunctionCycles { actor, name, calls: calls as u64, own: cycles.round() as u64 });
+            for ((name, place), PartTotals { passes, cycles, min, max }) in tally {
+                let (passes, cycles) = (passes as u64, cycles.round() as u64);
+                if let [line, limit, file] = place.splitn(3, '\t').collect::<Vec<_>>()[..] {
+                    let (line, limit, file) = (line.parse().unwrap_or(0), limit.into(), file.into());
+                    let found = LoopCycles { actor, function: name, file, line, iterations: passes, cycles, limit };
+                    ending.loops.push(found);
+                } else if !self.kernels.iter().any(|it| name == *it || name.ends_with(&format!("::{it}"))) {
+                    let range = (min >= 0.0).then(|| (min.round() as u64, max.round() as u64));
+                    ending.functions.push(FunctionCycles { actor, name, calls: passes, own: cycles, range });
                 }
             }
         }
-        let mut ending = Ending { functions, ..ending.clone() };
         // The engine knows a kernel that the timeout has stopped only as one that failed.
         if let Some((status, message)) = crate::faults::interruption() {
             (ending.status, ending.message) = (status.as_str().into(), Some(message.clone()));
@@ -90,9 +106,17 @@ impl Observer for WithFunctions {
     }
 }
 
-unsafe extern "C" fn add(tally: *mut c_void, symbol: *const c_char, calls: i64, cycles: f64) {
-    // SAFETY: `finish` passed a tally, and the library passes a C string.
-    let (tally, symbol) = unsafe { (&mut *tally.cast::<Tally>(), CStr::from_ptr(symbol).to_string_lossy()) };
-    let sums = tally.entry(function_name(&symbol)).or_default();
-    *sums = (sums.0 + calls, sums.1 + cycles);
+/// Overloads and instances of a template count as one function.
+unsafe extern "C" fn add(tally: *mut c_void, label: *const c_char, totals: *const PartTotals) {
+    // SAFETY: `finish` passed a tally, and the library passes a C string and its totals.
+    let (tally, label, more) = unsafe { (&mut *tally.cast::<Tally>(), CStr::from_ptr(label), *totals) };
+    let label = label.to_string_lossy();
+    let (symbol, place) = label.split_once('\t').unwrap_or((&label, ""));
+    let join = |sums: &mut PartTotals| {
+        (sums.passes, sums.cycles) = (sums.passes + more.passes, sums.cycles + more.cycles);
+        (sums.min, sums.max) = (sums.min.min(more.min), sums.max.max(more.max));
+    };
+    if more.passes > 0 {
+        tally.entry((function_name(symbol), place.into())).and_modify(join).or_insert(more);
+    }
 }

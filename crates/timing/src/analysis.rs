@@ -8,8 +8,7 @@ use crate::flow::Flow;
 use crate::ir::Function;
 use crate::model::{self, LoopReport};
 use crate::table::{self, WeightedFunction};
-use crate::weights::{self, Costs};
-use crate::{CoreTiming, dump};
+use crate::{CoreTiming, dump, profile};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Compiled<'a> {
@@ -43,9 +42,8 @@ pub fn analyse(
             || own_files(&function, &flow)
                 .any(|file| *restricting_files.entry(file).or_insert_with_key(mentions_restrict));
         let (ticks, reports) = model::costs(core, &function, &flow, !is_restricted);
-        let calls = Costs::from([((0, 0), 1)]);
-        let weights = [&ticks, &calls].map(|costs| weights::of_counters(&function, &flow.order, costs));
-        weighted.push(WeightedFunction { symbol: function.symbol, weights });
+        let parts = profile::parts(&function, &flow, &ticks, &reports);
+        weighted.push(WeightedFunction { symbol: function.symbol, parts });
         loops.extend(reports);
     }
     let code = match compiled {

@@ -11,6 +11,7 @@ mod flow;
 mod hook;
 mod ir;
 mod model;
+mod profile;
 mod rules;
 mod table;
 #[cfg(test)]

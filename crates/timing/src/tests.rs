@@ -88,7 +88,7 @@ impl Loop {
         );
         let analysis = analyse(core, Compiled::Gcc { dump: &dump, assembly: "" }, |_| None).unwrap();
         let mut weights = vec![0.0; 4];
-        let rows = analysis.code.split("espalier_calls").next().unwrap().lines();
+        let rows = analysis.code.split(".rodata").next().unwrap().lines();
         for (offset, rest) in rows.filter_map(|row| row.strip_prefix("\t.quad __gcov0.k+")?.split_once(", ")) {
             weights[offset.parse::<usize>().unwrap() / 8] =
                 rest.split(',').next().unwrap().parse::<f64>().unwrap() / 4096.0;

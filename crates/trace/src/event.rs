@@ -132,6 +132,23 @@ pub struct FunctionCycles {
     pub calls: u64,
     /// Without its callees.
     pub own: u64,
+    /// The least and the most of one call, where its calls could be told apart.
+    #[serde(default)]
+    pub range: Option<(u64, u64)>,
+}
+
+/// The cycles of a pipelined loop on one core, without its fill and drain.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct LoopCycles {
+    pub actor: u32,
+    pub function: String,
+    pub file: String,
+    pub line: u32,
+    pub iterations: u64,
+    pub cycles: u64,
+    /// What keeps its iterations apart: `slots`, `latency` or `spills`.
+    pub limit: String,
 }
 
 /// How a run ended.
@@ -146,6 +163,7 @@ pub struct Ending {
     pub throughputs: BTreeMap<String, u64>,
     /// Functions that kernels called. The kernels themselves are profiled from their events.
     pub functions: Vec<FunctionCycles>,
+    pub loops: Vec<LoopCycles>,
 }
 
 /// Watches a run and cannot change it. Events of different actors may arrive in any order.

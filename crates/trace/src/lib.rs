@@ -15,7 +15,7 @@ mod record;
 mod store;
 
 pub use design::{Actor, ActorKind, Buffer, Design, Device, Net, Node, NodeKind, Port, PortKind, Tile};
-pub use event::{Ending, Event, FunctionCycles, Kind, NO_SUBJECT, Observer};
+pub use event::{Ending, Event, FunctionCycles, Kind, LoopCycles, NO_SUBJECT, Observer};
 #[cfg(feature = "files")]
 pub use {
     export::{Format, PageData, PageOptions, Target, export, page_data, sorted_arrow},

@@ -5,7 +5,7 @@ use std::mem::replace;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Buffer, Design, Ending, Event, FunctionCycles, Kind};
+use crate::{Buffer, Design, Ending, Event, FunctionCycles, Kind, LoopCycles};
 
 /// The content of a trace's `end` row.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,6 +21,7 @@ pub struct Summary {
     pub ports: Vec<PortTotals>,
     pub throughputs: BTreeMap<String, u64>,
     pub functions: Vec<FunctionCycles>,
+    pub loops: Vec<LoopCycles>,
 }
 
 /// Running, the four stalls and idle add up to the run.
@@ -69,6 +70,7 @@ impl Summary {
             && self.nodes.len() == design.nodes.len()
             && self.ports.len() == design.ports.len()
             && self.functions.iter().all(|function| (function.actor as usize) < design.actors.len())
+            && self.loops.iter().all(|found| (found.actor as usize) < design.actors.len())
     }
 }
 
@@ -79,7 +81,7 @@ pub struct Tally {
     /// By port: the actor of its node, as opposed to a DMA that serves it.
     owners: Vec<Option<u32>>,
     buffer_bytes: Vec<u64>,
-    /// By actor: a DMA's stream stalls up to the end of its last block. The later ones lie inside its next.
+    /// By actor: its stream stalls up to the end of its last block or call. The later ones lie inside its next.
     stalled_before_block: Vec<u64>,
 }
 
@@ -132,8 +134,8 @@ impl Tally {
                 self.count_bytes(event, self.buffer_bytes[subject]);
             }
             Kind::Dma => {
+                let stalled = self.stalled_since_block(actor);
                 let totals = &mut self.summary.actors[actor];
-                let stalled = totals.stream_stall - replace(&mut self.stalled_before_block[actor], totals.stream_stall);
                 totals.running += if self.timed { (event.end - event.start).saturating_sub(stalled) } else { 0 };
                 if self.owners[subject].is_none() {
                     self.count_bytes(event, event.value);
@@ -156,13 +158,20 @@ impl Tally {
             let stalled = actor.lock_stall + actor.stream_stall + actor.cascade_stall + actor.memory_stall;
             actor.idle = cycles.saturating_sub(actor.running + stalled);
         }
-        let Ending { status, message, throughputs, functions, .. } = ending.clone();
-        (open_calls, Summary { status, message, cycles, throughputs, functions, ..self.summary })
+        let Ending { status, message, throughputs, functions, loops, .. } = ending.clone();
+        (open_calls, Summary { status, message, cycles, throughputs, functions, loops, ..self.summary })
+    }
+
+    fn stalled_since_block(&mut self, actor: usize) -> u64 {
+        let stalled = self.summary.actors[actor].stream_stall;
+        stalled - replace(&mut self.stalled_before_block[actor], stalled)
     }
 
     fn count_call(&mut self, event: &Event) {
         let call = self.calls[event.actor as usize].take();
-        let (lock_stall, other_stalls) = call.map_or((0, 0), |call| (call.lock_stall, call.other_stalls));
+        // A kernel in the programmable logic reports no start, and stalls only inside its calls.
+        let since_last = self.stalled_since_block(event.actor as usize);
+        let (lock_stall, other_stalls) = call.map_or((0, since_last), |call| (call.lock_stall, call.other_stalls));
         let cycles = if self.timed { (event.end - event.start).saturating_sub(lock_stall) } else { 0 };
         self.summary.actors[event.actor as usize].running += cycles.saturating_sub(other_stalls);
         if !event.unfinished {

@@ -10,26 +10,22 @@
 
 namespace espalier::cost {
 
-// crates/timing/src/analysis.rs writes these, into one section for time and one for calls.
+// crates/timing/src/table.rs writes these.
 struct Counter {
   const int64_t* count;
-  int64_t weight;        // may be negative
-  const char* function;  // mangled
+  int64_t weight;  // may be negative
 };
 
 inline constexpr int64_t ticks_per_cycle = 4096;
 
 #ifdef __APPLE__
-#define ESPALIER_SECTION_BOUND(name, elf, mach) extern const Counter name[] __asm("section$" mach)
+#define ESPALIER_SECTION_BOUND(type, name, elf, mach) extern type name[] __asm("section$" mach)
 #else
-#define ESPALIER_SECTION_BOUND(name, elf, mach) \
-  [[gnu::weak, gnu::visibility("hidden")]] extern const Counter name[] __asm(elf)
+#define ESPALIER_SECTION_BOUND(type, name, elf, mach) \
+  [[gnu::weak, gnu::visibility("hidden")]] extern type name[] __asm(elf)
 #endif
-ESPALIER_SECTION_BOUND(ticks_begin, "__start_espalier_ticks", "start$__DATA$espalier_ticks");
-ESPALIER_SECTION_BOUND(ticks_end, "__stop_espalier_ticks", "end$__DATA$espalier_ticks");
-ESPALIER_SECTION_BOUND(calls_begin, "__start_espalier_calls", "start$__DATA$espalier_calls");
-ESPALIER_SECTION_BOUND(calls_end, "__stop_espalier_calls", "end$__DATA$espalier_calls");
-#undef ESPALIER_SECTION_BOUND
+ESPALIER_SECTION_BOUND(const Counter, ticks_begin, "__start_espalier_ticks", "start$__DATA$espalier_ticks");
+ESPALIER_SECTION_BOUND(const Counter, ticks_end, "__stop_espalier_ticks", "end$__DATA$espalier_ticks");
 
 // The cycles spent so far. Exact inside an `effect` at a port, and between calls of a kernel.
 [[gnu::noinline, gnu::visibility("hidden")]] inline int64_t elapsed() {
@@ -44,24 +40,14 @@ ESPALIER_SECTION_BOUND(calls_end, "__stop_espalier_calls", "end$__DATA$espalier_
 }  // namespace espalier::cost
 
 extern "C" {
-// For the profile. Reports each function in several parts, whose sums are its calls and its cycles without callees.
-[[gnu::weak, gnu::visibility("default")]] void espalier_function_cycles(void (*add)(void* context, const char* function,
-                                                                                    int64_t calls, double cycles),
-                                                                        void* context) {
-  using namespace espalier::cost;
-  for (const Counter* counter = calls_begin; counter != calls_end; ++counter) {
-    add(context, counter->function, *counter->count * counter->weight, 0);
-  }
-  for (const Counter* counter = ticks_begin; counter != ticks_end; ++counter) {
-    add(context, counter->function, 0, double(*counter->count * counter->weight) / ticks_per_cycle);
-  }
-}
-
 // In place of libgcov, which would write the counters to a file.
 [[gnu::weak, gnu::visibility("hidden")]] void __gcov_init(void*) {}
 [[gnu::weak, gnu::visibility("hidden")]] void __gcov_exit() {}
 [[gnu::weak, gnu::visibility("hidden")]] void __gcov_merge_add(void*, unsigned) {}
 }
+
+#include "profile.h"
+#undef ESPALIER_SECTION_BOUND
 
 #else
 
