@@ -5,6 +5,7 @@ export * from './model';
 export * from './prune';
 export * from './queue';
 export * from './sim';
+export { type Budget, type BudgetUsage, getBudget, setBudget } from './support/budget';
 export { type ErrorCode, EspalierError } from './support/errors';
 export { version } from './support/installation';
 export type { LongWork, Progress } from './support/progress';

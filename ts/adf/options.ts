@@ -66,6 +66,8 @@ export interface RunSettings extends RunOptions, LongWork {
   gmInitFile?: string;
   /** The working directory of the project's own code. Paths among the options still start from ours. */
   cwd?: string;
+  /** A fault of the machine, such as a full disk, rejects instead of ending the run as `crashed`. */
+  rejectsOnIoError?: boolean;
   /** Runs the project under gdb, on this process's terminal. */
   gdb?: boolean;
 }
@@ -85,7 +87,7 @@ const positive: Check = (name, value) => {
   if (typeof value !== 'number' || !(value > 0 && value < Infinity)) throw invalid(`${name} must be a number above 0`);
 };
 
-const CHECKS: Record<Exclude<keyof SimulateOptions, keyof TraceOptions | keyof SystemOptions>, Check> = {
+const BUILD_CHECKS: Record<keyof BuildOptions, Check> = {
   graph: ofType('path'),
   include: paths,
   define: (name, value) => {
@@ -101,6 +103,12 @@ const CHECKS: Record<Exclude<keyof SimulateOptions, keyof TraceOptions | keyof S
   stackSize: ofType('whole number'),
   heapSize: ofType('whole number'),
   enableMemoryCheck: ofType('boolean'),
+};
+
+export const BUILD_OPTION_NAMES = Object.keys(BUILD_CHECKS) as (keyof BuildOptions)[];
+
+const CHECKS: Record<Exclude<keyof SimulateOptions, keyof TraceOptions | keyof SystemOptions>, Check> = {
+  ...BUILD_CHECKS,
   inputDir: ofType('path'),
   outputDir: ofType('path'),
   cycleTimeout: ofType('whole number'),

@@ -61,11 +61,16 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
   };
 }
 
+/** Whether generators may take part, which could be waiting for a core themselves. */
+export function waitsForOthers({ system, host }: RunSettings, { ports }: Build): boolean {
+  return Boolean(system || host) || ports.some(({ kind, file }) => kind === 'plio' && !file);
+}
+
 function resultOf({ answer, exitCode, signal, overdue }: Ending, settings: RunSettings): SimulationResult {
   const empty = { status: 'crashed' as const, cycles: 0, kernels: [], ports: [], outputDir: '' };
   if (answer?.error) {
     const error = new EspalierError(answer.error.code, answer.error.message);
-    if (exitStatusOf(error.code) === 2) throw error;
+    if (exitStatusOf(error.code) === 2 || (settings.rejectsOnIoError && error.code === 'IO_ERROR')) throw error;
     return { ...empty, message: error.message };
   }
   if (answer?.report) {

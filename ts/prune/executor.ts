@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import type { Piscina } from 'piscina';
+import { threadsFor, withCore } from '../support/budget';
 import { EspalierError, throwIfAborted } from '../support/errors';
 import { type Measure, resourcesOf } from './data';
 import type { Study } from './study';
@@ -43,9 +44,14 @@ async function executorFor(study: Study, example: Task, stop: AbortSignal): Prom
   if (redis !== undefined) return (await import('./remote.js')).remoteExecutor(study, redis, example, stop);
   const calls = userCallsOf(example);
   const { threads } = resourcesOf(study.options);
-  const { workers = calls.length > 0 ? threads : Math.min(threads, DEFAULT_BUILT_IN_WORKERS) } = study.options;
+  const workers = threadsFor(
+    study.options.workers ?? (calls.length > 0 ? threads : Math.min(threads, DEFAULT_BUILT_IN_WORKERS)),
+  );
+  // The user's function may call the library, and must then find a core free.
+  const inTurn = (work: () => Promise<Measure[]>): Promise<Measure[]> =>
+    calls.length > 0 ? work() : withCore({ signal: stop, among: workers }, work);
   if (workers === 1 || calls.some(({ target }) => typeof target === 'function')) {
-    return { concurrency: 1, run: (task) => performTask({ study: study.native.id, task }) };
+    return { concurrency: 1, run: (task) => inTurn(() => performTask({ study: study.native.id, task })) };
   }
   // The addon's work ends with the study's job. The user's code can only be ended with its worker.
   const signal = calls.length > 0 ? stop : undefined;
@@ -60,7 +66,7 @@ async function executorFor(study: Study, example: Task, stop: AbortSignal): Prom
     if ('measures' in reply) return reply.measures;
     throw new EspalierError(reply.code, reply.message);
   };
-  return { concurrency: workers, run };
+  return { concurrency: workers, run: (task) => inTurn(() => run(task)) };
 }
 
 /** Runs the tasks, and hands over each result as it arrives, one at a time. */

@@ -53,7 +53,7 @@ export async function remoteExecutor(study: Study, url: string, example: Task, s
     if (typeof target !== 'function' && target.url.startsWith('file:')) return fileURLToPath(target.url);
     throw new EspalierError('INVALID_ARGUMENT', 'with redis, your functions must be given as {module}, in a file');
   });
-  const sender = await Sender.connect(url);
+  const sender = await Sender.connect(url, study.options.onProgress);
   const folder = await mkdtemp(join(tmpdir(), 'espalier-model-'));
   try {
     const model = resolve(study.model.path ?? join(folder, 'model.onnx'));

@@ -12,6 +12,7 @@ const EXIT_STATUS = {
   IO_ERROR: 1,
   RUN_FAILED: 1,
   ABORTED: 1,
+  QUEUE_FULL: 1,
   INTERNAL: 1,
 } as const;
 

@@ -1,4 +1,5 @@
 import { extname, resolve } from 'node:path';
+import { withCore } from '../support/budget';
 import { refuseOverwrite } from '../support/files';
 import { runNative } from '../support/native';
 import type { LongWork } from '../support/progress';
@@ -55,7 +56,9 @@ export async function convertTrace({ trace, output, format, ...work }: ConvertTr
     const fault = format ? `there is no format "${format}"` : `${output}: its extension names no format`;
     throw invalidOption(`${fault}; give --format as one of ${TRACE_FORMATS.join(', ')}`);
   }
-  const { rows, status } = await writeTargets(trace, [{ format: chosen, path: output }], work);
+  const { rows, status } = await withCore({ signal: work.signal }, () =>
+    writeTargets(trace, [{ format: chosen, path: output }], work),
+  );
   return { output: resolve(output), format: chosen, events: rows, status };
 }
 

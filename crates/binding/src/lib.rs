@@ -1,5 +1,7 @@
 //! The Node addon. It only converts: the work belongs to the other crates.
 
+pub mod budget;
+pub mod lock;
 #[cfg(feature = "pruner")]
 pub mod model;
 #[cfg(feature = "pruner")]

@@ -1,0 +1,87 @@
+// One budget of cores for all calls, workers and threads of a process. crates/binding/src/budget.rs keeps the count.
+import { availableParallelism } from 'node:os';
+import { abortedError, EspalierError, throwIfAborted } from './errors';
+import { type Addon, callNative, runNative } from './native';
+import type { LongWork } from './progress';
+
+const MOST = 2 ** 31;
+
+export interface Budget {
+  /** Simulations, scoring tasks and other heavy calls at a time, and the threads that they share. By default, every core. */
+  threads: number;
+  /** Calls that may wait for a core, 4,096 by default. One more is refused with `QUEUE_FULL`. */
+  maxQueued: number;
+}
+
+export interface BudgetUsage extends Budget {
+  running: number;
+  queued: number;
+}
+
+/** Holds for the whole process, its worker threads included. Work that is already running goes on. */
+export function setBudget(budget: Partial<Budget>): void {
+  const least: Record<string, number> = { threads: 1, maxQueued: 0 };
+  for (const [name, value] of Object.entries(budget ?? {})) {
+    const floor = least[name];
+    if (floor === undefined) throw invalid(`a budget has no "${name}"; it has threads and maxQueued`);
+    if (value !== undefined && !(Number.isInteger(value) && value >= floor && value < MOST)) {
+      throw invalid(`${name} must be a whole number from ${floor}, not ${value}`);
+    }
+  }
+  callNative((native) => native.setBudget(budget?.threads, budget?.maxQueued));
+}
+
+export function getBudget(): BudgetUsage {
+  const { threads, ...rest } = callNative((native) => native.setBudget());
+  return { threads: threads ?? availableParallelism(), ...rest };
+}
+
+/** The threads or workers that a call gets. It may ask for more than the cores, but not for more than a set budget. */
+export function threadsFor(asked?: number): number {
+  const { threads } = callNative((native) => native.setBudget());
+  return Math.min(asked ?? threads ?? availableParallelism(), threads ?? MOST);
+}
+
+export interface Claim {
+  signal?: AbortSignal;
+  /** The workers of the call that this is one step of. A step waits its turn, however long the queue. */
+  among?: number;
+}
+
+let cores: number | undefined;
+
+/**
+ * Runs `work` once a core is free. It must not wait for anything else that needs one, such as a user's function,
+ * unless it has first given its own back with `leave`.
+ */
+export async function withCore<T>({ signal, among }: Claim, work: (leave: () => void) => Promise<T>): Promise<T> {
+  throwIfAborted(signal);
+  cores ??= availableParallelism();
+  const allowance = Math.min(Math.max(cores, among ?? 0), MOST);
+  const turn = callNative((native) => new native.NativeTurn());
+  const leave = (): void => turn.leave();
+  try {
+    const waiting = callNative(() => turn.take(allowance, among === undefined));
+    if (waiting) {
+      signal?.addEventListener('abort', leave);
+      await waiting;
+      signal?.removeEventListener('abort', leave);
+      if (signal?.aborted) throw abortedError(signal);
+    }
+    return await work(leave);
+  } finally {
+    leave();
+  }
+}
+
+/** `runNative` for work that keeps a core busy, and calls none of the user's code. */
+export function runHeavy<T>(
+  work: LongWork,
+  start: (native: typeof Addon, job: Addon.NativeJob) => Promise<T>,
+): Promise<T> {
+  return withCore({ signal: work.signal }, () => runNative(work, start));
+}
+
+function invalid(message: string): EspalierError {
+  return new EspalierError('INVALID_ARGUMENT', message);
+}
