@@ -1,13 +1,18 @@
 // Starts the child process in which a project's C++ runs. crates/adf/src/protocol.rs is the other side.
 import { spawn } from 'node:child_process';
 import { stat } from 'node:fs/promises';
+import { resolve } from 'node:path';
 import type { Duplex } from 'node:stream';
+import { StringDecoder } from 'node:string_decoder';
 import { abortedError, type ErrorCode, EspalierError, throwIfAborted } from '../support/errors';
-import { nativeFile } from '../support/installation';
+import { nativeFile, RUNNER_FILE_NAME } from '../support/installation';
+import { forkRunner, type Kill, type Listener, type Order } from './fork-server';
 import type { RunSettings } from './options';
 import type { SimulationResult } from './result';
+import { findCompiler } from './tools';
 
-const RUNNER = 'espalier-runner';
+/** The descriptor of the request and the answers. */
+const LINE = 3;
 /** How long a child that has been told to stop may take to save its output. */
 const ABORT_GRACE_MILLISECONDS = 500;
 const TIMEOUT_GRACE_MILLISECONDS = 3000;
@@ -45,7 +50,7 @@ export interface Launch extends Pick<RunSettings, 'signal' | 'onOutput' | 'stdou
 }
 
 export async function runnerIdentity(): Promise<string> {
-  const { size, mtimeMs } = await stat(nativeFile(RUNNER));
+  const { size, mtimeMs } = await stat(nativeFile(RUNNER_FILE_NAME));
   return `${size} ${mtimeMs}`;
 }
 
@@ -67,71 +72,86 @@ export async function askRunner<T>(request: Request, signal: AbortSignal | undef
 }
 
 /** Resolves once the child is gone, however it went. */
-export function startRunner(request: Request, launch: Launch): Promise<Ending> {
+export async function startRunner(request: Request, launch: Launch): Promise<Ending> {
   const { signal, onOutput } = launch;
+  const order: Order = {
+    request: `${JSON.stringify(request)}\n`,
+    cwd: resolve(launch.cwd ?? '.'),
+    stdout: onOutput ? 'listener' : (launch.stdout ?? 'stderr'),
+    stderr: onOutput ? 'listener' : 'stderr',
+  };
+  const compiler = await findCompiler().catch(() => undefined);
   throwIfAborted(signal);
-  const [program = '', ...args] = [...(launch.debugger ?? []), nativeFile(RUNNER)];
-  const stdout = { stdout: 1, stderr: 2, ignore: 'ignore' as const }[launch.stdout ?? 'stderr'];
-  const child = spawn(program, args, {
-    cwd: launch.cwd,
-    stdio: [launch.debugger ? 'inherit' : 'ignore', onOutput ? 'pipe' : stdout, onOutput ? 'pipe' : 2, 'pipe'],
-  });
   return new Promise((done, fail) => {
     const timers: NodeJS.Timeout[] = [];
+    const decoders: StringDecoder[] = [];
     let [answer, unparsed, overdue]: [Answer | undefined, string, boolean] = [undefined, '', false];
     let failure: { thrown: unknown } | undefined;
     const killAfter = (milliseconds: number): void => {
-      const kill = (): void => {
-        overdue = child.kill('SIGKILL');
+      const killNow = (): void => {
+        overdue = true;
+        kill('SIGKILL');
       };
-      timers.push(setTimeout(kill, Math.min(milliseconds, LONGEST_TIMER_MILLISECONDS)));
+      timers.push(setTimeout(killNow, Math.min(milliseconds, LONGEST_TIMER_MILLISECONDS)));
     };
     const stop = (thrown: unknown): void => {
       failure ??= { thrown };
-      child.kill('SIGTERM');
+      kill('SIGTERM');
       killAfter(ABORT_GRACE_MILLISECONDS);
     };
     const abort = (): void => stop(abortedError(signal));
-    signal?.addEventListener('abort', abort);
-    if (request.timeoutSeconds) killAfter(request.timeoutSeconds * 1000 + TIMEOUT_GRACE_MILLISECONDS);
-
-    for (const stream of ['stdout', 'stderr'] as const) {
-      child[stream]?.setEncoding('utf8').on('data', (text: string) => {
-        try {
-          if (!failure) onOutput?.(text, stream);
-        } catch (thrown) {
-          // Thrown from an event, it would end the caller's process.
-          stop(thrown);
-        }
-      });
-    }
-    const line = child.stdio?.[3] as Duplex | undefined;
-    // A child that dies early breaks the line; its exit tells why.
-    line?.on('error', () => undefined).write(`${JSON.stringify(request)}\n`);
-    line?.setEncoding('utf8').on('data', (text: string) => {
+    const readAnswers = (text: string): void => {
       const lines = (unparsed + text).split('\n');
       unparsed = lines.pop() ?? '';
       answer = lines.map(parseAnswer).findLast(Boolean) ?? answer;
       if (answer?.provisional && !launch.debugger) killAfter(TIMEOUT_GRACE_MILLISECONDS);
-    });
-
-    child.on('error', (error) => {
-      failure ??= { thrown: new EspalierError('MISSING_TOOL', `${program} cannot be run: ${error.message}`) };
-    });
-    // A process that the project started may hold the pipes open.
-    child.on('exit', () => {
-      const close = (): void => {
-        for (const stream of child.stdio) stream?.destroy();
-      };
-      timers.push(setTimeout(() => setImmediate(close), ABORT_GRACE_MILLISECONDS));
-    });
-    child.on('close', (exitCode, exitSignal) => {
-      timers.forEach(clearTimeout);
-      signal?.removeEventListener('abort', abort);
-      if (failure) fail(failure.thrown);
-      else done({ answer, exitCode, signal: exitSignal, overdue });
-    });
+    };
+    const listener: Listener = {
+      data(descriptor, bytes) {
+        decoders[descriptor] ??= new StringDecoder();
+        const text = decoders[descriptor].write(bytes);
+        if (descriptor === LINE) return readAnswers(text);
+        try {
+          if (!failure) onOutput?.(text, descriptor === 1 ? 'stdout' : 'stderr');
+        } catch (thrown) {
+          // Thrown from an event, it would end the caller's process.
+          stop(thrown);
+        }
+      },
+      end(exitCode, exitSignal) {
+        timers.forEach(clearTimeout);
+        signal?.removeEventListener('abort', abort);
+        if (failure) fail(failure.thrown);
+        else done({ answer, exitCode, signal: exitSignal, overdue });
+      },
+      fail(thrown) {
+        failure ??= { thrown };
+        listener.end(null, null);
+      },
+    };
+    const kill = launch.debugger
+      ? debugRunner(launch.debugger, order, listener)
+      : forkRunner(order, /^(\/usr)?\/bin\//.test(compiler?.command[0] ?? ''), listener);
+    signal?.addEventListener('abort', abort);
+    if (request.timeoutSeconds) killAfter(request.timeoutSeconds * 1000 + TIMEOUT_GRACE_MILLISECONDS);
   });
+}
+
+/** The debugger starts the runner itself, on this process's terminal. */
+function debugRunner([program = '', ...args]: string[], { request, cwd, stdout }: Order, listener: Listener): Kill {
+  const child = spawn(program, [...args, nativeFile(RUNNER_FILE_NAME)], {
+    cwd,
+    stdio: ['inherit', stdout === 'stdout' ? 1 : 2, 2, 'pipe'],
+  });
+  const line = child.stdio?.[LINE] as Duplex | undefined;
+  // A child that dies early breaks the line; its exit tells why.
+  line?.on('error', () => undefined).write(request);
+  line?.on('data', (bytes: Buffer) => listener.data(LINE, bytes));
+  child.on('error', (error) =>
+    listener.fail(new EspalierError('MISSING_TOOL', `${program} cannot be run: ${error.message}`)),
+  );
+  child.on('close', listener.end);
+  return (signal) => child.kill(signal);
 }
 
 function parseAnswer(line: string): Answer | undefined {
