@@ -1,15 +1,15 @@
 import { setMaxListeners } from 'node:events';
-import { availableParallelism } from 'node:os';
-import { resolve } from 'node:path';
+import { stat } from 'node:fs/promises';
 import type { Build } from '../adf/build';
-import { EspalierError, throwIfAborted } from '../support/errors';
+import { threadsFor } from '../support/budget';
+import { throwIfAborted } from '../support/errors';
 import { refuseOverwrite } from '../support/files';
 import type { LongWork } from '../support/progress';
-import { checkType } from '../trace/options';
+import { checkType, invalidOption } from '../trace/options';
 import { Builds, stampOf } from './builds';
-import { type JobSource, type NamedJob, readJobs } from './jobs';
+import { JobList, type JobSource, type NamedJob } from './jobs';
 import { Journal } from './journal';
-import { type BatchRow, rowOfFailure } from './row';
+import { type BatchRow, rowOfFailure, wasStopped } from './row';
 
 export const DEFAULT_TIMEOUT_SECONDS = 600;
 export const DEFAULT_MEMORY_MEGABYTES = 4096;
@@ -19,7 +19,7 @@ export interface BatchOptions extends LongWork {
   jobs: JobSource;
   /** The Arrow file to write. */
   output: string;
-  /** Jobs at a time on this machine. Defaults to the number of cores. */
+  /** Jobs at a time on this machine. Defaults to the whole budget. */
   workers?: number;
   /** Sends the jobs to `espalier worker` processes instead. */
   redis?: string;
@@ -46,67 +46,52 @@ export interface Executor {
   close(): Promise<void>;
 }
 
-/** Reads the whole list before any job runs, so that a fault in it shows at once. */
-async function checkedIds(jobs: AsyncIterable<[NamedJob, string]>): Promise<Set<string>> {
-  const [ids, folders] = [new Set<string>(), new Set<string>()];
-  for await (const [{ id, outputDir }, place] of jobs) {
-    if (ids.size === ids.add(id).size)
-      throw new EspalierError('INVALID_INPUT', `${place}: an earlier job has the id "${id}" too`);
-    if (typeof outputDir === 'string' && folders.size === folders.add(resolve(outputDir)).size) {
-      throw new EspalierError('INVALID_INPUT', `${place}: an earlier job writes to ${outputDir} too`);
-    }
-  }
-  return ids;
+async function executorFor({ redis, workers }: BatchOptions, work: Required<LongWork>): Promise<Executor> {
+  if (redis !== undefined) return (require('./remote') as typeof import('./remote')).remoteExecutor(redis, work);
+  return (require('./local') as typeof import('./local')).localExecutor(threadsFor(workers), work.signal);
 }
 
-async function executorFor(
-  { redis, workers = availableParallelism() }: BatchOptions,
-  signal: AbortSignal,
-): Promise<Executor> {
-  if (redis !== undefined) return (require('./remote') as typeof import('./remote')).remoteExecutor(redis, signal);
-  if (!Number.isInteger(workers) || workers < 1)
-    throw new EspalierError('INVALID_ARGUMENT', 'workers must be a whole number above 0');
-  return (require('./local') as typeof import('./local')).localExecutor(workers, signal);
-}
-
-async function runAll(
-  jobs: AsyncIterable<[NamedJob, string]>,
-  total: number,
-  journal: Journal,
-  options: BatchOptions,
-): Promise<BatchSummary> {
+async function runAll(jobs: JobList, journal: Journal, options: BatchOptions): Promise<BatchSummary> {
   const { signal, timeout = DEFAULT_TIMEOUT_SECONDS, memoryLimit = DEFAULT_MEMORY_MEGABYTES } = options;
+  const { onProgress = () => {} } = options;
   const stop = new AbortController();
   const abort = (): void => stop.abort();
   setMaxListeners(0, stop.signal);
-  const executor = await executorFor(options, stop.signal);
+  const executor = await executorFor(options, { signal: stop.signal, onProgress });
   const builds = new Builds(stop.signal);
   const summary: BatchSummary = { done: 0, failed: 0, resumed: 0, output: options.output };
 
-  const finish = async (job: NamedJob): Promise<void> => {
-    let [stamp, row]: [string, BatchRow | undefined] = ['', undefined];
+  const finish = async (index: number, job: NamedJob): Promise<{ failed: boolean }> => {
+    let [stamp, row]: [string, BatchRow?] = [''];
     try {
       const build = await builds.of(job);
       stamp = await stampOf(job, build);
-      if (journal.finished.get(job.id)?.stamp !== stamp) row = await executor.run(build, job);
+      const earlier = journal.resume(index, job.id, stamp);
+      if (earlier) {
+        summary.resumed++;
+        return earlier;
+      }
+      row = await executor.run(build, job);
     } catch (error) {
-      row = rowOfFailure(job, error);
+      // What failed before it ran costs nothing to try again.
+      [stamp, row] = ['', rowOfFailure(job, error)];
     }
-    // A Ctrl-C reaches the children too, and their end is no result.
+    // Whoever stops the batch may have signalled its jobs too, and their end is no result.
     throwIfAborted(stop.signal);
-    if (row) await journal.add(stamp, row);
-    else summary.resumed++;
-    summary[journal.finished.get(job.id)?.failed ? 'failed' : 'done']++;
-    if (row) options.onRow?.(row);
-    options.onProgress?.({ stage: 'simulating', done: summary.done + summary.failed, total });
+    await journal.add(index, wasStopped(row) ? '' : stamp, row);
+    options.onRow?.(row);
+    return row;
   };
 
+  const pending = jobs.entries();
   const failures: unknown[] = [];
   const lane = async (): Promise<void> => {
     try {
-      for await (const [job] of jobs) {
+      for await (const [index, job] of pending) {
         throwIfAborted(signal);
-        await finish({ timeout, memoryLimit, ...job });
+        const { failed } = await finish(index, { timeout, memoryLimit, ...job });
+        summary[failed ? 'failed' : 'done']++;
+        onProgress({ stage: 'simulating', done: summary.done + summary.failed, total: jobs.length });
       }
     } catch (error) {
       failures.push(error);
@@ -114,34 +99,58 @@ async function runAll(
     }
   };
   signal?.addEventListener('abort', abort);
-  await Promise.all(Array.from({ length: Math.min(executor.concurrency, total) }, lane));
+  await Promise.all(Array.from({ length: Math.min(executor.concurrency, jobs.length) }, lane));
   signal?.removeEventListener('abort', abort);
   await executor.close();
   if (failures.length > 0) throw failures[0];
   return summary;
 }
 
-export async function runBatch(options: BatchOptions): Promise<BatchSummary> {
-  const { output } = options;
-  checkType('output', output ?? '', 'path');
-  if (typeof options.jobs !== 'string' && typeof options.jobs?.[Symbol.iterator] !== 'function') {
-    throw new EspalierError('INVALID_ARGUMENT', 'jobs must be a list of jobs, or the path of a file of them');
+const OPTION_TYPES: Record<keyof BatchOptions, string | undefined> = {
+  jobs: undefined,
+  output: 'path',
+  workers: 'whole number',
+  redis: 'string',
+  timeout: 'number',
+  memoryLimit: 'number',
+  onRow: 'function',
+  onProgress: 'function',
+  signal: 'object',
+};
+
+function checkOptions(options: BatchOptions): void {
+  checkType('output', options?.output, 'path');
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined) continue;
+    if (!Object.hasOwn(OPTION_TYPES, name)) {
+      throw invalidOption(`there is no option "${name}"; there are ${Object.keys(OPTION_TYPES).join(', ')}`);
+    }
+    const type = OPTION_TYPES[name as keyof BatchOptions];
+    if (type) checkType(name, value, type);
+    if (typeof value === 'number' && !(value > 0 && value < Infinity)) throw invalidOption(`${name} must be above 0`);
   }
-  const source = typeof options.jobs === 'string' ? options.jobs : [...options.jobs];
-  if (typeof source === 'string') await refuseOverwrite(output, [source]);
-  const outputs = `${output.replace(/\.arrow$/, '')}_output`;
-  const ids = await checkedIds(readJobs(source, outputs));
-  const journal = await Journal.open(`${output}.journal`);
+  const jobs = Object(options.jobs);
+  if (!(Symbol.iterator in jobs || Symbol.asyncIterator in jobs)) {
+    throw invalidOption('jobs must be a list of jobs, or the path of a file of them');
+  }
+}
+
+export async function runBatch(options: BatchOptions): Promise<BatchSummary> {
+  checkOptions(options);
+  const { output, signal } = options;
+  if (typeof options.jobs === 'string') await refuseOverwrite(output, [options.jobs]);
+  if ((await stat(output).catch(() => undefined))?.isDirectory())
+    throw invalidOption(`${output}: is a folder, not a file`);
+  const jobs = await JobList.read(options.jobs, `${output.replace(/\.arrow$/, '')}_output`, signal);
+  let journal: Journal | undefined;
   let isWritten = false;
   try {
-    const summary = await runAll(readJobs(source, outputs), ids.size, journal, options);
-    const rows = async function* (): AsyncGenerator<BatchRow> {
-      for (const id of ids) yield journal.rowOf(id);
-    };
-    await (require('./table') as typeof import('./table')).writeTable(output, rows());
+    journal = await Journal.open(`${output}.journal`, jobs.length);
+    const summary = await runAll(jobs, journal, options);
+    await (require('./table') as typeof import('./table')).writeTable(output, journal.rows(), signal);
     isWritten = true;
     return summary;
   } finally {
-    await journal.close({ remove: isWritten || journal.finished.size === 0 });
+    await Promise.all([jobs.close(), journal?.close({ isNeeded: !isWritten })]);
   }
 }

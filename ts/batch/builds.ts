@@ -2,8 +2,8 @@ import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { type Build, build } from '../adf/build';
 import { hashOf } from '../adf/cache';
-import { type BuildOptions, checkOptions, listOf } from '../adf/options';
-import { checkTraceOptions } from '../trace/options';
+import { BUILD_OPTION_NAMES, checkOptions, listOf } from '../adf/options';
+import { checkTraceOptions, checkType } from '../trace/options';
 import type { NamedJob } from './jobs';
 
 const REMEMBERED_BUILDS = 64;
@@ -16,41 +16,16 @@ export class Builds {
 
   constructor(private readonly signal: AbortSignal) {}
 
-  of({ files: _, ...job }: NamedJob): Promise<Build> {
+  of({ files, ...job }: NamedJob): Promise<Build> {
+    for (const path of listOf(files)) checkType('files', path, 'path');
     checkOptions(job);
     checkTraceOptions(job);
-    const {
-      graph,
-      include,
-      define,
-      device,
-      deviceFile,
-      mode,
-      constraints,
-      plFreq,
-      stackSize,
-      heapSize,
-      enableMemoryCheck,
-    } = job;
-    // The type makes the compiler object when a new build option is left out.
-    const options: Record<keyof BuildOptions, unknown> = {
-      graph,
-      include,
-      define,
-      device,
-      deviceFile,
-      mode,
-      constraints,
-      plFreq,
-      stackSize,
-      heapSize,
-      enableMemoryCheck,
-    };
+    const options = Object.fromEntries(BUILD_OPTION_NAMES.map((name) => [name, job[name]]));
     const key = JSON.stringify(options);
     const found = this.known.get(key);
     if (found && Date.now() - found.since < REMEMBERED_MILLISECONDS) return found.build;
     if (this.known.size >= REMEMBERED_BUILDS) this.known.clear();
-    const started = build({ ...(options as BuildOptions), signal: this.signal });
+    const started = build({ ...options, graph: job.graph, signal: this.signal });
     this.known.set(key, { since: Date.now(), build: started });
     return started;
   }

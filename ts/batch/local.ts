@@ -1,19 +1,24 @@
-// Runs jobs on this machine. Starting a process blocks its thread, so that is done in piscina's workers.
+// Runs jobs on this machine. Each of piscina's workers tends a few at a time, and has a fork server of its own.
 import { Piscina } from 'piscina';
 import type { Build } from '../adf/build';
+import { closeIdleServers } from '../adf/fork-server';
+import { waitsForOthers } from '../adf/run';
+import { withCore } from '../support/budget';
 import { type ErrorCode, EspalierError, toEspalierError } from '../support/errors';
 import type { Executor } from './batch';
 import type { NamedJob } from './jobs';
 import { type BatchRow, runJob } from './row';
 
 const STOP_POLL_MILLISECONDS = 50;
+/** The simulation is in a child process, so even the smallest job takes only a part of its worker's time. */
+const JOBS_PER_THREAD = 4;
 /** Left alone, V8 lets each worker's heap grow by tens of megabytes before it collects. */
 const YOUNG_HEAP_MEGABYTES = 4;
 
 interface Task {
   build: Build;
   job: NamedJob;
-  /** Ending the worker's thread instead would leave its child running. */
+  /** Ending the worker's thread instead would leave the job no time to save its output. */
   stop: Int32Array;
 }
 
@@ -32,6 +37,8 @@ export async function work({ build, job, stop }: Task): Promise<Reply> {
   }
 }
 
+export const finish: () => Promise<void> = closeIdleServers;
+
 export function localExecutor(workers: number, signal: AbortSignal): Executor {
   const stop = new Int32Array(new SharedArrayBuffer(4));
   signal.addEventListener('abort', () => Atomics.store(stop, 0, 1));
@@ -39,20 +46,29 @@ export function localExecutor(workers: number, signal: AbortSignal): Executor {
     filename: __filename,
     name: 'work',
     minThreads: 0,
-    maxThreads: workers,
+    maxThreads: Math.ceil(workers / JOBS_PER_THREAD),
+    concurrentTasksPerWorker: JOBS_PER_THREAD,
     idleTimeout: Number.POSITIVE_INFINITY,
     atomics: 'disabled',
     recordTiming: false,
     resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MEGABYTES },
   }).on('error', () => {});
   return {
-    // One more each, so that a worker's next job is ready when it is.
-    concurrency: 2 * workers,
-    async run(build, job) {
-      const reply: Reply = await pool.run({ build, job, stop });
+    concurrency: workers,
+    async run(whole, job) {
+      // What a run does not need would be copied for each job.
+      const build: Build = { ...whole, loops: [], placed: { graph: null, tiles: [] } };
+      const reply: Reply = await withCore({ signal, among: workers }, (leave) => {
+        if (waitsForOthers(job, build)) leave();
+        return pool.run({ build, job, stop });
+      });
       if ('row' in reply) return reply.row;
       throw new EspalierError(reply.code, reply.message);
     },
-    close: () => pool.destroy(),
+    async close() {
+      // Idle workers take one task each.
+      await Promise.allSettled(pool.threads.map(() => pool.run(undefined, { name: 'finish' })));
+      await pool.destroy();
+    },
   };
 }

@@ -1,17 +1,18 @@
 // Runs jobs on `espalier worker` processes: the sender's half and the worker's.
-import { access, mkdir, mkdtemp, rm } from 'node:fs/promises';
+import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { listOf } from '../adf/options';
+import { waitsForOthers } from '../adf/run';
+import { exists } from '../queue/file-store';
 import { QUEUED_JOBS, Sender } from '../queue/sender';
 import type { Workplace } from '../queue/worker';
+import { withCore } from '../support/budget';
 import { EspalierError } from '../support/errors';
+import type { LongWork } from '../support/progress';
 import type { Executor } from './batch';
 import { Builds, inputsOf } from './builds';
-import type { NamedJob } from './jobs';
+import { type NamedJob, WRITTEN_FILES } from './jobs';
 import { type BatchRow, rowOfFailure, runJob } from './row';
-
-/** Options that name a file which a run writes outside its output folder. */
-const WRITTEN = ['trace', 'vcd'] as const;
 
 interface Order {
   job: NamedJob;
@@ -23,25 +24,27 @@ interface Order {
 
 interface Answer {
   row: BatchRow;
-  outputs: Partial<Record<'outputDir' | (typeof WRITTEN)[number], string>>;
+  outputs: Partial<Record<'outputDir' | (typeof WRITTEN_FILES)[number], string>>;
 }
 
-export async function remoteExecutor(url: string, signal: AbortSignal): Promise<Executor> {
-  const sender = await Sender.connect(url);
+export async function remoteExecutor(url: string, { signal, onProgress }: Required<LongWork>): Promise<Executor> {
+  const sender = await Sender.connect(url, onProgress);
   return {
     concurrency: QUEUED_JOBS,
     async run(build, job) {
-      if (job.system || job.host || build.ports.some(({ kind, file }) => kind === 'plio' && !file)) {
+      if (waitsForOthers(job, build)) {
         throw new EspalierError(
           'UNSUPPORTED',
           'a job with a system, a host or a traffic generator cannot go to a remote worker',
         );
       }
       const sources = await sender.files.put([...build.sources, ...listOf(job.constraints), ...listOf(job.deviceFile)]);
-      const order: Order = { job, cwd: process.cwd(), sources, inputs: await sender.files.put(inputsOf(job, build)) };
+      // The run itself reports a missing input, as it does here.
+      const inputs = await Promise.all(inputsOf(job, build).map(async (path) => ((await exists(path)) ? [path] : [])));
+      const order: Order = { job, cwd: process.cwd(), sources, inputs: await sender.files.put(inputs.flat()) };
       const { row, outputs } = await sender.run<Answer>('simulation', order, signal);
       if (outputs.outputDir) await sender.files.copyOut(outputs.outputDir, job.outputDir);
-      for (const option of WRITTEN)
+      for (const option of WRITTEN_FILES)
         if (outputs[option]) await sender.files.copyOut(outputs[option], dirname(job[option] ?? ''));
       return row;
     },
@@ -67,7 +70,7 @@ export async function serve({ job, cwd, sources, inputs }: Order, workplace: Wor
     deviceFile: job.deviceFile && source(job.deviceFile),
     inputDir: data(job.inputDir ?? '.'),
     outputDir: data(job.outputDir),
-    ...Object.fromEntries(WRITTEN.map((option) => [option, job[option] && data(job[option])])),
+    ...Object.fromEntries(WRITTEN_FILES.map((option) => [option, job[option] && data(job[option])])),
   };
   try {
     await Promise.all(
@@ -76,22 +79,22 @@ export async function serve({ job, cwd, sources, inputs }: Order, workplace: Wor
     await files.copyOut(inputs, runRoot);
     const row = await builds
       .of(moved)
-      .then((build) => runJob(build, moved, { signal, cwd: data('.') }))
+      .then((build) => withCore(workplace, () => runJob(build, moved, { signal, cwd: data('.') })))
       .catch((error) => rowOfFailure(job, error));
-    const outputs: Answer['outputs'] = { outputDir: await files.put([moved.outputDir], moved.outputDir) };
-    for (const option of WRITTEN) {
+    const outputs: Answer['outputs'] = {
+      outputDir: await files.put([moved.outputDir], { base: moved.outputDir, isBrief: true }),
+    };
+    for (const option of WRITTEN_FILES) {
       const path = moved[option];
-      if (
-        path &&
-        (await access(path).then(
-          () => true,
-          () => false,
-        ))
-      )
-        outputs[option] = await files.put([path], dirname(path));
+      if (path && (await exists(path)))
+        outputs[option] = await files.put([path], { base: dirname(path), isBrief: true });
     }
-    const message = row.message?.replaceAll(runRoot, '').replaceAll(sourceRoot, '');
-    return { row: { ...row, message, outputDir: job.outputDir }, outputs };
+    const asSent = (text?: string): string | undefined =>
+      [`${data('.')}/`, runRoot, sourceRoot].reduce((rest, ours) => rest?.replaceAll(ours, ''), text);
+    return {
+      row: { ...row, message: asSent(row.message), printed: asSent(row.printed), outputDir: job.outputDir },
+      outputs,
+    };
   } finally {
     await rm(runRoot, { recursive: true, force: true });
   }

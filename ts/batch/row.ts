@@ -28,12 +28,17 @@ export function rowOfFailure({ id, outputDir }: NamedJob, thrown: unknown): Batc
   return { id, status: 'error', failed: true, code: error.code, message: error.message, outputDir };
 }
 
+/** Whether a signal from outside ended the job, so that a resumed batch should run it again. */
+export function wasStopped({ status, message = '' }: BatchRow): boolean {
+  return status === 'timeout' && message.startsWith('stopped by a signal');
+}
+
 export async function runJob(build: Build, job: NamedJob, settings: RunSettings): Promise<BatchRow> {
   let printed = '';
   const onOutput = (text: string): void => {
     printed = (printed + text).slice(-PRINTED_CHARACTERS);
   };
-  const result = await run(build, { ...job, ...settings, onOutput });
+  const result = await run(build, { ...job, ...settings, onOutput, rejectsOnIoError: true });
   const { status, cycles, message, kernels, ports } = result;
   const rates = ports.flatMap(({ direction, throughputMBps }) =>
     direction === 'out' && throughputMBps ? [throughputMBps] : [],

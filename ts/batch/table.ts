@@ -16,7 +16,7 @@ import {
   tableFromIPC,
   Utf8,
 } from 'apache-arrow';
-import { EspalierError } from '../support/errors';
+import { EspalierError, throwIfAborted } from '../support/errors';
 import { readBytes, writeAtomically } from '../support/files';
 import type { BatchRow } from './row';
 
@@ -72,7 +72,7 @@ class PullingWriter extends RecordBatchFileWriter {
   }
 }
 
-async function* encode(rows: AsyncIterable<BatchRow>): AsyncGenerator<Uint8Array> {
+async function* encode(rows: AsyncIterable<BatchRow>, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
   const writer = new PullingWriter();
   const builder = makeBuilder({ type: ROW, nullValues: [null, undefined] });
   const flush = (): Buffer => {
@@ -81,6 +81,7 @@ async function* encode(rows: AsyncIterable<BatchRow>): AsyncGenerator<Uint8Array
   };
   writer.reset(undefined, SCHEMA);
   for await (const row of rows) {
+    throwIfAborted(signal);
     if (builder.length >= ROWS_PER_BATCH) yield flush();
     builder.append(cellsOf(row) as never);
   }
@@ -89,8 +90,8 @@ async function* encode(rows: AsyncIterable<BatchRow>): AsyncGenerator<Uint8Array
   yield Buffer.concat(writer.chunks);
 }
 
-export function writeTable(path: string, rows: AsyncIterable<BatchRow>): Promise<void> {
-  return writeAtomically(path, encode(rows));
+export function writeTable(path: string, rows: AsyncIterable<BatchRow>, signal?: AbortSignal): Promise<void> {
+  return writeAtomically(path, encode(rows, signal));
 }
 
 export async function readTable(path: string): Promise<Table> {

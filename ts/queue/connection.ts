@@ -58,3 +58,8 @@ export async function connectRedis(url: string): Promise<Redis> {
   connected = true;
   return redis;
 }
+
+/** A Redis that is full or gone is a fault of the machine, and no result of a job. */
+export function redisFault(thrown: unknown): EspalierError {
+  return new EspalierError('IO_ERROR', `Redis failed: ${(thrown as Error).message}`);
+}

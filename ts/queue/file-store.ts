@@ -6,16 +6,28 @@ import { dirname, join, resolve, sep } from 'node:path';
 import type { Redis } from 'ioredis';
 import { EspalierError, fileError } from '../support/errors';
 import { writeAtomically } from '../support/files';
+import { redisFault } from './connection';
 
 const CHUNK_BYTES = 4 << 20;
 const KEPT_SECONDS = 3 * 24 * 3600;
+/** For what is fetched once, as soon as its job is answered. */
+const BRIEF_SECONDS = 3600;
 const REMEMBERED_FILES = 4096;
 
 /** Each file's path, with the hashes of its chunks. */
 type Manifest = [path: string, chunks: string[]][];
 
+const BRIEF_MARK = 'brief:';
+
 const hashOf = (bytes: Buffer): string => createHash('sha256').update(bytes).digest('hex');
-const keyOf = (hash: string): string => `espalier:content:${hash}`;
+const keyOf = (name: string): string => `espalier:content:${name}`;
+
+export function exists(path: string): Promise<boolean> {
+  return access(path).then(
+    () => true,
+    () => false,
+  );
+}
 
 export class FileStore {
   private readonly uploaded = new Map<string, Promise<string[]>>();
@@ -26,16 +38,16 @@ export class FileStore {
    * Stores files and whole folders, and gives the name by which a worker checks them out.
    * Each keeps its path from `base`, which is the root unless it is given.
    */
-  async put(paths: string[], base: string = sep): Promise<string> {
+  async put(paths: string[], { base = sep as string, isBrief = false } = {}): Promise<string> {
     const manifest: Manifest = [];
     const add = async (path: string): Promise<void> => {
       const status = await stat(path).catch((error) => Promise.reject(fileError(path, error)));
       if (status.isDirectory()) for (const name of (await readdir(path)).sort()) await add(join(path, name));
       else if (status.isFile())
-        manifest.push([path.slice(base.length), await this.upload(path, `${status.size} ${status.ctimeMs}`)]);
+        manifest.push([path.slice(base.length), await this.upload(path, `${status.size} ${status.ctimeMs}`, isBrief)]);
     };
     for (const path of [...new Set(paths.map((one) => resolve(one)))].sort()) await add(path);
-    return this.putChunk(Buffer.from(JSON.stringify(manifest)));
+    return this.putChunk(Buffer.from(JSON.stringify(manifest)), isBrief);
   }
 
   /** Writes what `put` stored below `folder`. */
@@ -51,12 +63,7 @@ export class FileStore {
   /** As `copyOut`, once for all jobs: gives the folder in `cache` below which the files are. */
   async checkOut(name: string, cache: string): Promise<string> {
     const folder = join(cache, hashOf(Buffer.from(name)).slice(0, 24));
-    const exists = (): Promise<boolean> =>
-      access(folder).then(
-        () => true,
-        () => false,
-      );
-    if (await exists()) return folder;
+    if (await exists(folder)) return folder;
     await mkdir(dirname(folder), { recursive: true });
     const staged = await mkdtemp(`${folder}-`);
     try {
@@ -64,35 +71,41 @@ export class FileStore {
       await rename(staged, folder);
     } catch (error) {
       await rm(staged, { recursive: true, force: true });
-      if (!(await exists())) throw error;
+      if (!(await exists(folder))) throw error;
     }
     return folder;
   }
 
-  private upload(path: string, state: string): Promise<string[]> {
-    const key = `${state} ${path}`;
+  private upload(path: string, state: string, isBrief: boolean): Promise<string[]> {
     const send = async (): Promise<string[]> => {
       const chunks: string[] = [];
       for await (const chunk of createReadStream(path, { highWaterMark: CHUNK_BYTES }))
-        chunks.push(await this.putChunk(chunk));
+        chunks.push(await this.putChunk(chunk, isBrief));
       return chunks;
     };
+    if (isBrief) return send();
+    // With the day in the key, a file that is still in use is renewed before Redis drops it.
+    const key = `${new Date().toDateString()} ${state} ${path}`;
     const chunks = this.uploaded.get(key) ?? send();
     if (this.uploaded.size >= REMEMBERED_FILES) this.uploaded.clear();
     this.uploaded.set(key, chunks);
     return chunks;
   }
 
-  private async putChunk(bytes: Buffer): Promise<string> {
-    const hash = hashOf(bytes);
-    const isThere = await this.redis.expire(keyOf(hash), KEPT_SECONDS);
-    if (!isThere) await this.redis.set(keyOf(hash), bytes, 'EX', KEPT_SECONDS);
-    return hash;
+  private async putChunk(bytes: Buffer, isBrief: boolean): Promise<string> {
+    const [name, seconds] = isBrief ? [BRIEF_MARK + hashOf(bytes), BRIEF_SECONDS] : [hashOf(bytes), KEPT_SECONDS];
+    try {
+      const isThere = await this.redis.expire(keyOf(name), seconds);
+      if (!isThere) await this.redis.set(keyOf(name), bytes, 'EX', seconds);
+    } catch (error) {
+      throw redisFault(error);
+    }
+    return name;
   }
 
-  private async getChunk(hash: string): Promise<Buffer> {
-    const bytes = await this.redis.getBuffer(keyOf(hash));
-    if (bytes && hashOf(bytes) === hash) return bytes;
+  private async getChunk(name: string): Promise<Buffer> {
+    const bytes = await this.redis.getBuffer(keyOf(name)).catch((error) => Promise.reject(redisFault(error)));
+    if (bytes && name.endsWith(hashOf(bytes))) return bytes;
     throw new EspalierError(
       'RUN_FAILED',
       'a file of this job is gone from Redis; set its maxmemory-policy to noeviction',
@@ -100,6 +113,6 @@ export class FileStore {
   }
 
   private async *read(chunks: string[]): AsyncGenerator<Buffer> {
-    for (const hash of chunks) yield await this.getChunk(hash);
+    for (const name of chunks) yield await this.getChunk(name);
   }
 }

@@ -3,7 +3,8 @@ import type { Queue, QueueEvents } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { abortedError, type ErrorCode, EspalierError, throwIfAborted } from '../support/errors';
 import { version } from '../support/installation';
-import { addressOf, connectRedis, peers, QUEUE_NAME } from './connection';
+import type { LongWork } from '../support/progress';
+import { addressOf, connectRedis, peers, QUEUE_NAME, redisFault } from './connection';
 import { FileStore } from './file-store';
 
 /** Jobs that a sender keeps in the queue, and so the most workers that it can keep busy. */
@@ -26,10 +27,20 @@ export class Sender {
   private readonly queue: Queue<Order>;
   private readonly events: QueueEvents;
 
-  static async connect(url: string): Promise<Sender> {
+  static async connect(url: string, onProgress?: LongWork['onProgress']): Promise<Sender> {
     const redis = await connectRedis(url);
     const [seconds] = await redis.time();
-    return new Sender(redis, addressOf(url), `${(Number(seconds) - 1) * 1000}-0`);
+    const sender = new Sender(redis, addressOf(url), `${(Number(seconds) - 1) * 1000}-0`);
+    try {
+      // A hosted Redis may refuse to list its clients.
+      if ((await sender.queue.getWorkersCount().catch(() => 1)) === 0) {
+        onProgress?.({ stage: `waiting for an "espalier worker" on ${addressOf(url)}`, done: 0, total: 0 });
+      }
+    } catch (error) {
+      await sender.close();
+      throw error;
+    }
+    return sender;
   }
 
   /** Events are read from `lastEventId` on, so that none is missed while their connection opens. */
@@ -60,10 +71,13 @@ export class Sender {
     const abort = (): void => this.pending.get(jobId)?.(abortedError(signal));
     signal?.addEventListener('abort', abort);
     try {
-      await this.queue.add(kind, { version, payload }, { jobId, removeOnComplete: true, removeOnFail: true });
+      // Not awaited, so that an abort is heard while Redis is away.
+      this.queue
+        .add(kind, { version, payload }, { jobId, removeOnComplete: true, removeOnFail: true })
+        .catch((error) => this.pending.get(jobId)?.(redisFault(error)));
       const reply = await answered;
       if ('value' in reply) return reply.value as T;
-      if (signal?.aborted) await this.queue.remove(jobId);
+      if (signal?.aborted && this.redis.status === 'ready') await this.queue.remove(jobId).catch(() => undefined);
       throw new EspalierError(reply.code, reply.message);
     } finally {
       this.pending.delete(jobId);
@@ -72,6 +86,7 @@ export class Sender {
   }
 
   async close(): Promise<void> {
+    if (this.redis.status !== 'ready') this.redis.disconnect();
     await Promise.allSettled([this.events.close(), this.queue.close()]);
     this.redis.disconnect();
   }

@@ -1,7 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
-import { availableParallelism, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { threadsFor } from '../support/budget';
 import { EspalierError, toEspalierError } from '../support/errors';
 import { version } from '../support/installation';
 import { addressOf, connectRedis, peers, QUEUE_NAME } from './connection';
@@ -21,11 +22,13 @@ export interface Workplace {
   /** Goes away with the worker. */
   folder: string;
   signal: AbortSignal;
+  /** The jobs that the worker takes at a time, for `withCore`. */
+  among: number;
 }
 
 export interface WorkerOptions {
   redis: string;
-  /** Jobs at a time. Defaults to the number of cores. */
+  /** Jobs at a time. Defaults to the whole budget. */
   workers?: number;
   /** Stops the worker. Its unfinished jobs go back into the queue. */
   signal?: AbortSignal;
@@ -54,19 +57,24 @@ async function perform(kind: string, order: Order, workplace: Workplace): Promis
 }
 
 /** Takes jobs until it is stopped, and gives their number. It runs the C++ that it is sent: trust its Redis. */
-export async function runWorker({
-  redis: url,
-  workers = availableParallelism(),
-  signal,
-  onJob,
-}: WorkerOptions): Promise<number> {
+export async function runWorker({ redis: url, workers: asked, signal, onJob }: WorkerOptions): Promise<number> {
+  if (asked !== undefined && !(Number.isInteger(asked) && asked > 0)) {
+    throw new EspalierError('INVALID_ARGUMENT', 'workers must be a whole number above 0');
+  }
+  const workers = threadsFor(asked);
   const { bullmq } = peers();
   const redis = await connectRedis(url);
   const folder = await mkdtemp(join(tmpdir(), 'espalier-worker-'));
   const files = new FileStore(redis);
   const stop = new AbortController();
   setMaxListeners(0, stop.signal);
-  const workplace: Workplace = { files, folder, signal: stop.signal, checkOut: (name) => files.checkOut(name, folder) };
+  const workplace: Workplace = {
+    files,
+    folder,
+    signal: stop.signal,
+    among: workers,
+    checkOut: (name) => files.checkOut(name, folder),
+  };
   let done = 0;
   const worker = new bullmq.Worker<Order, Reply>(
     QUEUE_NAME,

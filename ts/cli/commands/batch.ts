@@ -16,8 +16,8 @@ export function register(program: Command): void {
     .option('--redis <URL>', 'send the jobs to "espalier worker" processes through this Redis')
     .option('--timeout <SECONDS>', 'for jobs that set none', positiveNumber, DEFAULT_TIMEOUT_SECONDS)
     .option('--memory-limit <MB>', 'for jobs that set none', positiveInteger, DEFAULT_MEMORY_MEGABYTES)
-    .action((jobs: string, options: Omit<BatchOptions, 'jobs'> & { json?: boolean }) =>
-      execute(options, async (work) => {
+    .action((jobs: string, { json, ...options }: Omit<BatchOptions, 'jobs'> & { json?: boolean }) =>
+      execute({ json }, async (work) => {
         const failures: string[] = [];
         const onRow = ({ id, failed, status, message = '' }: BatchRow): void => {
           if (failed && failures.length < FAILURES_SHOWN)
@@ -26,6 +26,7 @@ export function register(program: Command): void {
         const summary = await runBatch({ ...options, ...work, jobs, onRow });
         const { done, failed, resumed, output } = summary;
         for (const failure of failures) console.error(failure);
+        if (failed > failures.length) console.error(`${failed - failures.length} more failed; the table says why`);
         const text = `${done} done, ${failed} failed${resumed > 0 ? ` (${resumed} from the earlier run)` : ''}: ${output}`;
         return { json: summary, text, failed: failed > 0 };
       }),
