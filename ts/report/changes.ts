@@ -1,6 +1,6 @@
 // What differs between two runs: first in their designs, then in what was measured.
 import { at, type Description, tileName } from '../trace/description';
-import { count, rate, tenths } from './format';
+import { bytes, count, rate, tenths } from './format';
 import {
   interfacePorts,
   latency,
@@ -10,6 +10,7 @@ import {
   nodeSelection,
   portName,
   type Selection,
+  throughput,
 } from './model';
 
 export interface Change {
@@ -56,6 +57,23 @@ export function changes(first: Description, second: Description): Change[] {
   return found.sort((a, b) => a.section.localeCompare(b.section));
 }
 
+/** The outcome in a sentence or two, with the runs called by `names`. */
+export function comparison(first: Description, second: Description, [a, b]: [string, string]): string[] {
+  if (first.summary.status !== second.summary.status) {
+    return [`${a} ended as "${first.summary.status}", and ${b} as "${second.summary.status}".`];
+  }
+  const [before, after] = [throughput(first), throughput(second)];
+  if (!before || !after) return [];
+  const factor = Math.max(after / before, before / after);
+  const verdict =
+    factor < 1.005
+      ? `${b} has the same throughput as ${a}: ${rate(after)}.`
+      : `${b} is ${factor.toFixed(2)} times ${after > before ? 'faster' : 'slower'} than ${a}: ${rate(after)} against ${rate(before)}.`;
+  const [few, many] = [outputBytes(first), outputBytes(second)];
+  const caveat = `${b} gives ${bytes(many)} and ${a} ${bytes(few)}, so compare rates, not counts of cycles.`;
+  return few === many ? [verdict] : [verdict, caveat];
+}
+
 function outputBytes(run: Description): number {
   return interfacePorts(run).reduce((sum, port) => sum + (port.feedsArray ? 0 : port.bytes), 0);
 }
@@ -99,15 +117,15 @@ function resultFacts(run: Description): Fact[] {
   };
   const measured = (subject: string, property: string, value: number | null, about?: Selection): Fact[] =>
     design.timed && value !== null ? [{ ...told(subject, property, tenths(value), about), value }] : [];
-  const ports = interfacePorts(run).flatMap(({ node, name, bytes, megabytesPerSecond }) => {
+  const ports = interfacePorts(run).flatMap(({ node, name, bytes: moved, megabytesPerSecond }) => {
     const about = nodeSelection(design, node);
     const speed = measured(name, 'MB/s', megabytesPerSecond, about).map((fact) => ({ ...fact, moreIsBetter: true }));
-    return [...speed, told(name, 'bytes', count(bytes), about)];
+    return [...speed, told(name, 'bytes', count(moved), about)];
   });
   const kernels = design.nodes.flatMap(({ kind, name }, node) => {
     const [{ calls, total }, about] = [at(summary.nodes, node), nodeSelection(design, node)];
     const perCall = measured(name, 'cycles a call', calls > 0 ? total / calls : null, about);
-    return kind === 'kernel' ? [told(name, 'calls', count(calls), about), ...perCall] : [];
+    return kind === 'kernel' || kind === 'pl' ? [told(name, 'calls', count(calls), about), ...perCall] : [];
   });
   const stalls = design.ports.flatMap(({ node }, port) => {
     const lost = at(design.nodes, node).kind === 'kernel' ? at(summary.ports, port).stalled : null;

@@ -1,14 +1,14 @@
 import { resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
+import { runHeavy } from '../support/budget';
 import { throwIfAborted } from '../support/errors';
 import { refuseOverwrite, writeAtomically } from '../support/files';
-import { runNative } from '../support/native';
 import type { LongWork } from '../support/progress';
 import { INCOMPLETE_WARNING } from '../trace/convert';
 import { checkType, invalidOption } from '../trace/options';
 import { traceAt } from '../trace/source';
-import { changes, relativeText } from './changes';
+import { changes, comparison, relativeText } from './changes';
 import { findings } from './findings';
 import { count } from './format';
 import { type PackedRun, pageOf } from './html';
@@ -43,7 +43,8 @@ export interface ReportResult {
     /** Why it hung, or what limits it. */
     findings: string[];
   }[];
-  /** With two runs: what differs. */
+  /** With two runs: which is faster, and what differs. */
+  comparison: string[];
   changes: string[];
   warnings: string[];
 }
@@ -61,7 +62,7 @@ export async function writeReport(options: ReportOptions): Promise<ReportResult>
     const path = await traceAt(file, { signal });
     await refuseOverwrite(output, [file, path]);
     const window = JSON.stringify({ from, to, maxEvents });
-    const page = await runNative({ signal, onProgress }, (native, job) => native.tracePage(path, window, job));
+    const page = await runHeavy({ signal, onProgress }, (native, job) => native.tracePage(path, window, job));
     const data: RunData = { ...JSON.parse(page.description), file };
     if (from > data.summary.cycles) {
       throw invalidOption(`${file}: --from ${from} lies after the end of the run, at cycle ${data.summary.cycles}`);
@@ -87,6 +88,7 @@ function resultOf(output: string, runs: RunData[]): ReportResult {
       events: run.events,
       findings: findings(run).map((finding) => finding.text),
     })),
+    comparison: first && second ? comparison(first, second, [first.file, second.file]) : [],
     changes: (first && second ? changes(first, second) : []).map((change) =>
       `${change.subject}, ${change.property}: ${change.before} to ${change.after} ${relativeText(change)}`.trim(),
     ),

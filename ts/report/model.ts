@@ -1,5 +1,5 @@
 // What the command and the page both know about a run. Nothing here may need Node or a browser.
-import { at, type Description, type Design, type Tile } from '../trace/description';
+import { at, type Description, type Design, type DesignNode, type DesignPort, type Tile } from '../trace/description';
 
 export type StallKind = 'lock_stall' | 'stream_stall' | 'cascade_stall' | 'memory_stall';
 
@@ -40,9 +40,28 @@ export interface Selection {
   key: string;
 }
 
+export interface Finding {
+  text: string;
+  about?: Selection;
+  cycle?: number;
+}
+
+/** What a wait at this port is for. */
+export function awaited({ kind, output }: DesignPort): string {
+  if (kind === 'parameter') return output ? 'its parameter to be read' : 'a new value of its parameter';
+  if (kind === 'buffer') return output ? 'an empty buffer' : 'a full buffer';
+  return `${output ? 'room' : 'data'} in the ${kind === 'cascade' ? 'cascade' : 'stream'}`;
+}
+
 export function isInterface(design: Design, node: number): boolean {
   const { kind } = at(design.nodes, node);
   return kind === 'plio' || kind === 'gmio';
+}
+
+const KIND_NAMES: Record<string, string> = { plio: 'PLIO', gmio: 'GMIO', pl: 'programmable logic' };
+
+export function kindName(kind: DesignNode['kind']): string {
+  return KIND_NAMES[kind] ?? kind.replace('_', ' ');
 }
 
 export function portName(design: Design, port: number): string {
@@ -90,6 +109,33 @@ export function portsByNode(design: Design): number[][] {
   return ports;
 }
 
+/** What has entered a net, and what has left it. A PLIO counts both of its sides on its first port. */
+export function netBytes({ design, summary }: Description, net: number): { sent: number; taken: number } {
+  const bytesAt = (port: number): number => {
+    const { node } = at(design.ports, port);
+    return at(summary.ports, isInterface(design, node) ? design.ports.findIndex((it) => it.node === node) : port).bytes;
+  };
+  const { from, to } = at(design.nets, net);
+  return { sent: bytesAt(from), taken: bytesAt(to) };
+}
+
+/** Whether a kernel was waiting on the net when the run ended in a deadlock. */
+export function isStuck({ design, summary }: Description, net: number): boolean {
+  const { from, to } = at(design.nets, net);
+  const blocksKernel = (port: number): boolean =>
+    at(summary.ports, port).blockedSince !== null && !isInterface(design, at(design.ports, port).node);
+  return summary.status === 'deadlock' && [from, to].some(blocksKernel);
+}
+
+/** The cycle at which the last wait of a deadlock began. */
+export function stuckSince({ design, summary }: Description): number | null {
+  if (summary.status !== 'deadlock' || !design.timed) return null;
+  return summary.ports.reduce<number | null>(
+    (last, { blockedSince }) => (blockedSince === null ? last : Math.max(last ?? 0, blockedSince)),
+    null,
+  );
+}
+
 export interface InterfacePort {
   node: number;
   port: number;
@@ -126,4 +172,10 @@ export function latency(run: Description): number | null {
     );
   const cycles = firstOf(false) - firstOf(true);
   return run.design.timed && Number.isFinite(cycles) && cycles >= 0 ? cycles : null;
+}
+
+/** Of all output ports together, in MB/s. */
+export function throughput(run: Description): number | null {
+  const rates = interfacePorts(run).flatMap((port) => (port.feedsArray ? [] : (port.megabytesPerSecond ?? [])));
+  return rates.length > 0 ? rates.reduce((sum, rate) => sum + rate) : null;
 }

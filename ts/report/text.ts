@@ -5,7 +5,7 @@ const MOST_CHANGES = 20;
 
 /** What `report` and `vitis_analyzer` print. */
 export function reportOutcome(result: ReportResult): Outcome {
-  const { runs, changes, warnings, output } = result;
+  const { runs, comparison, changes, warnings, output } = result;
   for (const warning of warnings) console.error(warning);
   const indented = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
   const more = changes.length > MOST_CHANGES ? [`and ${changes.length - MOST_CHANGES} more`] : [];
@@ -15,7 +15,7 @@ export function reportOutcome(result: ReportResult): Outcome {
       : ['Nothing changed.'];
   const lines = [
     ...runs.flatMap(({ trace, status, findings }) => [`${trace}: ${status}`, ...indented(findings)]),
-    ...(runs.length > 1 ? compared : []),
+    ...(runs.length > 1 ? [...comparison, ...compared] : []),
     `Wrote ${output}`,
   ];
   // Names come from the trace, and must not steer the terminal.

@@ -1,6 +1,6 @@
 import { at, sameTile, type Tile, tileName } from '../../trace/description';
 import { bytes, percent } from '../format';
-import { indices, netSelection } from '../model';
+import { indices, isStuck, netSelection } from '../model';
 import { type Box, diagramView, selectable, usageGauge } from './diagram';
 import { type Child, shortened, show, svg } from './dom';
 import type { Run } from './run';
@@ -165,7 +165,7 @@ function drawNet(run: Run, net: number): SVGGElement {
   const kind = route.length > 0 ? 'stream' : at(design.ports, to).kind;
   return selectable(
     netSelection(design, net),
-    `net ${kind}`,
+    `net ${kind}${isStuck(run.data, net) ? ' stuck' : ''}`,
     svg('path', { class: 'reach', d }),
     svg('path', { class: 'wire', d }),
   );

@@ -3,7 +3,10 @@ import { at } from '../../trace/description';
 const UNFINISHED_BIT = 2 ** 31;
 const EVENT_BYTES = 3 * 8 + 4;
 
-/** All events of a run, in order of time. crates/trace/src/export/page.rs lays them out. */
+/**
+ * All events of a run, in order of time. crates/trace/src/export/page.rs lays them out.
+ * Loops over every event do without `at`, which meets every kind of array and so is slow.
+ */
 export class Columns {
   readonly starts: Float64Array;
   readonly lengths: Float64Array;
@@ -22,12 +25,15 @@ export class Columns {
     this.values = new Float64Array(bytes, 16 * count, count);
     this.laneWords = new Uint32Array(bytes, 24 * count, count);
     this.textBytes = new Uint8Array(bytes, EVENT_BYTES * count);
-    for (let event = 1; event < count; event++)
-      this.starts[event] = at(this.starts, event) + at(this.starts, event - 1);
+    const { starts } = this;
+    for (let event = 0, time = 0; event < count; event++) {
+      time += starts[event] as number;
+      starts[event] = time;
+    }
   }
 
   lane(event: number): number {
-    return at(this.laneWords, event) & (UNFINISHED_BIT - 1);
+    return (this.laneWords[event] as number) & (UNFINISHED_BIT - 1);
   }
 
   isUnfinished(event: number): boolean {
@@ -45,14 +51,15 @@ export class Columns {
 
   /** By lane: its events. */
   byLane(): Uint32Array[] {
-    const counts = new Uint32Array(this.isDataLane.length);
-    for (let event = 0; event < this.count; event++) counts[this.lane(event)] = at(counts, this.lane(event)) + 1;
-    const lanes = Array.from(counts, (count) => new Uint32Array(count));
-    for (let event = this.count - 1; event >= 0; event--) {
-      const lane = this.lane(event);
-      counts[lane] = at(counts, lane) - 1;
-      at(lanes, lane)[at(counts, lane)] = event;
-    }
+    const { count } = this;
+    const next = new Uint32Array(this.isDataLane.length + 1);
+    for (let event = 0; event < count; event++) (next[this.lane(event) + 1] as number)++;
+    const events = new Uint32Array(count);
+    const lanes = this.isDataLane.map((_, lane) => {
+      next[lane + 1] = at(next, lane) + at(next, lane + 1);
+      return events.subarray(next[lane], next[lane + 1]);
+    });
+    for (let event = 0; event < count; event++) events[(next[this.lane(event)] as number)++] = event;
     return lanes;
   }
 

@@ -1,7 +1,7 @@
 import { type EdgeLabel, Graph, type GraphLabel, layout, type NodeLabel, type Point } from '@dagrejs/dagre';
-import { at, tileName } from '../../trace/description';
-import { bytes } from '../format';
-import { indices, isInterface, netName, netSelection, nodeSelection } from '../model';
+import { at, type DesignNode, tileName } from '../../trace/description';
+import { bytes, plural } from '../format';
+import { indices, isInterface, isStuck, kindName, netBytes, netName, netSelection, nodeSelection } from '../model';
 import { type Box, diagramView, selectable, usageGauge } from './diagram';
 import { type Child, shortened, show, svg } from './dom';
 import type { Run } from './run';
@@ -29,7 +29,8 @@ export function graphView(run: Run): View {
     [
       { heading: 'Net', cell: (net) => netName(design, net) },
       { heading: 'Type', cell: (net) => at(design.ports, at(design.nets, net).to).dataType },
-      numberColumn('Data', (net) => at(run.summary.ports, at(design.nets, net).to).bytes, bytes),
+      numberColumn('Sent', (net) => netBytes(run.data, net).sent, bytes),
+      numberColumn('Taken', (net) => netBytes(run.data, net).taken, bytes),
     ],
     (net) => netSelection(design, net),
   );
@@ -44,6 +45,11 @@ export function graphView(run: Run): View {
   return diagramView(run, 'Graph', { content, bounds: { x: 0, y: 0, width, height }, list, update });
 }
 
+/** Of the nodes in the programmable logic, a traffic generator has none. */
+function hasLoad({ kind, actor }: DesignNode): boolean {
+  return kind === 'kernel' || (kind === 'pl' && actor !== null);
+}
+
 function arrange(run: Run): Graph<GraphLabel, NodeLabel, EdgeLabel> {
   const { design } = run;
   const isLarge = design.nets.length > MANY_NETS;
@@ -54,8 +60,8 @@ function arrange(run: Run): Graph<GraphLabel, NodeLabel, EdgeLabel> {
     ranksep: isLarge ? 70 : 36,
     ranker: isLarge ? 'longest-path' : 'network-simplex',
   });
-  design.nodes.forEach(({ kind }, node) => {
-    graph.setNode(String(node), kind === 'kernel' ? { width: NODE_WIDTH, height: 72 } : { width: 128, height: 42 });
+  design.nodes.forEach((details, node) => {
+    graph.setNode(String(node), hasLoad(details) ? { width: NODE_WIDTH, height: 72 } : { width: 128, height: 42 });
   });
   design.nets.forEach(({ from, to }, net) => {
     const width = Math.max(...netLabel(run, net).map((line) => line.length)) * LETTER_WIDTH;
@@ -67,10 +73,11 @@ function arrange(run: Run): Graph<GraphLabel, NodeLabel, EdgeLabel> {
 }
 
 function netLabel({ design }: Run, net: number): [string, string] {
-  const { name, from, to } = at(design.nets, net);
+  const { name, from, to, fifoWords } = at(design.nets, net);
   const [source, sink] = [at(design.ports, from), at(design.ports, to)];
   const buffer = design.buffers[sink.buffer ?? source.buffer ?? -1];
-  return [shortened(name, 18), buffer ? `${buffer.copies} × ${bytes(buffer.bytes)}` : sink.kind];
+  const holds = fifoWords > 0 && sink.kind === 'stream' ? plural(fifoWords, 'word') : sink.kind;
+  return [shortened(name, 18), buffer ? `${buffer.copies} × ${bytes(buffer.bytes)}` : holds];
 }
 
 function drawNode(
@@ -83,6 +90,7 @@ function drawNode(
   const box: Box = { x: x - width / 2, y: y - height / 2, width, height };
   const letters = Math.floor((width - 20) / LETTER_WIDTH);
   const left = box.x + (isInterface(design, node) ? 14 : 10);
+  const isLoaded = hasLoad(at(design.nodes, node));
   const gauge = svg('g');
   const element = selectable(
     nodeSelection(design, node),
@@ -92,14 +100,14 @@ function drawNode(
     svg(
       'text',
       { class: 'minor', x: left, y: box.y + 33 },
-      shortened(called ?? file ?? kind.replace('_', ' '), letters),
+      shortened((called === name ? file?.split('/').at(-1) : (called ?? file)) ?? kindName(kind), letters),
     ),
-    kind === 'kernel' && tile && svg('text', { class: 'minor', x: left, y: box.y + 52 }, tileName(tile)),
+    isLoaded && svg('text', { class: 'minor', x: left, y: box.y + 52 }, tile ? tileName(tile) : 'PL'),
     gauge,
   );
   const update = (): void => {
     element.classList.toggle('selected', run.highlight.nodes.has(node));
-    if (kind !== 'kernel' || !design.timed) return;
+    if (!isLoaded || !design.timed) return;
     const look = state.cursor === null ? undefined : lookAt(run, run.activityOf(node), state.cursor);
     show(
       gauge,
@@ -110,15 +118,12 @@ function drawNode(
 }
 
 function drawNet(run: Run, net: number, { points = [], x, y }: EdgeLabel): SVGGElement {
-  const { from, to } = at(run.design.nets, net);
-  const blocksKernel = (port: number): boolean =>
-    at(run.summary.ports, port).blockedSince !== null && !isInterface(run.design, at(run.design.ports, port).node);
-  const isStuck = run.summary.status === 'deadlock' && [from, to].some(blocksKernel);
+  const { to } = at(run.design.nets, net);
   const d = smoothPath(points);
   const [name, detail] = netLabel(run, net);
   return selectable(
     netSelection(run.design, net),
-    `net ${at(run.design.ports, to).kind}${isStuck ? ' stuck' : ''}`,
+    `net ${at(run.design.ports, to).kind}${isStuck(run.data, net) ? ' stuck' : ''}`,
     svg('path', { class: 'reach', d }),
     svg('path', { class: 'wire', d }),
     x !== undefined &&

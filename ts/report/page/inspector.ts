@@ -1,8 +1,13 @@
 import { at, tileName } from '../../trace/description';
 import { bytes, count, percent, plural, rate, tenths } from '../format';
-import { interfacePorts, netName, portName } from '../model';
+import { interfacePorts, kindName, netBytes, netName, portName } from '../model';
 import { type Child, facts, html } from './dom';
 import type { Run } from './run';
+import { firstAbove } from './series';
+import { state } from './state';
+
+const SHOWN_DATA_EVENTS = 16;
+const SHOWN_DATA_LETTERS = 160;
 
 /** The details of what is selected. */
 export function inspect(run: Run): Child {
@@ -30,29 +35,44 @@ function nodeFacts(run: Run, node: number): HTMLElement {
   const { calls, total, min, max } = at(run.summary.nodes, node);
   const asPort = interfacePorts(run.data).find((port) => port.node === node);
   return facts([
-    ['Kind', kind.replace('_', ' ')],
+    ['Kind', kindName(kind)],
     ['Function', called && html('code', {}, called)],
     ['File', file],
     ['Tile', tile && tileName(tile)],
-    ['Calls', kind === 'kernel' && count(calls)],
+    ['Calls', (kind === 'kernel' || calls > 0) && count(calls)],
     ['A call', total > 0 && `${tenths(total / calls)} cycles (${count(min)} to ${count(max)})`],
     ['Moved', asPort && `${bytes(asPort.bytes)} at ${rate(asPort.megabytesPerSecond)}`],
     ...at(run.portsOf, node).map((port): [string, Child] => [at(run.design.ports, port).name, portText(run, port)]),
   ]);
 }
 
+/** What passed the first of these ports that has data, from the cursor on. */
+function dataAt(run: Run, ports: number[]): Child {
+  const [series] = ports.flatMap((port) =>
+    run.series.filter(({ look, lane }) => look === 'data' && lane.subject === port),
+  );
+  if (!series) return null;
+  const first = firstAbove(series.starts, state.cursor ?? 0, true);
+  const values = Array.from(series.events.subarray(first, first + SHOWN_DATA_EVENTS), (event) =>
+    run.columns.data(event),
+  );
+  return values.length > 0 && html('code', {}, `${values.join(' ').slice(0, SHOWN_DATA_LETTERS)} …`);
+}
+
 function netFacts(run: Run, net: number): HTMLElement {
   const { from, to, route, fifoWords } = at(run.design.nets, net);
   const end = (port: number): Child => [portName(run.design, port), html('br'), html('small', {}, portText(run, port))];
+  const { sent, taken } = netBytes(run.data, net);
   const files = [from, to].map((port) => at(run.design.nodes, at(run.design.ports, port).node));
   return facts([
     ['From', end(from)],
     ['To', end(to)],
     ['File', files.find((node) => node.kind === 'plio')?.file],
-    ['Sent', bytes(at(run.summary.ports, from).bytes)],
-    ['Taken', bytes(at(run.summary.ports, to).bytes)],
+    ['Sent', bytes(sent)],
+    ['Taken', bytes(taken)],
     ['Holds', fifoWords > 0 && plural(fifoWords, 'word')],
     ['Route', route.map(tileName).join(' ')],
+    [state.cursor === null ? 'First data' : 'Next data', dataAt(run, [from, to])],
   ]);
 }
 

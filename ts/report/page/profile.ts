@@ -1,5 +1,5 @@
 import { at, tileName } from '../../trace/description';
-import { type ProfileRow, profileRows } from '../../trace/profile';
+import { type LoopRow, loopRows, type ProfileRow, profileRows } from '../../trace/profile';
 import { count, percent, tenths } from '../format';
 import { nodeSelection, type Selection } from '../model';
 import { html } from './dom';
@@ -10,7 +10,8 @@ import { type Column, card, numberColumn, table } from './table';
 
 const CHARTED_FUNCTIONS = 16;
 
-export function profileView({ data, design, summary }: Run): View {
+export function profileView(run: Run): View {
+  const { data, design, summary } = run;
   const rows = profileRows(data);
   const kernelName = ({ node }: ProfileRow): string => (node === null ? '' : at(design.nodes, node).name);
   const about = ({ node, tile }: ProfileRow): Selection =>
@@ -46,15 +47,39 @@ export function profileView({ data, design, summary }: Run): View {
   };
   const chartColumns = [...names.slice(0, 2), { heading: '', cell: bar }, total];
   const chart = table('Total function time', heaviest.slice(0, CHARTED_FUNCTIONS), chartColumns, about);
+  const loops = loopsTable(run);
   const element = html(
     'div',
     { class: 'cards single' },
     design.timed && card('Total function time, in cycles', chart.element, legend(['kernel', 'stream_stall'])),
     card(design.timed ? 'Cycles of each function; kernels and main include what they call' : 'Calls', all.element),
+    summary.loops.length > 0 && card('Pipelined loops, without their fill and drain', loops.element),
   );
   const update = (): void => {
     chart.update();
     all.update();
+    loops.update();
   };
   return { element, update };
+}
+
+function loopsTable({ data, design, summary }: Run): Required<View> {
+  const core = (loop: LoopRow): string => tileName(at(design.actors, loop.actor).tile);
+  const place = ({ file, line }: LoopRow): HTMLElement =>
+    html('code', { title: file }, `${file.split('/').at(-1)}:${line}`);
+  const columns: Column<LoopRow>[] = [
+    { heading: 'Loop', cell: place },
+    { heading: 'Function', cell: (loop) => html('code', {}, loop.function) },
+    { heading: 'Core', cell: core },
+    numberColumn('Iterations', (loop) => loop.iterations, count),
+    numberColumn('Total', (loop) => loop.cycles, count),
+    numberColumn(
+      'Of the run',
+      (loop) => loop.cycles,
+      (cycles) => percent(cycles, summary.cycles),
+    ),
+    numberColumn('Interval', (loop) => loop.interval, tenths),
+    { heading: 'Set by', cell: (loop) => loop.reason },
+  ];
+  return table('Loops', loopRows(data), columns, (loop) => ({ type: 'tile', key: core(loop) }));
 }

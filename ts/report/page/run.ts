@@ -152,16 +152,17 @@ export class Run {
 
   private gather(lane: Lane, events: Uint32Array, look: Look = lane.kind): Series {
     const { columns } = this;
-    const [starts, ends, values] = [0, 1, 2].map(() => new Float64Array(events.length)) as [
-      Float64Array,
-      Float64Array,
-      Float64Array,
+    const [starts, ends, values] = [
+      new Float64Array(events.length),
+      new Float64Array(events.length),
+      new Float64Array(events.length),
     ];
     for (let index = 0; index < events.length; index++) {
-      const event = at(events, index);
-      starts[index] = at(columns.starts, event);
-      ends[index] = at(columns.starts, event) + at(columns.lengths, event);
-      values[index] = at(columns.values, event);
+      const event = events[index] as number;
+      const start = columns.starts[event] as number;
+      starts[index] = start;
+      ends[index] = start + (columns.lengths[event] as number);
+      values[index] = columns.values[event] as number;
     }
     const series = new Series(lane, look, events, starts, ends, values);
     series.endsUnfinished = events.length > 0 && columns.isUnfinished(at(events, events.length - 1));
@@ -173,20 +174,13 @@ export class Run {
     const calls = own.filter((series) => series.look === 'kernel' || series.look === 'dma');
     return own.flatMap((series) => {
       if (!series.isStall || calls.length === 0) return [series];
-      const isInside = (event: number): boolean => calls.some((it) => it.indexAt(at(this.columns.starts, event)) >= 0);
-      const inside = series.events.filter(isInside);
+      const [inside, outside] = parted(series.events, (index) =>
+        calls.some((it) => it.indexAt(series.starts[index] as number) >= 0),
+      );
       if (inside.length === 0) return [series];
-      const inner = inside.length === series.events.length ? series : this.gather(series.lane, inside);
+      const inner = outside.length === 0 ? series : this.gather(series.lane, inside);
       inner.insideCalls = true;
-      return inner === series
-        ? [inner]
-        : [
-            inner,
-            this.gather(
-              series.lane,
-              series.events.filter((it) => !isInside(it)),
-            ),
-          ];
+      return inner === series ? [inner] : [inner, this.gather(series.lane, outside)];
     });
   }
 
@@ -198,19 +192,31 @@ export class Run {
       const writes =
         at(this.design.ports, lane.subject).output === (at(this.design.actors, lane.actor).kind === 'core');
       return [...new Set(values)].map((copy) => {
-        const acquisitions = events.filter((_, index) => values[index] === copy);
+        const acquisitions = parted(events, (index) => values[index] === copy)[0];
         const held = this.gather(lane, acquisitions, writes ? 'held_to_write' : 'held_to_read');
-        const times = releases?.starts.filter((_, index) => releases.values[index] === copy) ?? new Float64Array();
+        const [released] = parted(releases?.events ?? new Uint32Array(), (index) => releases?.values[index] === copy);
+        const times = this.gather(lane, released).starts;
         // A trace that begins late may begin with the release of a lock taken before.
         const isEarly = (time: number): boolean =>
           time < at(held.starts, 0) ||
           (time === held.starts[0] && this.data.from > 0 && times.length >= held.starts.length);
         const skipped = times.length > 0 && isEarly(at(times, 0)) ? 1 : 0;
-        held.ends.set(held.starts.map((start, index) => Math.max(start, times[index + skipped] ?? this.data.to)));
+        for (let index = 0; index < held.starts.length; index++) {
+          held.ends[index] = Math.max(held.starts[index] as number, times[index + skipped] ?? this.data.to);
+        }
         held.endsUnfinished = times.length - skipped < held.starts.length && this.data.to >= this.summary.cycles;
         held.copy = copy;
         return held;
       });
     });
   }
+}
+
+/** The events whose index passes the test, and the others. A typed array's own `filter` is many times slower. */
+function parted(events: Uint32Array, passes: (index: number) => boolean): [Uint32Array, Uint32Array] {
+  const sorted = new Uint32Array(events.length);
+  let [front, back] = [0, events.length];
+  for (let index = 0; index < events.length; index++)
+    sorted[passes(index) ? front++ : --back] = events[index] as number;
+  return [sorted.subarray(0, front), sorted.subarray(front).reverse()];
 }

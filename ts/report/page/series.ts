@@ -1,4 +1,3 @@
-import { at } from '../../trace/description';
 import type { EventKind, Lane } from '../model';
 import type { Range } from './state';
 
@@ -60,7 +59,7 @@ export class Series {
   /** The span that covers `time`, or -1. */
   indexAt(time: number): number {
     const index = firstAbove(this.starts, time) - 1;
-    return index >= 0 && at(this.ends, index) > time ? index : -1;
+    return index >= 0 && (this.ends[index] as number) > time ? index : -1;
   }
 
   /** A span that `time` cuts counts by the share of it that has passed. */
@@ -69,16 +68,19 @@ export class Series {
     const sums = this.sums[what];
     const index = firstAbove(this.starts, time, true) - 1;
     if (index < 0) return 0;
-    const [start, end] = [at(this.starts, index), at(this.ends, index)];
-    if (time >= end) return at(sums, index + 1);
-    return at(sums, index) + ((at(sums, index + 1) - at(sums, index)) * (time - start)) / (end - start);
+    const start = this.starts[index] as number;
+    const end = this.ends[index] as number;
+    const before = sums[index] as number;
+    const after = sums[index + 1] as number;
+    return time >= end ? after : before + ((after - before) * (time - start)) / (end - start);
   }
 
   private runningSums(what: 'length' | 'value'): Float64Array {
     const { starts, ends, values } = this;
     const sums = new Float64Array(starts.length + 1);
-    for (let index = 0; index < starts.length; index++) {
-      sums[index + 1] = at(sums, index) + (what === 'value' ? at(values, index) : at(ends, index) - at(starts, index));
+    for (let index = 0, sum = 0; index < starts.length; index++) {
+      sum += what === 'value' ? (values[index] as number) : (ends[index] as number) - (starts[index] as number);
+      sums[index + 1] = sum;
     }
     return sums;
   }

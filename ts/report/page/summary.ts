@@ -1,8 +1,16 @@
 import { at, TRACE_KINDS, tileName } from '../../trace/description';
-import { type Change, changes, relativeText } from '../changes';
-import { type Finding, findings } from '../findings';
+import { type Change, changes, comparison, relativeText } from '../changes';
+import { findings } from '../findings';
 import { bytes, count, duration, percent, rate, tenths } from '../format';
-import { type InterfacePort, interfacePorts, latency, nodeSelection } from '../model';
+import {
+  type Finding,
+  type InterfacePort,
+  interfacePorts,
+  latency,
+  nodeSelection,
+  stuckSince,
+  throughput,
+} from '../model';
 import { type Child, facts, html } from './dom';
 import type { Run } from './run';
 import { setState, type View } from './state';
@@ -69,8 +77,8 @@ function keyFigures({ data, design, summary }: Run): HTMLElement {
   const time = (cycles: number): string => duration(cycles, design.device.clockHz);
   const figure = (name: string, value: string, detail: string): HTMLElement =>
     html('div', {}, html('span', {}, name), html('b', {}, value), html('small', {}, detail));
-  const outputs = interfacePorts(data).filter((port) => !port.feedsArray && port.megabytesPerSecond !== null);
-  const throughput = outputs.reduce((sum, port) => sum + (port.megabytesPerSecond ?? 0), 0);
+  const outputs = interfacePorts(data).filter((port) => !port.feedsArray).length;
+  const [speed, stuck] = [throughput(data), stuckSince(data)];
   const delay = latency(data);
   const cores = design.actors.filter((actor) => actor.kind === 'core').length;
   const kernels = design.nodes.filter((node) => node.kind === 'kernel').length;
@@ -78,8 +86,8 @@ function keyFigures({ data, design, summary }: Run): HTMLElement {
     'section',
     { class: 'card figures' },
     design.timed && figure('Run', `${count(summary.cycles)} cycles`, time(summary.cycles)),
-    outputs.length > 0 &&
-      figure('Throughput', rate(throughput), outputs.length > 1 ? 'sum of the outputs' : 'at the output'),
+    stuck !== null && figure('Stuck since', `cycle ${count(stuck)}`, time(stuck)),
+    speed !== null && figure('Throughput', rate(speed), outputs > 1 ? 'sum of the outputs' : 'at the output'),
     delay !== null && figure('Latency', `${count(delay)} cycles`, `${time(delay)}, first in to first out`),
     figure('Kernels', count(kernels), `on ${cores} of ${design.device.columns * design.device.rows} cores`),
   );
@@ -150,10 +158,12 @@ export function changesView(first: Run, second: Run): View {
   const update = (): void => {
     for (const { list } of sections) list.update();
   };
+  const [headline, caveat] = comparison(first.data, second.data, [first.letter, second.letter]);
   return {
     element: html(
       'div',
       { class: 'cards' },
+      headline && html('section', { class: 'card verdict wide' }, html('h2', {}, headline), caveat),
       sections.map((section) => section.element),
     ),
     update,

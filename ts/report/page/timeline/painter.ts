@@ -84,7 +84,10 @@ export class Painter {
   private spans({ run, category, series: all }: Row, series: Series, top: number): void {
     // Stalls would cover parts of a caption.
     const hasCaptions =
-      series.isStall || !all.some((other) => other.isStall && other.startsIn(this.view) > 0 && other.insideCalls);
+      series.isStall ||
+      !all.some(
+        (other) => other.isStall && other.startsIn(this.view) > 0 && (other.insideCalls || series.look === 'transfer'),
+      );
     const { starts, ends, values, look } = series;
     const last = firstAbove(starts, this.view[1]);
     for (let index = Math.max(0, firstAbove(starts, this.view[0], true) - 1); index < last; index++) {

@@ -1,6 +1,6 @@
 // The rows of the timeline: a group for each node, in the order in which data flows.
 import { at, tileName } from '../../../trace/description';
-import { indices, netName, netSelection, nodeSelection, type Selection } from '../../model';
+import { indices, kindName, netName, netSelection, nodeSelection, type Selection } from '../../model';
 import type { Run } from '../run';
 import type { Series } from '../series';
 
@@ -48,7 +48,14 @@ function rowsOfRun(run: Run): Row[] {
   return flowOrder(run).flatMap((node) => {
     const { name, kind, function: called } = at(design.nodes, node);
     const about = nodeSelection(design, node);
-    const head = { run, key: '', group: name, label: name, detail: called ?? kind.replace('_', ' '), about };
+    const head = {
+      run,
+      key: '',
+      group: name,
+      label: name,
+      detail: called && called !== name ? called : kindName(kind),
+      about,
+    };
     const rest = [...at(members, node).values()];
     rest.sort((a, b) => rank(a) - rank(b) || a.label.localeCompare(b.label, 'en', { numeric: true }));
     return [{ ...head, series: run.activityOf(node) }, ...coreRow(run, node), ...rest];

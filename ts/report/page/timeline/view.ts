@@ -1,4 +1,5 @@
 import { at } from '../../../trace/description';
+import { stuckSince } from '../../model';
 import { button, checkbox, clamp, html, show } from '../dom';
 import { legend, swatch } from '../looks';
 import type { Run } from '../run';
@@ -12,6 +13,7 @@ const HIDDEN_AT_FIRST: Category[] = ['Memory', 'Hops'];
 /** With more rows than this, groups start closed. */
 const FEW_ROWS = 24;
 const NARROWEST_CYCLES = 8;
+const AFTER_A_HANG = 1.5;
 const DRAG_PIXELS = 4;
 const KEYS =
   'Wheel or + − zooms · drag chooses a time · Shift-drag or A D pans · ← → step through states · ↑ ↓ rows · F fits';
@@ -53,7 +55,12 @@ export class Timeline {
     const [from, to] = [Math.min(...runs.map((run) => run.window[0])), Math.max(...runs.map((run) => run.window[1]))];
     const margin = runs.some((run) => run.summary.status !== 'finished') ? 0.08 : 0.005;
     this.whole = [from, from + Math.max((to - from) * (1 + margin), NARROWEST_CYCLES)];
-    this.view = this.whole;
+    // A hang's story is in the time before it, however long the run waited afterwards.
+    const told = Math.max(
+      ...runs.map((run) => (stuckSince(run.data) ?? Infinity) * AFTER_A_HANG),
+      from + NARROWEST_CYCLES,
+    );
+    this.view = [from, Math.min(this.whole[1], told)];
     if (this.all.filter((row) => !this.hidden.has(row.category as Category)).length <= FEW_ROWS) {
       for (const row of this.all) this.open.add(row.group);
     }
