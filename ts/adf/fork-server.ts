@@ -119,14 +119,17 @@ class ForkServer {
 
   private deliver(kind: number, job: number, body: Buffer): void {
     const listener = this.jobs.get(job);
-    if (kind !== ENDED && kind !== REFUSED) return listener?.data(kind, body);
+    if (kind !== ENDED && kind !== REFUSED) {
+      listener?.data(kind, body);
+      return;
+    }
     this.jobs.delete(job);
     if (this.jobs.size === 0) {
       this.holdProcess(false);
       this.idle.refresh();
     }
-    if (kind === REFUSED) return listener?.fail(new EspalierError('IO_ERROR', `a simulation cannot start: ${body}`));
-    const signal = Object.entries(constants.signals).find(([, number]) => number === body[1])?.[0];
-    listener?.end(body[1] ? null : body.readUInt8(0), (signal as NodeJS.Signals | undefined) ?? null);
+    const [signal = null] = Object.entries(constants.signals).find(([, number]) => number === body[1]) ?? [];
+    if (kind === REFUSED) listener?.fail(new EspalierError('IO_ERROR', `a simulation cannot start: ${body}`));
+    else listener?.end(body[1] ? null : body.readUInt8(0), signal as NodeJS.Signals | null);
   }
 }

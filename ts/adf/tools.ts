@@ -3,8 +3,8 @@ import { spawn } from 'node:child_process';
 import { setMaxListeners } from 'node:events';
 import { constants } from 'node:fs';
 import { access, realpath, stat } from 'node:fs/promises';
-import { availableParallelism } from 'node:os';
 import { basename, delimiter, resolve } from 'node:path';
+import { threadsFor } from '../support/budget';
 import { abortedError, EspalierError, throwIfAborted } from '../support/errors';
 
 export interface Compiler {
@@ -70,12 +70,12 @@ export async function findProgram(name: string): Promise<string | undefined> {
   return undefined;
 }
 
-let freeSlots = availableParallelism();
+let usedSlots = 0;
 const waiting: (() => void)[] = [];
 
 async function takeSlot(signal: AbortSignal | undefined): Promise<void> {
   throwIfAborted(signal);
-  if (freeSlots > 0) return void freeSlots--;
+  if (usedSlots < threadsFor()) return void usedSlots++;
   await new Promise<void>((grant, refuse) => {
     const leave = (): void => {
       waiting.splice(waiting.indexOf(enter), 1);
@@ -93,7 +93,7 @@ async function takeSlot(signal: AbortSignal | undefined): Promise<void> {
 function releaseSlot(): void {
   const next = waiting.shift();
   if (next) next();
-  else freeSlots++;
+  else usedSlots--;
 }
 
 /** Runs at most one tool per core, however many builds overlap. */

@@ -1,5 +1,5 @@
-import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
+import { runHeavy, threadsFor } from '../support/budget';
 import { EspalierError } from '../support/errors';
 import { refuseOverwrite } from '../support/files';
 import { type Addon, callNative, runNative } from '../support/native';
@@ -26,9 +26,13 @@ export interface RunOptions extends LongWork {
 }
 
 const natives = new WeakMap<Model, Addon.NativeModel>();
+const released = new WeakSet<Model>();
 
 /** An ONNX model in native memory. It never changes: pruning and training give new ones. */
 export class Model {
+  /** Settles after the runs that had to wait for a core. */
+  #queued?: Promise<void>;
+
   /** Use `loadModel`. `path` is the file that the model came from, if any. */
   constructor(readonly path?: string) {}
 
@@ -39,12 +43,22 @@ export class Model {
 
   /** Gives the outputs by name. A model whose batch is fixed takes any multiple of it. */
   async run(inputs: ModelInputs, options: RunOptions = {}): Promise<Record<string, OutputTensor>> {
-    const { threads = availableParallelism() } = options;
+    const { threads = threadsFor() } = options;
     if (!Number.isInteger(threads) || threads < 1) {
       throw new EspalierError('INVALID_ARGUMENT', `threads must be a whole number above 0, not ${threads}`);
     }
-    const tensors = toNativeTensors(inputs);
-    const outputs = await runNative(options, (_, job) => nativeOf(this).run(tensors, Math.min(threads, 1024), job));
+    const native = nativeOf(this);
+    let [tensors, isQueued] = [toNativeTensors(inputs), true];
+    const running = runHeavy(options, (_, job) => {
+      isQueued = false;
+      return native.run(tensors, Math.min(threadsFor(threads), 1024), job);
+    });
+    if (isQueued) {
+      // The caller may reuse its arrays, or release the model, before a core is free.
+      tensors = structuredClone(tensors);
+      this.#queued = Promise.allSettled([this.#queued, running]).then(() => undefined);
+    }
+    const outputs = await running;
     return Object.fromEntries(outputs.map(({ name, data, shape }) => [name, { data, shape }]));
   }
 
@@ -60,7 +74,10 @@ export class Model {
 
   /** Frees the native memory now, or once work in flight has ended. The model cannot be used afterwards. */
   release(): void {
-    callNative(() => nativeOf(this).release());
+    const native = natives.get(this);
+    released.add(this);
+    if (this.#queued) void this.#queued.then(() => native?.release());
+    else callNative(() => native?.release());
   }
 }
 
@@ -92,6 +109,7 @@ export function wrapModel(native: Addon.NativeModel, path?: string): Model {
 export function nativeOf(model: Model): Addon.NativeModel {
   const native = natives.get(model);
   if (!native) throw new EspalierError('INVALID_ARGUMENT', 'expected a model from loadModel');
+  if (released.has(model)) throw new EspalierError('INVALID_ARGUMENT', 'the model has been released');
   return native;
 }
 

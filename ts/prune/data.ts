@@ -1,5 +1,5 @@
-import { availableParallelism } from 'node:os';
 import { type Model, nativeOf } from '../model/model';
+import { threadsFor } from '../support/budget';
 import { EspalierError } from '../support/errors';
 import { type Addon, runNative } from '../support/native';
 import type { DataOptions, DataSource, RunOptions } from './options';
@@ -43,7 +43,7 @@ function toNative(source: DataSource): string | Uint8Array | Addon.NativeColumn[
 }
 
 export function resourcesOf({ threads, memory = DEFAULT_MEGABYTES }: RunOptions): Addon.NativeResources {
-  return { threads: threads ?? availableParallelism(), memoryBytes: memory * 2 ** 20 };
+  return { threads: threadsFor(threads), memoryBytes: memory * 2 ** 20 };
 }
 
 /** A trained model that does little better than guessing is nearly always fed wrongly. */

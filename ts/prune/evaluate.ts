@@ -1,6 +1,6 @@
 import { type Model, type ModelSource, nativeOf, withModel } from '../model/model';
+import { runHeavy } from '../support/budget';
 import { EspalierError } from '../support/errors';
-import { runNative } from '../support/native';
 import { chanceWarning, type Measure, type Metric, openDataset, resourcesOf } from './data';
 import type { EvaluateOptions } from './options';
 import { checkOptions } from './validate';
@@ -21,7 +21,7 @@ export async function evaluate(source: ModelSource, options: EvaluateOptions): P
   const score = async (model: Model, original?: Model): Promise<Evaluation> => {
     const dataset = await openDataset(model, data, options);
     try {
-      const text = await runNative(options, (native, job) =>
+      const text = await runHeavy(options, (native, job) =>
         native.evaluate(nativeOf(model), original && nativeOf(original), dataset, resourcesOf(options), job),
       );
       const measure: Measure = JSON.parse(text);

@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { withCore } from '../support/budget';
 import { type Addon, callNative, runNative } from '../support/native';
 import type { LongWork } from '../support/progress';
 import { planRecording, type Recording } from '../trace/recording';
@@ -26,10 +27,12 @@ export const TRACE_KEYS = [
   'traceExact',
 ] as const;
 
+const NOT_STARTED: Reply<unknown> = { halted: false, cycle: 0, value: null };
+
 export class Session {
   /** By sink: the pieces that have arrived. */
   readonly received: Uint8Array[][] = [];
-  last: Reply<unknown> = { halted: false, cycle: 0, value: null };
+  last: Reply<unknown> = NOT_STARTED;
   #native: Addon.NativeSimulation | undefined;
   #recording: Recording | undefined;
   #scratchTrace: string | undefined;
@@ -92,8 +95,10 @@ export class Session {
 
   async #send<T>(command: unknown, data: Uint8Array[]): Promise<T> {
     const native = this.#native as Addon.NativeSimulation;
-    const { json, outputs } = await runNative(this.#work(), (_, job) =>
-      native.call(JSON.stringify(command), data, job),
+    // Only its first call may be refused, since a refusal would end the run.
+    const claim = { signal: this.options.signal, among: this.last === NOT_STARTED ? undefined : 1 };
+    const { json, outputs } = await withCore(claim, () =>
+      runNative(this.#work(), (_, job) => native.call(JSON.stringify(command), data, job)),
     );
     outputs.forEach((bytes, sink) => {
       this.received[sink] ??= [];

@@ -3,9 +3,10 @@ import { resolve } from 'node:path';
 import { filesOf, type Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
 import { openDataset, resourcesOf } from '../prune/data';
 import { checkShape } from '../prune/validate';
+import { runHeavy } from '../support/budget';
 import { EspalierError } from '../support/errors';
 import { refuseOverwrite } from '../support/files';
-import { type Addon, runNative } from '../support/native';
+import type { Addon } from '../support/native';
 import { type FinetuneOptions, trainSettings } from './options';
 import type { FinetuneResult } from './results';
 import { openTrainingData, withTeacher } from './sources';
@@ -74,7 +75,7 @@ export async function train(
       : openDataset(model, data, options));
     scored = opened;
     const course = { settings: trainSettings({ ...options, keep }), checkpoint, resources: resourcesOf(options) };
-    const [trained, text] = await runNative(options, (native, job) =>
+    const [trained, text] = await runHeavy(options, (native, job) =>
       native.finetune(nativeOf(model), teacher && nativeOf(teacher), examples, opened, course, job),
     );
     const report: Omit<FinetuneResult, 'model' | 'heldOut'> = JSON.parse(text);

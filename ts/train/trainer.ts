@@ -2,6 +2,7 @@ import { type Model, type ModelSource, nativeOf, wrapModel } from '../model/mode
 import { resourcesOf } from '../prune/data';
 import type { DataSource } from '../prune/options';
 import { checkShape } from '../prune/validate';
+import { runHeavy } from '../support/budget';
 import { runNative } from '../support/native';
 import { type TrainerOptions, trainSettings } from './options';
 import { openTrainingData, withTeacher } from './sources';
@@ -55,7 +56,7 @@ export async function createTrainer(source: ModelSource, options: TrainerOptions
         const { batch, learningRate = native.learningRate } = step;
         const whole = { ...options, trainLimit: undefined };
         const examples = batch === undefined ? undefined : await openTrainingData(original, batch, whole);
-        return runNative(step, (_, job) => native.step(examples, learningRate, job)).finally(() => examples?.release());
+        return runHeavy(step, (_, job) => native.step(examples, learningRate, job)).finally(() => examples?.release());
       }),
     model: () => inTurn(async () => wrapModel(await runNative({}, () => native.model()))),
     release: () => {
