@@ -11,6 +11,8 @@ mod batch;
 mod moments;
 pub mod plan;
 mod program;
+mod runner;
+mod separate;
 #[cfg(test)]
 mod tests;
 mod weights;
@@ -20,4 +22,5 @@ pub use adapt::{Watch, adapt};
 pub use batch::Batch;
 pub use moments::{MomentSums, Moments};
 pub use program::Program;
-pub use workers::Workers;
+pub use runner::Runner;
+pub use workers::{Workers, shared_pool};

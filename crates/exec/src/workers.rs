@@ -1,21 +1,36 @@
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
 use espalier_support::{Code, Error, Result};
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+static POOLS: Mutex<BTreeMap<usize, Weak<ThreadPool>>> = Mutex::new(BTreeMap::new());
+
+/// Calls that overlap, from whichever worker, share the pool of their size rather than add up.
+pub fn shared_pool(threads: usize) -> Result<Arc<ThreadPool>> {
+    let mut pools = POOLS.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(pool) = pools.get(&threads).and_then(Weak::upgrade) {
+        return Ok(pool);
+    }
+    let pool = ThreadPoolBuilder::new().num_threads(threads).thread_name(|_| "espalier-tensor".into()).build();
+    let pool = pool.map_err(|error| Error::new(Code::RunFailed, format!("cannot start {threads} threads: {error}")))?;
+    let pool = Arc::new(pool);
+    pools.insert(threads, Arc::downgrade(&pool));
+    Ok(pool)
+}
+
 /// The threads that work is spread over. One means the calling thread.
 pub struct Workers {
     threads: usize,
-    /// A caller that is itself in a pool shares that one.
-    own_pool: Option<ThreadPool>,
+    /// A caller that is itself in a pool stays in that one.
+    pool: Option<Arc<ThreadPool>>,
 }
 
 impl Workers {
     pub fn new(threads: usize) -> Result<Self> {
         let needs_pool = threads > 1 && rayon::current_thread_index().is_none();
-        let pool = needs_pool.then(|| ThreadPoolBuilder::new().num_threads(threads).build()).transpose();
-        let own_pool =
-            pool.map_err(|error| Error::new(Code::RunFailed, format!("cannot start {threads} threads: {error}")))?;
-        Ok(Self { threads: threads.max(1), own_pool })
+        Ok(Self { threads: threads.max(1), pool: needs_pool.then(|| shared_pool(threads)).transpose()? })
     }
 
     pub fn threads(&self) -> usize {
@@ -32,7 +47,7 @@ impl Workers {
             return items.iter_mut().map(work).collect();
         }
         let mut spread = || items.par_iter_mut().with_max_len(1).map(work).collect::<Vec<_>>();
-        let results = match &self.own_pool {
+        let results = match &self.pool {
             Some(pool) => pool.install(spread),
             None => spread(),
         };

@@ -1,18 +1,19 @@
 //! Models: loading, saving, inspecting and running them.
 
-mod run;
+mod tensor;
 
 use std::path::Path;
 use std::sync::Arc;
 
 use espalier_channels::Channels;
+use espalier_exec::Runner;
 use espalier_model::{Graph, InputShapes, Model};
 use espalier_support::{Error, Result};
 use napi::bindgen_prelude::{Buffer, Either, Env, ObjectFinalize, PromiseRaw, Uint8Array};
 use napi_derive::napi;
 
 use crate::task::{NativeJob, guard, spawn};
-use run::{NativeTensor, Runner};
+use tensor::NativeTensor;
 
 /// Reads a path, or a copy of the bytes, since JavaScript may change them meanwhile.
 #[napi]
@@ -113,7 +114,12 @@ impl NativeModel {
     ) -> napi::Result<PromiseRaw<'env, Vec<NativeTensor>>> {
         let (runner, job) = (self.runner(), job.handle());
         let inputs = guard(|| inputs.into_iter().map(NativeTensor::into_named).collect())?;
-        spawn(env, move || runner?.run(inputs, threads as usize, &job))
+        spawn(env, move || {
+            let runner = runner?;
+            let (graph, outputs) = (&runner.graph, runner.run(inputs, threads as usize, &job)?);
+            let named = graph.outputs.iter().zip(&outputs);
+            Ok(named.map(|(&id, tensor)| NativeTensor::new(&graph.values[id].name, tensor)).collect())
+        })
     }
 
     /// Gives the bytes written.

@@ -4,13 +4,13 @@ mod models;
 
 use std::sync::Arc;
 
-use espalier_model::{Graph, Tensor};
+use espalier_model::{Graph, InputShapes, Tensor};
 use espalier_support::Job;
-use models::{DIFFERENTIABLE, assert_close, model, samples};
+use models::{DIFFERENTIABLE, assert_close, model, numbers, samples};
 
 use crate::plan::{Op, Plan, Purpose};
 use crate::weights::Weights;
-use crate::{Batch, MomentSums, Moments, Program, Watch, adapt};
+use crate::{Batch, MomentSums, Moments, Program, Runner, Watch, adapt};
 
 const OTHERS: &[&str] = &[
     // General steps, on integers too.
@@ -103,6 +103,38 @@ fn a_model_may_be_cut_anywhere() {
         for parts in [middle, row_major] {
             assert_close(&run(&graph, cut, &[], &[&parts[0], &parts[1]])[0].to_f32(), &whole, 1e-6, text);
         }
+    }
+}
+
+#[test]
+fn a_free_batch_is_divided_only_where_samples_never_meet() {
+    let apart = [
+        "x 0x3x6x6; Conv x w4x3x3x3; HardSwish . >a; ReduceMean a i2,3; Mul . a; Flatten .; Gemm . w64x3; Softmax .",
+        "x 0x4x6; LayerNormalization x p6 >a; Transpose a perm=0,2,1; MatMul a .; Reshape . i-1,4; Slice . i1 i3 i1",
+        "x 0x2x3; Shape x end=1 >n; Concat n i1,3 axis=0; Expand w1x1x3 .; Concat . x axis=1; Pad . i0,1,0,0,0,1",
+    ];
+    let mixed = [
+        "x 0x5; Softmax x axis=0",
+        "x 0x5; LayerNormalization x p5 axis=-2",
+        "x 0x5; ReduceMean x i0; Sub x .",
+        "x 0x5; Transpose x; MatMul x .; MatMul . x",
+        "x 0x5; Concat x x axis=0",
+        "x 0x5; Tile x i2,1",
+        "x 0x5; Slice x i-1 i-99 i0 i-1",
+        "x 0x5; Slice x i0 i2 i0",
+        "x 0x5; Pad x i1,0,-1,0",
+        "x 0x5; CumSum x j0",
+        "x 0x5; Shape x end=1; Cast . to=1; Div x .",
+    ];
+    for (text, runs) in apart.map(|text| (text, 5)).into_iter().chain(mixed.map(|text| (text, 1))) {
+        let graph = model(text);
+        let shape = [&[5], &graph.shape(graph.inputs[0])[1..]].concat();
+        let inputs = [Tensor::from_f32(&shape, numbers(1, shape.iter().product()))];
+        let whole = Graph::new(&graph.model, &InputShapes::named([("x".to_owned(), shape)])).unwrap();
+        let (runner, expected) = (Runner::new(graph), whole.run_plain(&inputs).unwrap());
+        let found = runner.run(vec![("x".into(), inputs[0].clone())], 2, &Job::default()).unwrap();
+        assert_eq!((runner.count_runs(&inputs), found[0].shape()), (runs, expected[0].shape()), "{text}");
+        assert_close(&found[0].f32s(), &expected[0].f32s(), 1e-5, text);
     }
 }
 
