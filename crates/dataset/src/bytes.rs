@@ -4,17 +4,39 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 use std::ptr::NonNull;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use arrow_buffer::Buffer;
 use espalier_support::{Code, Error, Result};
-use memmap2::Mmap;
+use memmap2::{Mmap, UncheckedAdvice};
 
 /// Larger data is unpacked to disk.
-const MAX_UNPACKED_IN_MEMORY: u64 = 64 << 20;
+const MAX_UNPACKED_IN_MEMORY: u64 = 16 << 20;
 /// Up to this size, data may be as repetitive as it likes.
 const ALWAYS_UNPACKED: u64 = 256 << 20;
 const MAX_EXPANSION: u64 = 200;
+/// About how much of all mapped files counts towards the process's memory at one time.
+const MOST_RESIDENT: usize = 8 << 20;
+/// The kernel maps so much around each page that is touched.
+const FAULT_AROUND: usize = 64 << 10;
+
+static LARGE_MAPS: Mutex<Vec<Weak<Mmap>>> = Mutex::new(Vec::new());
+static TOUCHED: AtomicUsize = AtomicUsize::new(0);
+
+/// Counts a read of `len` bytes from some place in a map. Now and then that hands all pages back to the system's file
+/// cache, so that the process does not grow with the data that it has seen.
+pub fn note_read(len: usize) {
+    if TOUCHED.fetch_add(len.max(FAULT_AROUND), Ordering::Relaxed) < MOST_RESIDENT {
+        return;
+    }
+    TOUCHED.store(0, Ordering::Relaxed);
+    LARGE_MAPS.lock().unwrap_or_else(PoisonError::into_inner).retain(|map| {
+        // SAFETY: the pages of a read-only file mapping come back unchanged on their next use.
+        // A refusal costs only memory.
+        map.upgrade().map(|map| unsafe { map.unchecked_advise(UncheckedAdvice::DontNeed) }).is_some()
+    });
+}
 
 pub fn map(path: &Path) -> Result<Buffer> {
     let read = || {
@@ -38,6 +60,9 @@ fn map_file(file: &File) -> io::Result<Buffer> {
     }
     // SAFETY: the map is only read, and data files are not to be rewritten while they are in use.
     let map = Arc::new(unsafe { Mmap::map(file)? });
+    if map.len() > MOST_RESIDENT {
+        LARGE_MAPS.lock().unwrap_or_else(PoisonError::into_inner).push(Arc::downgrade(&map));
+    }
     let start = NonNull::from(&map[..]).cast::<u8>();
     // SAFETY: the buffer owns the map, which covers exactly these bytes.
     Ok(unsafe { Buffer::from_custom_allocation(start, map.len(), map) })

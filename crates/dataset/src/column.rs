@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use arrow_buffer::Buffer;
 use espalier_support::{Error, Result};
 
-use crate::bytes::cut_short;
+use crate::bytes::{cut_short, note_read};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -158,6 +158,7 @@ impl Numbers {
 
     fn each<const SIZE: usize, T>(&self, index: usize, out: &mut Vec<T>, decode: impl Fn([u8; SIZE]) -> T) {
         let (first, chunk) = &self.chunks[self.chunks.partition_point(|(first, _)| *first <= index) - 1];
+        note_read(if self.scattered.is_some() { chunk.len() } else { self.stride });
         let (values, _) = chunk[(index - first) * self.stride..].as_chunks::<SIZE>();
         let decode = |mut bytes: [u8; SIZE]| {
             if self.big_endian {

@@ -52,7 +52,10 @@ impl ImageLayout {
 
 pub(crate) fn decode(encoded: &EncodedImage, index: usize) -> Result<RgbaImage> {
     match encoded {
-        EncodedImage::Bytes(bytes) => decode_bytes(bytes).map_err(|error| error.at(format!("row {index}"))),
+        EncodedImage::Bytes(bytes) => {
+            crate::bytes::note_read(bytes.len());
+            decode_bytes(bytes).map_err(|error| error.at(format!("row {index}")))
+        }
         EncodedImage::File { folder, path } => {
             decode_bytes(&crate::bytes::map(&folder.join(path))?).map_err(|error| error.at(path.display()))
         }
