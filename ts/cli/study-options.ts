@@ -13,7 +13,7 @@ export function addStudyOptions(command: Command): Command {
     )
     .option('--workers <n>', 'candidates worked on at once; they share --threads', positiveInteger)
     .option('--redis <url>', 'send candidates to "espalier worker" processes instead')
-    .option('--memory <megabytes>', 'for cached activations and least squares (default: 2048)', positiveInteger)
+    .option('--memory <megabytes>', 'for cached activations and least squares (default: 3072)', positiveInteger)
     .option('--vai-dir <folder>', 'where analyses and specs are kept (default: .vai)')
     .option('--forced', 'ignore the analysis that is kept there');
   return addDataOptions(command);

@@ -4,7 +4,7 @@ import { EspalierError } from '../support/errors';
 import { type Addon, runNative } from '../support/native';
 import type { DataOptions, DataSource, RunOptions } from './options';
 
-const DEFAULT_MEGABYTES = 2048;
+const DEFAULT_MEGABYTES = 3072;
 
 export type Metric = 'top1' | 'agreement' | 'fidelity' | 'custom';
 

@@ -37,7 +37,7 @@ export interface RunOptions extends LongWork {
   inputShape?: string | string[];
   /** All cores by default. */
   threads?: number;
-  /** Megabytes for cached activations and least-squares problems; 2048 by default. */
+  /** Megabytes for cached activations and least-squares problems; 3072 by default. */
   memory?: number;
 }
 

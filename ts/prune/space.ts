@@ -41,12 +41,7 @@ export function spaceOf(study: Study, costFunction?: CostFunction): Space {
   };
   return {
     shares: study.groups.map(({ levels }) => levels.map(({ channels }) => 1 - channels / at(levels, 0).channels)),
-    widest: study.groups.map(({ levels, alive }) =>
-      Math.max(
-        0,
-        levels.findLastIndex(({ units }) => units >= alive),
-      ),
-    ),
+    widest: study.groups.map(({ widest }) => widest),
     cost,
   };
 }

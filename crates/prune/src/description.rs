@@ -21,6 +21,8 @@ pub(crate) struct GroupDescription {
     blocks: usize,
     /// The units that a sparse model has not zeroed.
     alive: usize,
+    /// The last level at which every block still has room for those.
+    widest: usize,
     /// From the full width down.
     levels: Vec<Level>,
 }
@@ -39,12 +41,16 @@ pub fn describe_groups(channels: &Channels, divisor: usize) -> Vec<GroupDescript
             let channels = counts.iter().zip(&group.blocks).map(|(count, block)| count * block.channels_per_unit).sum();
             Level { ratio, units: counts.iter().sum(), channels }
         };
+        let (ratios, needed) = (group.ratios(divisor), group.counts_of(&alive));
+        let holds_all =
+            |&ratio: &f64| group.counts(ratio, divisor).iter().zip(&needed).all(|(room, live)| room >= live);
         GroupDescription {
+            widest: ratios.iter().rposition(holds_all).unwrap_or(0),
             nodes: group.nodes.clone(),
             units: group.units,
             blocks: group.blocks.len(),
             alive: alive.len(),
-            levels: group.ratios(divisor).into_iter().map(level).collect(),
+            levels: ratios.into_iter().map(level).collect(),
         }
     };
     channels.groups().iter().zip(channels.nonzero()).map(describe).collect()

@@ -1,31 +1,56 @@
-use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
-use espalier_support::{Code, Error, Result};
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use espalier_exec::shared_pool;
+use espalier_support::Result;
+use rayon::ThreadPool;
 
 /// The threads and the memory that work may use.
-#[derive(Clone)]
 pub struct Resources {
     pool: Arc<ThreadPool>,
     /// Bytes for cached activations and least-squares problems. The models come on top.
-    pub(crate) memory: usize,
+    memory: usize,
+    /// The bytes of working memory that recoveries hold now.
+    lent: Mutex<usize>,
+    returned: Condvar,
 }
 
-/// Calls that overlap, from whichever worker, share the pool of their size rather than add up.
-static POOLS: Mutex<BTreeMap<usize, Weak<ThreadPool>>> = Mutex::new(BTreeMap::new());
+/// Working memory that one recovery holds until it is dropped.
+pub(crate) struct Loan<'a> {
+    resources: &'a Resources,
+    bytes: usize,
+}
+
+impl Drop for Loan<'_> {
+    fn drop(&mut self) {
+        *self.resources.lent.lock().unwrap_or_else(PoisonError::into_inner) -= self.bytes;
+        self.resources.returned.notify_all();
+    }
+}
 
 impl Resources {
     pub fn new(threads: usize, memory: usize) -> Result<Self> {
-        let mut pools = POOLS.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(pool) = pools.get(&threads).and_then(Weak::upgrade) {
-            return Ok(Self { pool, memory });
-        }
-        let pool = ThreadPoolBuilder::new().num_threads(threads).thread_name(|_| "espalier-prune".into()).build();
-        let pool =
-            Arc::new(pool.map_err(|error| Error::new(Code::RunFailed, format!("cannot start threads: {error}")))?);
-        pools.insert(threads, Arc::downgrade(&pool));
-        Ok(Self { pool, memory })
+        Ok(Self { pool: shared_pool(threads)?, memory, lent: Mutex::new(0), returned: Condvar::new() })
+    }
+
+    /// The bytes for each of what lasts as long as a study: the decoded samples of calibration, those of scoring, and
+    /// the original's outputs for candidates and for the final score.
+    pub(crate) fn cache_memory(&self) -> usize {
+        self.memory / 16
+    }
+
+    /// The bytes for the activations and least-squares problems of all recoveries that run at one time.
+    pub(crate) fn working_memory(&self) -> usize {
+        self.memory - 4 * self.cache_memory()
+    }
+
+    /// Waits until `bytes` of the working memory are free, or all of it. Candidates thus take turns where they would
+    /// not fit side by side, and none gets less for there being more workers. Not to be called from within the pool.
+    pub(crate) fn borrow(&self, bytes: usize) -> Loan<'_> {
+        let (whole, lent) = (self.working_memory(), self.lent.lock().unwrap_or_else(PoisonError::into_inner));
+        let bytes = bytes.min(whole);
+        let waited = self.returned.wait_while(lent, |lent| *lent + bytes > whole);
+        *waited.unwrap_or_else(PoisonError::into_inner) += bytes;
+        Loan { resources: self, bytes }
     }
 
     pub(crate) fn threads(&self) -> usize {

@@ -48,13 +48,15 @@ pub fn load_inputs(dataset: &Dataset, indices: &[usize]) -> Result<Vec<Batch>> {
 pub struct Samples {
     pub dataset: Arc<Dataset>,
     pub indices: Vec<usize>,
+    /// How many of `indices` were asked for; the rest only fill up a fixed batch.
+    pub counted: usize,
     pub chunk_len: usize,
     decoded: Vec<OnceLock<Vec<Batch>>>,
 }
 
 impl Samples {
     pub fn new(graph: &Graph, dataset: Arc<Dataset>, mut indices: Vec<usize>, memory: usize) -> Result<Self> {
-        let run = graph.batch();
+        let (run, counted) = (graph.batch(), indices.len());
         if indices.is_empty() {
             return Err(Error::invalid_argument("at least one sample is needed"));
         }
@@ -63,7 +65,7 @@ impl Samples {
         let chunk_len = ((MACS_PER_CHUNK / graph.macs().max(1)) as usize).clamp(1, MAX_CHUNK).next_multiple_of(run);
         let chunk_bytes = chunk_len * graph.inputs.iter().map(|&input| sample_bytes(graph, input)).sum::<usize>();
         let kept = (memory / chunk_bytes.max(1)).min(indices.len().div_ceil(chunk_len));
-        Ok(Self { dataset, indices, chunk_len, decoded: vec![OnceLock::new(); kept] })
+        Ok(Self { dataset, indices, counted, chunk_len, decoded: vec![OnceLock::new(); kept] })
     }
 
     pub fn len(&self) -> usize {

@@ -58,10 +58,10 @@ pub fn evaluate(
     if interface(graph) != interface(original) {
         return Err(Error::invalid_argument("the model and its reference differ in their inputs or outputs"));
     }
-    let indices = (0..dataset.len()).collect();
-    let memory = if reference.is_some() { resources.memory } else { 0 };
+    let samples = Samples::new(graph, dataset.clone(), (0..dataset.len()).collect(), 0)?;
+    let memory = if reference.is_some() { resources.working_memory() } else { 0 };
     resources.run(|| {
-        let judge = Judge::new(original, dataset, indices, memory, "scoring", job)?;
+        let judge = Judge::new(original, samples, memory, "scoring", job)?;
         reference.map_or(Ok(judge.baseline), |_| judge.measure(graph, "comparing", job))
     })
 }
@@ -162,8 +162,6 @@ pub struct Judge {
     pub samples: Samples,
     pub outputs: Vec<String>,
     pub baseline: Measure,
-    /// How many of `samples` count; the rest only fill up a fixed batch.
-    counted: usize,
     classifier: Option<Classifier>,
     original: Segment,
     expected: Vec<OnceLock<Arc<Vec<Vec<f32>>>>>,
@@ -189,35 +187,27 @@ impl Tally {
 }
 
 impl Judge {
-    pub fn new(
-        graph: &Arc<Graph>,
-        dataset: Arc<Dataset>,
-        indices: Vec<usize>,
-        memory: usize,
-        stage: &str,
-        job: &Job,
-    ) -> Result<Self> {
+    /// Keeps as many of the original's outputs as fit in `memory`.
+    pub fn new(graph: &Arc<Graph>, samples: Samples, memory: usize, stage: &str, job: &Job) -> Result<Self> {
         graph.check_runnable()?;
         let (values, classifier) = (scored_outputs(graph), Classifier::of(graph));
         if values.is_empty() {
             return Err(Error::unsupported("has no output of numbers to score").at(graph.model.label()));
         }
         let metric = match classifier {
-            _ if obstacle_to_top1(graph, &dataset).is_none() => Metric::Top1,
+            _ if obstacle_to_top1(graph, &samples.dataset).is_none() => Metric::Top1,
             Some(Classifier { width: 2.., probabilities: true, .. }) if values.len() == 1 => Metric::Agreement,
             _ => Metric::Fidelity,
         };
-        let (counted, outputs) = (indices.len(), names(graph, &values));
-        let samples = Samples::new(graph, dataset, indices, memory / 2)?;
+        let (counted, outputs) = (samples.counted, names(graph, &values));
         let chunk_bytes = samples.chunk_len * values.iter().map(|&value| sample_bytes(graph, value)).sum::<usize>();
         let classes = classifier.filter(|_| metric != Metric::Fidelity).map(|classifier| classifier.classes);
         let mut judge = Self {
             baseline: Measure { score: 1.0, divergence: 0.0, metric, samples: counted, classes },
             original: Segment::from_inputs(graph, &outputs)?,
-            expected: vec![OnceLock::new(); (memory / 2 / chunk_bytes.max(1)).min(samples.chunks())],
+            expected: vec![OnceLock::new(); (memory / chunk_bytes.max(1)).min(samples.chunks())],
             spread: Vec::new(),
             classifier: classifier.filter(|_| metric != Metric::Fidelity),
-            counted,
             samples,
             outputs,
         };
@@ -248,7 +238,7 @@ impl Judge {
                 }
             }
         })?;
-        let count = self.counted as f64;
+        let count = self.samples.counted as f64;
         let spread = sums.iter().map(|(elements, squares)| {
             let variance = squares - elements.iter().map(|sum| sum * sum / count).sum::<f64>();
             if variance > squares * 1e-10 { variance } else { squares.max(f64::MIN_POSITIVE) }
@@ -261,7 +251,7 @@ impl Judge {
     pub fn measure(&self, graph: &Arc<Graph>, stage: &str, job: &Job) -> Result<Measure> {
         let segment = Segment::from_inputs(graph, &names(graph, &scored_outputs(graph)))?;
         if !stage.is_empty() {
-            job.begin(stage, self.counted as u64);
+            job.begin(stage, self.samples.counted as u64);
         }
         let run = |chunk| {
             let tally = self.tally(chunk, &self.expected(chunk)?, &segment.run(&self.samples.inputs(chunk)?)?);
@@ -283,7 +273,7 @@ impl Judge {
     }
 
     fn counted_in(&self, chunk: usize) -> usize {
-        self.samples.chunk_len.min(self.counted - chunk * self.samples.chunk_len)
+        self.samples.chunk_len.min(self.samples.counted - chunk * self.samples.chunk_len)
     }
 
     fn compare(&self, chunk: usize, expected: &[Vec<f32>], actual: &[Vec<f32>]) -> Tally {
@@ -310,7 +300,7 @@ impl Judge {
     }
 
     pub fn conclude(&self, tally: &Tally) -> Measure {
-        let (count, outputs) = (self.counted as f64, self.spread.len() as f64);
+        let (count, outputs) = (self.samples.counted as f64, self.spread.len() as f64);
         let relative: Vec<_> =
             tally.squared_errors.iter().zip(&self.spread).map(|(error, spread)| error / spread).collect();
         let (score, divergence) = match self.classifier {

@@ -16,10 +16,13 @@ use crate::samples::Samples;
 use crate::score::{Judge, obstacle_to_top1};
 use crate::supernet::crop_kernels;
 use crate::sweep::sweep;
+use crate::walk::widest_cut_bytes;
 use crate::{Criterion, Measure, Ranking, Recovery, Resources};
 
 /// How many samples decide whether a recovery helped.
 const CHECKED_SAMPLES: usize = 128;
+/// About the most that a refit holds, in cuts: two walks, and the patches of a 3x3 filter with their targets.
+const REFIT_CUTS: usize = 16;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -81,7 +84,7 @@ impl Study {
     ) -> Result<Self> {
         let calibration = calibration.map(|dataset| {
             let indices = dataset.draw(settings.calibration_samples, settings.seed);
-            Samples::new(channels.graph(), dataset, indices, resources.memory / 4)
+            Samples::new(channels.graph(), dataset, indices, resources.cache_memory())
         });
         Ok(Self {
             calibration: calibration.transpose()?,
@@ -163,6 +166,7 @@ impl Study {
                 let targets = self
                     .targets
                     .get(|| resources.run(|| Targets::measure(channels.graph(), samples, resources, job)))?;
+                let _loan = resources.borrow(2 * samples.len() * widest_cut_bytes(&slim));
                 let everywhere = self.settings.criterion == Criterion::Position;
                 resources.run(|| restore_moments(channels, kept, &slim, &targets, everywhere, resources.threads(), job))
             }
@@ -172,7 +176,8 @@ impl Study {
             }
             Recovery::Refit => {
                 let samples = self.calibration()?;
-                resources.run(|| refit(channels, kept, slim, samples, resources.memory, job))
+                let _loan = resources.borrow(REFIT_CUTS * samples.len() * widest_cut_bytes(channels.graph()));
+                resources.run(|| refit(channels, kept, slim, samples, resources.working_memory(), job))
             }
         }
     }
@@ -187,9 +192,9 @@ impl Study {
             indices = dataset.draw(CHECKED_SAMPLES, self.settings.seed);
         }
         self.resources.run(|| {
-            let memory = self.resources.memory / 4;
-            let judge =
-                Judge::new(self.channels.graph(), dataset.clone(), indices, memory, "checking the recovery", job)?;
+            let (graph, memory) = (self.channels.graph(), self.resources.working_memory() / 2);
+            let samples = Samples::new(graph, dataset.clone(), indices, memory)?;
+            let judge = Judge::new(graph, samples, memory, "checking the recovery", job)?;
             Ok(judge.measure(recovered, "", job)?.divergence <= judge.measure(plain, "", job)?.divergence)
         })
     }
@@ -250,7 +255,7 @@ impl Study {
     }
 
     fn statistics(&self, job: &Job) -> Result<Arc<Statistics>> {
-        let (samples, memory) = (self.calibration()?, self.resources.memory);
+        let (samples, memory) = (self.calibration()?, self.resources.working_memory());
         self.statistics.get(|| self.resources.run(|| Statistics::gather(&self.channels, samples, memory, job)))
     }
 
@@ -272,9 +277,10 @@ impl Study {
         let whole = scope == Scope::All && self.candidate_samples < data.len();
         (if whole { &self.final_judge } else { &self.candidate_judge }).get(|| {
             let indices = if whole { (0..data.len()).collect() } else { self.candidate_indices(data) };
-            let memory = self.resources.memory / 4;
-            self.resources
-                .run(|| Judge::new(self.channels.graph(), data.clone(), indices, memory, "scoring the original", job))
+            let (graph, memory) = (self.channels.graph(), self.resources.cache_memory());
+            // A whole data set is seldom read again, and memory is not to grow with it.
+            let samples = Samples::new(graph, data.clone(), indices, if whole { 0 } else { memory })?;
+            self.resources.run(|| Judge::new(graph, samples, memory, "scoring the original", job))
         })
     }
 }

@@ -75,8 +75,10 @@ pub fn cut(graph: &Graph, inside: impl Fn(NodeId) -> bool) -> Vec<ValueId> {
 pub struct Walk<'a> {
     samples: &'a Samples,
     memory: usize,
-    /// The node that the cut lies before, and the values that cross it.
-    before: Option<String>,
+    /// Whether the model stays as it is. The cut may then pass a node as it looks at it, which saves running it twice.
+    settled: bool,
+    /// The node that the cut lies after, and the values that cross it.
+    after: Option<String>,
     names: Vec<String>,
     held: Vec<Option<Vec<Batch>>>,
 }
@@ -84,19 +86,26 @@ pub struct Walk<'a> {
 /// One move of a [`Walk`], to be taken by every chunk.
 pub struct Stride<'a> {
     samples: &'a Samples,
+    /// Both give the values that cross the new cut, and then the wanted ones that are left behind it.
     onward: Option<Segment>,
     afresh: Option<Segment>,
+    crossing: usize,
     ahead: Segment,
     chunks_held: usize,
 }
 
 impl<'a> Walk<'a> {
-    pub fn new(samples: &'a Samples, memory: usize) -> Self {
-        Self { samples, memory, before: None, names: Vec::new(), held: vec![None; samples.chunks()] }
+    /// Through a model that stays as it is.
+    pub fn settled(samples: &'a Samples, memory: usize) -> Self {
+        Self { samples, memory, settled: true, after: None, names: Vec::new(), held: vec![None; samples.chunks()] }
     }
 
-    /// Moves the cut towards `node`, and looks ahead from there to the `wanted` values.
-    /// `graph` may differ from the last call's only from that call's node on.
+    /// Through a model that may change after each move, from that move's node on.
+    pub fn changing(samples: &'a Samples, memory: usize) -> Self {
+        Self { settled: false, ..Self::settled(samples, memory) }
+    }
+
+    /// Moves the cut towards `node`, and looks from there at the `wanted` values: its inputs, or what comes after.
     pub fn to(
         &mut self,
         graph: &Arc<Graph>,
@@ -106,25 +115,28 @@ impl<'a> Walk<'a> {
         let chunk_bytes = |values: &[ValueId]| {
             self.samples.chunk_len * values.iter().map(|&value| sample_bytes(graph, value)).sum::<usize>().max(1)
         };
-        let last = self.before.as_ref().and_then(|name| graph.node_named(name)).unwrap_or(0);
+        let last = self.after.as_ref().and_then(|name| graph.node_named(name)).unwrap_or(0) + 1;
         let cut_before = |place: NodeId| (place, cut(graph, |other| other >= place));
         let fits = |(_, values): &(NodeId, Vec<ValueId>)| chunk_bytes(values) * self.held.len() <= self.memory;
         // A narrow cut a few nodes back is better than a wide one that many chunks must reach from the inputs.
-        let (place, values) = (last.max(1)..=node).rev().map(cut_before).find(fits).unwrap_or_else(|| cut_before(node));
+        let mut cuts = (last..=node + usize::from(self.settled)).rev().map(cut_before);
+        let (place, values) = cuts.find(fits).unwrap_or_else(|| cut_before(node));
         let (names, chunks_held) = (names(graph, &values), self.memory / chunk_bytes(&values));
+        let is_behind = |name: &&String| {
+            let producer = graph.value_named(name).and_then(|value| graph.values[value].producer);
+            producer.is_none_or(|producer| producer < place) && !names.contains(name)
+        };
+        let reached: Vec<_> = names.iter().chain(wanted.iter().filter(is_behind)).cloned().collect();
+        let (some_held, all_held) = (self.held.iter().any(Option::is_some), self.held.iter().all(Option::is_some));
         let stride = Stride {
             samples: self.samples,
-            onward: self
-                .held
-                .iter()
-                .any(Option::is_some)
-                .then(|| Segment::new(graph, &self.names, &names))
-                .transpose()?,
-            afresh: self.held.iter().any(Option::is_none).then(|| Segment::from_inputs(graph, &names)).transpose()?,
-            ahead: Segment::new(graph, &names, wanted)?,
+            onward: some_held.then(|| Segment::new(graph, &self.names, &reached)).transpose()?,
+            afresh: (!all_held).then(|| Segment::from_inputs(graph, &reached)).transpose()?,
+            crossing: names.len(),
+            ahead: Segment::new(graph, &reached, wanted)?,
             chunks_held,
         };
-        (self.names, self.before) = (names, Some(graph.nodes[place].name.clone()));
+        (self.names, self.after) = (names, place.checked_sub(1).map(|node| graph.nodes[node].name.clone()));
         Ok((stride, &mut self.held))
     }
 }
@@ -132,13 +144,21 @@ impl<'a> Walk<'a> {
 impl Stride<'_> {
     /// Moves one chunk on, and gives its wanted values.
     pub fn take(&self, chunk: usize, held: &mut Option<Vec<Batch>>) -> Result<Vec<Batch>> {
-        let at_cut = match (held.take(), &self.onward, &self.afresh) {
+        let mut reached = match (held.take(), &self.onward, &self.afresh) {
             (Some(earlier), Some(onward), _) => onward.run(&earlier)?,
             (_, _, Some(afresh)) => afresh.run(&self.samples.inputs(chunk)?)?,
             _ => unreachable!("a segment was compiled for each state that a chunk is in"),
         };
-        let wanted = self.ahead.run(&at_cut)?;
-        *held = (chunk < self.chunks_held).then_some(at_cut);
+        let wanted = self.ahead.run(&reached)?;
+        reached.truncate(self.crossing);
+        *held = (chunk < self.chunks_held).then_some(reached);
         Ok(wanted)
     }
+}
+
+/// The most bytes that one sample's activations take in front of any layer.
+pub fn widest_cut_bytes(graph: &Graph) -> usize {
+    let bytes_at =
+        |node: NodeId| cut(graph, |other| other >= node).iter().map(|&value| sample_bytes(graph, value)).sum();
+    graph.layers().iter().map(|layer| bytes_at(layer.node)).max().unwrap_or(0).max(1)
 }

@@ -41,7 +41,7 @@ impl Statistics {
         readers.retain(|&index| is_adjustable(graph, &graph.layers()[index]));
         job.begin("measuring channels", readers.len() as u64);
         let mut layers: Vec<_> = graph.layers().iter().map(|_| None).collect();
-        let mut walk = Walk::new(samples, memory / 2);
+        let mut walk = Walk::settled(samples, memory / 2);
         for index in readers {
             let layer = &graph.layers()[index];
             layers[index] = Some(measure(graph, layer, samples, &mut walk, memory / 3, job)?);

@@ -11,8 +11,8 @@ use espalier_support::{Job, Result};
 use super::{disturbed, storable};
 use crate::Resources;
 use crate::junction::{Junction, epsilon, is_adjustable};
-use crate::samples::{Samples, load_inputs, sample_bytes};
-use crate::walk::{cut, downstream};
+use crate::samples::{Samples, load_inputs};
+use crate::walk::{downstream, widest_cut_bytes};
 
 /// Keeps a channel that has fallen silent from being amplified without bound, as a share of the mean variance.
 const RELATIVE_EPSILON: f32 = 1e-4;
@@ -26,10 +26,8 @@ pub struct Targets {
 impl Targets {
     /// All samples pass each layer together, so only as many are used as fit in memory.
     pub fn measure(graph: &Arc<Graph>, samples: &Samples, resources: &Resources, job: &Job) -> Result<Self> {
-        let bytes_at =
-            |node: NodeId| cut(graph, |other| other >= node).iter().map(|&value| sample_bytes(graph, value)).sum();
-        let peak: usize = graph.layers().iter().map(|layer| bytes_at(layer.node)).max().unwrap_or(0);
-        let count = (resources.memory / (2 * peak.max(1))).max(1).next_multiple_of(graph.batch()).min(samples.len());
+        let affordable = resources.working_memory() / (2 * widest_cut_bytes(graph));
+        let count = affordable.max(1).next_multiple_of(graph.batch()).min(samples.len());
         let indices: Vec<_> = (0..count).map(|at| samples.indices[at * samples.len() / count]).collect();
         let inputs = load_inputs(&samples.dataset, &indices)?;
         let folded = |layer: &Layer| is_adjustable(graph, layer) && Junction::of(graph, layer).normalization.is_none();

@@ -28,7 +28,7 @@ pub fn refit(
     let mut layers = disturbed(original, &slim);
     layers.retain(|&index| is_adjustable(original, &original.layers()[index]));
     job.begin("refitting layers", layers.len() as u64);
-    let (mut teacher, mut student) = (Walk::new(samples, memory / 3), Walk::new(samples, memory / 3));
+    let (mut teacher, mut student) = (Walk::settled(samples, memory / 3), Walk::changing(samples, memory / 3));
     for index in layers {
         let (whole, layer) = (&original.layers()[index], &slim.layers()[index]);
         let junction = Junction::of(&slim, layer);
