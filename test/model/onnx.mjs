@@ -18,11 +18,15 @@ function weight([name, { shape, values }]) {
   return field(5, ...sizes, number(2, 1), field(8, name), field(9, Float32Array.from(values).buffer));
 }
 
-function node([output, [operator, ...inputs]]) {
-  return field(1, ...inputs.map((input) => field(1, input)), field(2, output), field(4, operator));
+function node([output, [operator, ...operands]]) {
+  const operand = (given) =>
+    typeof given === 'string'
+      ? [field(1, given)]
+      : Object.entries(given).map(([name, value]) => field(5, field(1, name), number(3, value), number(20, 2)));
+  return field(1, ...operands.flatMap(operand), field(2, output), field(4, operator));
 }
 
-/** All tensors are float32. `nodes` maps each output's name to its operator and inputs. */
+/** All tensors are float32. `nodes` maps each output's name to its operator, its inputs and any `{attribute: integer}`. */
 export function onnxModel({ inputs, outputs, weights = {}, nodes }) {
   const graph = [
     ...Object.entries(nodes).map(node),

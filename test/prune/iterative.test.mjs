@@ -1,8 +1,10 @@
 import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import { evaluate, getPruningRunner, getSlimModel, loadModel, prune } from '../../dist/index.js';
-import { espalier } from '../support/index.mjs';
-import { classifier, expected, inputs, logitsOf, project, relativeError } from './support.mjs';
+import { onnxModel } from '../model/onnx.mjs';
+import { espalier, scratch } from '../support/index.mjs';
+import { classifier, expected, inputs, logitsOf, noise, project, relativeError } from './support.mjs';
 import distance from './user-module.mjs';
 
 const userModule = new URL('user-module.mjs', import.meta.url);
@@ -146,6 +148,51 @@ test('rounds from a sparse model count from the original, and its slim form give
   t.like(back, { macsAfter: first.macsAfter, targetMet: false });
 });
 
+test('a round with a coarser divisor takes no live channel from any block unless the ratio asks for it', async (t) => {
+  const weight = (rows, columns) => ({ shape: [rows, columns], values: noise(rows * columns, rows + columns) });
+  const model = onnxModel({
+    inputs: { x: [1, 5] },
+    outputs: { y: [1, 3] },
+    weights: { wa: weight(5, 16), wb: weight(5, 32), wc: weight(5, 48), wy: weight(48, 3) },
+    nodes: {
+      ...{ a: ['MatMul', 'x', 'wa'], b: ['MatMul', 'x', 'wb'], c: ['MatMul', 'x', 'wc'] },
+      ...{ both: ['Concat', 'a', 'b', { axis: 1 }], sum: ['Add', 'both', 'c'], y: ['MatMul', 'sum', 'wy'] },
+    },
+  });
+  const options = { vaiDir: scratch(t), mode: 'sparse' };
+  // The blocks keep 10 and 20. In steps of 8, the 32 of 8 and 24 would be enough in all, but not for the first.
+  const first = await prune(model, { ...options, ratio: 0.375 });
+  t.is(first.groups[0].channelsAfter, 30);
+  const second = await prune(first.model, { ...options, ratio: 0, divisor: 8 });
+  t.deepEqual(await second.model.toBytes(), await first.model.toBytes());
+});
+
+test('a model without groups meets no target, by any method', async (t) => {
+  const weights = { w: { shape: [4, 3], values: noise(12, 1) } };
+  const model = onnxModel({
+    inputs: { x: [1, 4] },
+    outputs: { y: [1, 3] },
+    weights,
+    nodes: { y: ['MatMul', 'x', 'w'] },
+  });
+  const options = { data: { x: { data: noise(80, 2), shape: [20, 4] } }, vaiDir: scratch(t), ratio: 0.3, threads: 1 };
+  for (const method of ['uniform', 'iterative', 'one-step']) {
+    const result = await prune(model, { ...options, method });
+    t.like(result, { targetMet: false, macsAfter: 12, maxRatio: 0 }, method);
+    t.regex(result.warnings.join(), /at most 0.0% can be removed/);
+  }
+});
+
+test('the kept indices are exported as in version 1', async (t) => {
+  const { model, options, path } = project(t);
+  await prune(model, {
+    vaiDir: options.vaiDir,
+    specPath: fileURLToPath(fixture('net.spec')),
+    exportDir: path('torch'),
+  });
+  t.like(JSON.parse(readFileSync(path('torch/kept.json'))), JSON.parse(readFileSync(fixture('kept.json'))));
+});
+
 test("the Vitis AI Optimizer's faults in rounding, bisection and targets are not ours", async (t) => {
   const { model, options, path } = project(t);
   const settings = { ...options, recover: 'none' };
@@ -217,7 +264,7 @@ test('a spec of version 1 is read, and one of a later version is refused', async
 });
 
 test('bad requests are refused with their cause', async (t) => {
-  const { model, options } = project(t);
+  const { model, options, path, folder } = project(t);
   const cases = [
     [{}, /exactly one of/],
     [{ ratio: 30 }, /^ratio: /],
@@ -226,6 +273,10 @@ test('bad requests are refused with their cause', async (t) => {
     [{ ratio: 0.3, method: 'iterative' }, /needs --data/],
     [{ ratio: 0.3, recover: 'refit' }, /needs data/],
     [{ ratio: 0.3, output: model }, /would overwrite/],
+    [{ ratio: 0.3, data: options.data, plot: path('labels.idx') }, /would overwrite/],
+    [{ ratio: 0.3, output: path('same'), plot: path('same') }, /two outputs/],
+    [{ ratio: 0.3, output: folder }, /is a folder/],
+    [{ ratio: 0.3, output: path('net.onnx', 'below', 'out.onnx') }, /net.onnx: is not a folder/],
   ];
   for (const [settings, message] of cases) {
     await t.throwsAsync(prune(model, { vaiDir: options.vaiDir, ...settings }), { code: 'INVALID_ARGUMENT', message });

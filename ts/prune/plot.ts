@@ -5,6 +5,7 @@ import type { Study } from './study';
 import { groupLabel, summaryRows } from './summary';
 
 const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [260, 140, 42, 18, 10, 22];
+const DECADES = 4;
 
 const STYLE = `
 :root { color-scheme: light dark; --ink: #1d2733; --faint: #66727f; --line: #dde2e8; --kept: #2166ac; --cut: #c2571a }
@@ -17,7 +18,8 @@ th:first-child { text-align: left; font-weight: normal; max-width: 28rem; overfl
 .curves { display: grid; grid-template-columns: repeat(auto-fill, minmax(${WIDTH}px, 1fr)); gap: 1rem }
 figure { margin: 0 } figcaption { overflow: hidden; text-overflow: ellipsis; white-space: nowrap }
 svg text { font-size: 10px; fill: var(--faint) } svg line { stroke: var(--line) } svg circle { fill: var(--kept) }
-svg polyline { fill: none; stroke: var(--kept); stroke-width: 2 } svg .cut { stroke: var(--cut); stroke-width: 2; stroke-dasharray: 4 3 }`;
+svg polyline { fill: none; stroke: var(--kept); stroke-width: 2 } svg .cut { stroke: var(--cut); stroke-width: 2; stroke-dasharray: 4 3 }
+svg .drift { stroke: var(--faint); stroke-width: 1 }`;
 
 /** One page with no script and nothing to fetch. */
 export function plotPage(study: Study, report: PruneReport, sensitivity?: Sensitivity): string {
@@ -48,13 +50,14 @@ function curvesSection(study: Study, groups: PrunedGroup[], { curves, baseline }
   const { score, samples } = baseline.measure;
   const scores = curves.flat().map((point) => point.score);
   const range = { low: Math.min(score, ...scores), high: Math.max(score, ...scores) };
+  const farthest = Math.max(0, ...curves.flat().map(({ divergence = 0 }) => divergence));
   const figures = groups.map((group, index) => {
     const units = study.groups[index]?.units ?? 1;
     const points = [{ ratio: 0, units, score }, ...(curves[index] ?? [])];
-    return `<figure><figcaption>${labelOf(group.nodes)}</figcaption>${chart(points, units, group, range)}</figure>`;
+    return `<figure><figcaption>${labelOf(group.nodes)}</figcaption>${chart(points, units, group, { ...range, farthest })}</figure>`;
   });
   return `<h2>Sensitivity</h2>
-<p>The score${samples ? ` on ${samples} samples` : ''} against the share of one group that is removed, with all others whole. The dashed line is the share chosen.</p>
+<p>The score${samples ? ` on ${samples} samples` : ''} against the share of one group that is removed, with all others whole. The dashed line is the share chosen.${farthest > 0 ? ` The grey line is the divergence from the original's outputs, by which a ratio is shared out, on a log scale of ${DECADES} decades.` : ''}</p>
 <div class="curves">${figures.join('\n')}</div>`;
 }
 
@@ -62,7 +65,7 @@ function chart(
   points: CurvePoint[],
   units: number,
   group: PrunedGroup,
-  { low, high }: { low: number; high: number },
+  { low, high, farthest }: { low: number; high: number; farthest: number },
 ): string {
   const x = (kept: number): string => (LEFT + (1 - kept / units) * (WIDTH - LEFT - RIGHT)).toFixed(1);
   const y = (score: number): number => TOP + ((high - score) / (high - low || 1)) * (HEIGHT - TOP - BOTTOM);
@@ -80,9 +83,13 @@ function chart(
       `<circle cx="${x(kept)}" cy="${y(score)}" r="3"><title>${kept} of ${units} kept: ${score.toPrecision(4)}</title></circle>`,
   );
   const line = points.map((point) => `${x(point.units)},${y(point.score)}`).join(' ');
+  const drift = points.flatMap(({ units: kept, divergence }) => {
+    const depth = Math.min(1, Math.log10(farthest / (divergence ?? 0)) / DECADES);
+    return divergence ? [`${x(kept)},${(TOP + depth * (HEIGHT - TOP - BOTTOM)).toFixed(1)}`] : [];
+  });
   const cut = x(group.kept.length);
   return `<svg viewBox="0 0 ${WIDTH} ${HEIGHT}" role="img" aria-label="Score against share removed">${grid.join('')}${ticks.join('')}
-<line class="cut" x1="${cut}" x2="${cut}" y1="${TOP}" y2="${HEIGHT - BOTTOM}"/><polyline points="${line}"/>${dots.join('')}</svg>`;
+<line class="cut" x1="${cut}" x2="${cut}" y1="${TOP}" y2="${HEIGHT - BOTTOM}"/>${drift.length > 1 ? `<path class="drift" fill="none" d="M${drift.join('L')}"/>` : ''}<polyline points="${line}"/>${dots.join('')}</svg>`;
 }
 
 function labelOf(nodes: string[]): string {

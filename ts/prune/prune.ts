@@ -1,15 +1,16 @@
-import { filesOf, loadModel, Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
-import { refuseOverwrite, writeAtomically } from '../support/files';
+import { loadModel, Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
+import { writeAtomically } from '../support/files';
 import { meets, targetOf } from './allocate';
 import { chanceWarning } from './data';
 import type { PruneOptions } from './options';
+import { checkFolder } from './outputs';
 import { methodOf, type Plan, plan, ratioOf } from './plan';
 import { plotPage } from './plot';
 import type { PrunedGroup, PruneReport, PruneResult } from './results';
 import { measureModel } from './scoring';
 import { narrowest, type Space, spaceOf } from './space';
 import { markLatest, writeSpec } from './spec';
-import { at, isHeldOut, type Kept, type Study, sizesOf, withStudy } from './study';
+import { at, isHeldOut, type Kept, type Study, sizesOf, vaiDirOf, withStudy } from './study';
 import { callUser, userCall } from './user-functions';
 import { checkOptions } from './validate';
 
@@ -18,7 +19,7 @@ export async function prune(source: ModelSource, options: PruneOptions): Promise
   const method = methodOf(options);
   const rank = options.rank ?? (method === 'uniform' ? 'group-l1' : undefined);
   return withStudy(source, { ...options, rank }, async (study) => {
-    await checkOutputs(study, options);
+    for (const folder of [vaiDirOf(options), options.exportDir]) if (folder !== undefined) await checkFolder(folder);
     if (options.method === undefined && method === 'uniform' && !study.canCalibrate) {
       study.warnings.push(
         'without data, every group loses the same share and nothing is recovered; --data does far better',
@@ -57,11 +58,6 @@ export async function prune(source: ModelSource, options: PruneOptions): Promise
       if (model !== slim) slim.release();
     }
   });
-}
-
-async function checkOutputs(study: Study, { output, plot, specPath }: PruneOptions): Promise<void> {
-  const inputs = [...filesOf(study.model), ...study.dataFiles, specPath];
-  for (const path of [output, plot]) if (path !== undefined) await refuseOverwrite(path, inputs);
 }
 
 async function storeSpec(

@@ -1,10 +1,11 @@
 import { basename, extname, join, resolve } from 'node:path';
-import { type Model, type ModelSource, nativeOf, withModel, wrapModel } from '../model/model';
+import { filesOf, type Model, type ModelSource, nativeOf, withModel, wrapModel } from '../model/model';
 import { EspalierError, throwIfAborted } from '../support/errors';
 import { type Addon, runNative } from '../support/native';
 import type { Progress } from '../support/progress';
 import { type Measure, openDataset, resourcesOf } from './data';
-import type { DataSource, Recovery, StudyOptions } from './options';
+import type { DataSource, PruneOptions, Recovery, StudyOptions } from './options';
+import { checkOutputs } from './outputs';
 
 export const DEFAULT_DIVISOR = 2;
 const DEFAULT_CALIBRATION_SAMPLES = 512;
@@ -22,6 +23,8 @@ export interface Group {
   blocks: number;
   /** The units that a sparse model has not zeroed. */
   alive: number;
+  /** The last level that loses none of them. */
+  widest: number;
   /** From the full width down. */
   levels: Level[];
 }
@@ -54,7 +57,9 @@ export type Kept = number[][];
 /** `position` is for supernets, whose channels are sorted already. */
 export type Criterion = NonNullable<StudyOptions['rank']> | 'position';
 
-export type StudySettings = Omit<StudyOptions, 'rank'> & { rank?: Criterion };
+export type StudySettings = Omit<StudyOptions, 'rank'> & {
+  rank?: Criterion;
+} & Pick<PruneOptions, 'output' | 'plot' | 'specPath'>;
 
 /** The calls on a study that any thread may make. */
 export class StudyHandle {
@@ -174,6 +179,8 @@ export function withStudy<T>(
     try {
       const data = options.data === undefined ? undefined : await open(options.data, false);
       const calibration = options.calib === undefined ? data : await open(options.calib, true);
+      const dataFiles = opened.flatMap((dataset) => dataset.files());
+      await checkOutputs([options.output, options.plot], [...filesOf(model), ...dataFiles, options.specPath]);
       const watching = { signal: options.signal, onProgress: options.onProgress && progress.fromAddon };
       return await runNative(watching, async (addon, job) => {
         const native = await addon.openStudy(nativeOf(model), data, calibration, nativeOptions(options), job);
@@ -181,7 +188,7 @@ export function withStudy<T>(
           const description: Description = JSON.parse(await native.describe(options.divisor));
           const study = new Study(native, model, options, description, progress);
           study.warnings.push(...new Set(opened.flatMap((dataset) => dataset.warnings())));
-          study.dataFiles.push(...opened.flatMap((dataset) => dataset.files()));
+          study.dataFiles.push(...dataFiles);
           if (description.unusedLabels !== null && options.evalFn === undefined) {
             study.warnings.push(`${description.unusedLabels}; scoring by how closely the original is followed`);
           }

@@ -1,11 +1,11 @@
 import { rm } from 'node:fs/promises';
-import { resolve } from 'node:path';
 import { filesOf, type Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
 import { openDataset, resourcesOf } from '../prune/data';
+import { checkOutputs, saveOrRelease } from '../prune/outputs';
+import { isHeldOut } from '../prune/study';
 import { checkShape } from '../prune/validate';
 import { runHeavy } from '../support/budget';
 import { EspalierError } from '../support/errors';
-import { refuseOverwrite } from '../support/files';
 import type { Addon } from '../support/native';
 import { type FinetuneOptions, trainSettings } from './options';
 import type { FinetuneResult } from './results';
@@ -18,26 +18,22 @@ export const STAND_IN_SAMPLES = 2000;
 export async function finetune(source: ModelSource, options: FinetuneOptions): Promise<FinetuneResult> {
   checkShape(FINETUNE_SHAPE, options);
   return withTeacher(source, options, async (model, teacher) => {
-    const checkpoint = await checkOutputs([model, teacher], options);
+    const checkpoint = await checkpointOf([model, teacher], options);
     const result = await train(model, teacher, options, checkpoint);
     await deliver(result.model, options, [checkpoint]);
     return { ...result, output: options.output };
   });
 }
 
-/** Refuses outputs that would replace an input, and gives the checkpoint's path. */
-export async function checkOutputs(
+/** Gives the checkpoint's path, once it and the output are known to replace none of the models. */
+export async function checkpointOf(
   models: (Model | undefined)[],
   options: FinetuneOptions,
 ): Promise<string | undefined> {
-  const { train, data, output, checkpoint = output && `${output}.checkpoint` } = options;
+  const { train, output, checkpoint = output && `${output}.checkpoint` } = options;
   if (train === undefined) throw new EspalierError('INVALID_ARGUMENT', 'train is needed: the data to train on');
-  if (checkpoint && output && resolve(checkpoint) === resolve(output)) {
-    throw new EspalierError('INVALID_ARGUMENT', `${output}: the checkpoint and the output must be different files`);
-  }
   const files = models.flatMap((model) => (model ? filesOf(model) : []));
-  const inputs = [...files, train, data].filter((input) => typeof input === 'string');
-  for (const path of [output, checkpoint]) if (path) await refuseOverwrite(path, inputs);
+  await checkOutputs([output, checkpoint || undefined], files);
   return checkpoint || undefined;
 }
 
@@ -47,12 +43,7 @@ export async function deliver(
   options: FinetuneOptions,
   checkpoints: (string | undefined)[],
 ): Promise<void> {
-  try {
-    if (options.output !== undefined) await model.save(options.output);
-  } catch (error) {
-    model.release();
-    throw error;
-  }
+  await saveOrRelease(model, options.output);
   for (const path of options.checkpoint === undefined ? checkpoints : []) if (path) await rm(path, { force: true });
 }
 
@@ -74,6 +65,7 @@ export async function train(
         })
       : openDataset(model, data, options));
     scored = opened;
+    await checkOutputs([options.output, checkpoint], [...examples.files(), ...opened.files()]);
     const course = { settings: trainSettings({ ...options, keep }), checkpoint, resources: resourcesOf(options) };
     const [trained, text] = await runHeavy(options, (native, job) =>
       native.finetune(nativeOf(model), teacher && nativeOf(teacher), examples, opened, course, job),
@@ -85,7 +77,7 @@ export async function train(
         'no epoch scored as well as the model did before, so it is unchanged; train longer or at a lower rate',
       );
     }
-    const heldOut = data !== undefined && data !== options.train;
+    const heldOut = data !== undefined && isHeldOut({ data, calib: options.train });
     return { ...report, heldOut, warnings: [...new Set(warnings)], model: wrapModel(trained) };
   } finally {
     examples.release();

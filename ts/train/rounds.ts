@@ -4,7 +4,7 @@ import { prune } from '../prune/prune';
 import { checkShape } from '../prune/validate';
 import { EspalierError } from '../support/errors';
 import type { LongWork } from '../support/progress';
-import { checkOutputs, deliver, STAND_IN_SAMPLES, train } from './finetune';
+import { checkpointOf, deliver, STAND_IN_SAMPLES, train } from './finetune';
 import type { FinetuneOptions } from './options';
 import type { Round, RoundsResult } from './results';
 import { withTeacher } from './sources';
@@ -38,7 +38,7 @@ export async function pruneAndFinetune(source: ModelSource, options: RoundsOptio
   const { ratio, rounds: count = 3, output } = options;
   if (ratio === undefined) throw new EspalierError('INVALID_ARGUMENT', 'ratio is needed: the share of MACs to remove');
   return withTeacher(source, options, async (original, teacher = original) => {
-    const stem = await checkOutputs([original, teacher], options);
+    const stem = await checkpointOf([original, teacher], options);
     const checkpoints = Array.from({ length: count }, (_, round) => stem && `${stem}-${round + 1}`);
     const { macs: macsBefore } = await original.inspect();
     const [rounds, warnings]: [Round[], string[]] = [[], []];

@@ -1,12 +1,18 @@
 import { type Command, Option } from 'commander';
+import type { PruneOptions } from '../../prune/options';
 import { EspalierError } from '../../support/errors';
 import { type FinetuneOptions, finetune, pruneAndFinetune } from '../../train';
-import { fraction, positiveInteger } from '../arguments';
+import { fraction, positiveInteger, repeated } from '../arguments';
 import { addDataOptions, DATA_KINDS, printWarnings } from '../data-options';
 import { execute, type Outcome } from '../execute';
 import { addTrainOptions } from '../train-options';
 
-type Flags = FinetuneOptions & { json?: boolean; calibLimit?: number; ratio?: number; rounds?: number };
+type Flags = FinetuneOptions &
+  Pick<PruneOptions, 'calibLimit' | 'ratio' | 'method' | 'divisor'> & {
+    json?: boolean;
+    rounds?: number;
+    exclude?: string[];
+  };
 
 export function register(program: Command): void {
   const command = program
@@ -22,20 +28,30 @@ export function register(program: Command): void {
     .option('--checkpoint <path>', 'save the state here, and keep it (default: beside the output, until it is done)')
     .option('--no-checkpoint', 'neither save the state nor resume')
     .option('--ratio <share>', 'also remove this share of the MACs, in rounds of pruning and training', fraction)
-    .option('--rounds <n>', 'with --ratio, how many rounds of --epochs each (default: 3)', positiveInteger);
+    .option('--rounds <n>', 'with --ratio, how many rounds of --epochs each (default: 3)', positiveInteger)
+    .addOption(
+      new Option('--method <name>', 'with --ratio, how widths are chosen (default: iterative)').choices([
+        'iterative',
+        'one-step',
+        'uniform',
+      ]),
+    )
+    .option('--divisor <n>', 'with --ratio, keep widths a multiple of this (default: 2)', positiveInteger)
+    .option('--exclude <name>', "with --ratio, keep this layer's group whole; may be repeated", repeated);
   addDataOptions(addTrainOptions(command)).action((model: string, { json, ...flags }: Flags) =>
     execute({ json }, (context) => run(model, { ...flags, ...context })),
   );
 }
 
-async function run(source: string, { calibLimit, ratio, rounds, ...options }: Flags): Promise<Outcome> {
+async function run(source: string, flags: Flags): Promise<Outcome> {
+  const { calibLimit, ratio, rounds, method, divisor, exclude, ...options } = flags;
   const scores = (before: number, after: number): string => `score ${before.toFixed(4)} -> ${after.toFixed(4)}`;
   if (ratio !== undefined) {
     const { model: _, ...result } = await pruneAndFinetune(source, {
       ...options,
       ratio,
       rounds,
-      pruning: { calibLimit },
+      pruning: { calibLimit, method, divisor, excludes: exclude },
     });
     printWarnings(result.warnings);
     const lines = result.rounds.map(
@@ -47,7 +63,8 @@ async function run(source: string, { calibLimit, ratio, rounds, ...options }: Fl
       text: [...lines, scores(result.scoreBefore, result.scoreAfter), `saved ${options.output}`].join('\n'),
     };
   }
-  if (rounds !== undefined) throw new EspalierError('INVALID_ARGUMENT', '--rounds needs --ratio');
+  const [stray] = Object.entries({ rounds, method, divisor, exclude }).find(([, value]) => value !== undefined) ?? [];
+  if (stray) throw new EspalierError('INVALID_ARGUMENT', `--${stray} needs --ratio`);
   const { model: _, ...result } = await finetune(source, options);
   printWarnings(result.warnings);
   const lines = [

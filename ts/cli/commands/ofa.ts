@@ -109,11 +109,9 @@ async function train(path: string, flags: TrainFlags): Promise<Outcome> {
   return { json: report, text: `${scores}\nSaved ${options.output}; "espalier ofa search" finds its best subnets.` };
 }
 
-async function search(path: string, { output, ...options }: EvolutionOptions & Paths): Promise<Outcome> {
-  await refuseOverwrite(output, [path, options.data, options.calib]);
-  const pruner = new OfaPruner(path);
-  const { table, ...found } = await pruner.runEvolutionarySearch(path, options);
-  await pruner.saveSubnetConfig(found, output);
+async function search(path: string, options: EvolutionOptions & Paths): Promise<Outcome> {
+  const { output } = options;
+  const { table, ...found } = await new OfaPruner(path).runEvolutionarySearch(path, options);
   printWarnings(found.warnings);
   const rows = Object.entries(found.subnets)
     .sort(([, first], [, second]) => first.macs - second.macs)
@@ -135,14 +133,14 @@ async function search(path: string, { output, ...options }: EvolutionOptions & P
 async function extract(path: string, { config: configPath, subnet, output, ...given }: ExtractFlags): Promise<Outcome> {
   const { staticSubnet } = await import('../../prune/ofa/subnets.js');
   const config = configPath === undefined ? undefined : await new OfaPruner(path).loadSubnetConfig(configPath);
-  const options = { ...config?.calibration, ...given };
+  const options = { ...config?.calibration, ...given, output };
   // What the search scored on calibrates again, whatever the subnet is now scored on.
   if (given.data !== undefined && given.calib === undefined && config?.calibration?.limit === undefined) {
     options.calib ??= config?.calibration?.data;
   }
-  await refuseOverwrite(output, [path, configPath, options.data, options.calib]);
+  await refuseOverwrite(output, [configPath]);
   const { model, ...report } = await staticSubnet(path, chosenSubnet(subnet, config), options);
-  await borrow(model, () => model.save(output));
+  model.release();
   const score = report.score === undefined ? '' : `, score ${report.score.toFixed(4)}`;
   const sizes = `${report.macs.toLocaleString('en-US')} MACs, ${report.params.toLocaleString('en-US')} parameters`;
   return { json: { ...report, output }, text: `Saved ${output}: ${sizes}${score}.` };

@@ -12,6 +12,7 @@ import { at, borrow, type Study, sizesOf } from '../study';
 import type { Task } from '../tasks';
 import { digestOfCall, userCall } from '../user-functions';
 import { checkShape, readEarlierWork, STUDY_SHAPE, storedText } from '../validate';
+import { saveSubnetConfig } from './config';
 import type { EvolutionOptions, EvolutionResult, FoundSubnet, SubnetConfig } from './options';
 import { extract, recoveryOf } from './subnets';
 import { candidateOfGenes, choiceCounts, type Genes, type SearchSpace, withSupernet } from './supernet';
@@ -32,6 +33,7 @@ const SHAPE = {
   mutateSize: count,
   mutateProb: z.number().min(0).max(1),
   crossoverSize: count,
+  output: z.string().min(1),
 };
 
 const storedScores = z.object({ settings_digest: z.string(), scores: z.record(z.string(), z.number()) });
@@ -60,14 +62,12 @@ export async function evolve(supernet: ModelSource, options: EvolutionOptions): 
     }
     const front = await finalFront(study, space, population.bestPerBucket(tried, baseline.sign), baseline, options);
     const { score: whole, metric } = await measureModel(study, undefined, 'all');
-    return {
+    const config = {
       subnets: Object.fromEntries(front.map((subnet) => [population.bucketOf(subnet.macs), subnet])),
       calibration: calibrationOf({ ...options, recover }),
-      baseline: whole,
-      metric,
-      table: tableOf(tried, front),
-      warnings: study.warnings,
     };
+    if (options.output !== undefined) await saveSubnetConfig(config, options.output);
+    return { ...config, baseline: whole, metric, table: tableOf(tried, front), warnings: study.warnings };
   });
 }
 

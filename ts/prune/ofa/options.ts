@@ -30,6 +30,8 @@ export interface StaticSubnetOptions extends OfaOptions {
   /** Calibrates a subnet in place of the built-in recovery. */
   calibrationFn?: CalibrationFunction;
   calibArgs?: readonly unknown[];
+  /** Where to save the result: the subnet, or a search's configuration. */
+  output?: string;
 }
 
 export interface StaticSubnet {

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { type Model, type ModelSource, withModel } from '../../model/model';
 import { EspalierError } from '../../support/errors';
 import type { Recovery } from '../options';
+import { saveOrRelease } from '../outputs';
 import { Random } from '../random';
 import { measureModel } from '../scoring';
 import { borrow, type Study, sizesOf } from '../study';
@@ -31,11 +32,13 @@ export async function staticSubnet(
   options: StaticSubnetOptions,
   draw = 0,
 ): Promise<StaticSubnet> {
-  checkShape({ ...STUDY_SHAPE, subnet: subnetShape }, { ...options, subnet });
-  return withSupernet(supernet, { ...options, recover: recoveryOf(options) }, (study, space) => {
+  checkShape({ ...STUDY_SHAPE, output: z.string().min(1), subnet: subnetShape }, { ...options, subnet });
+  return withSupernet(supernet, { ...options, recover: recoveryOf(options) }, async (study, space) => {
     const random = new Random('subnet', options.seed ?? 0, draw);
     const genes = typeof subnet === 'string' ? sampleGenes(space, subnet, random) : genesOf(space, subnet);
-    return extract(study, space, genes, options);
+    const extracted = await extract(study, space, genes, options);
+    await saveOrRelease(extracted.model, options.output);
+    return extracted;
   });
 }
 

@@ -1,10 +1,12 @@
 import { type ModelSource, nativeOf, wrapModel } from '../../model/model';
 import { runNative } from '../../support/native';
-import { checkOutputs, deliver, STAND_IN_SAMPLES } from '../../train/finetune';
+import { checkpointOf, deliver, STAND_IN_SAMPLES } from '../../train/finetune';
 import { trainSettings } from '../../train/options';
 import type { FinetuneResult } from '../../train/results';
 import { openTrainingData, withTeacher } from '../../train/sources';
 import { FINETUNE_SHAPE } from '../../train/validate';
+import { checkOutputs } from '../outputs';
+import { isHeldOut } from '../study';
 import { checkShape } from '../validate';
 import type { OfaTrainOptions } from './options';
 import { withSupernet } from './supernet';
@@ -13,11 +15,12 @@ import { withSupernet } from './supernet';
 export async function trainSupernet(source: ModelSource, options: OfaTrainOptions): Promise<FinetuneResult> {
   checkShape(FINETUNE_SHAPE, options);
   return withTeacher(source, options, async (model, teacher) => {
-    const checkpoint = await checkOutputs([model, teacher], options);
+    const checkpoint = await checkpointOf([model, teacher], options);
     const { data, train } = options;
     const scoring = data === undefined ? { data: train, limit: options.limit ?? STAND_IN_SAMPLES } : {};
     const examples = await openTrainingData(model, train, options);
     try {
+      await checkOutputs([options.output, checkpoint], examples.files());
       return await withSupernet(model, { ...options, ...scoring }, async (study) => {
         // The whole model's score says nothing of the subnets', so it does not choose the epoch.
         const settings = trainSettings({ ...options, keep: 'last' });
@@ -30,7 +33,7 @@ export async function trainSupernet(source: ModelSource, options: OfaTrainOption
         const warnings = [...new Set([...examples.warnings(), ...study.warnings, ...report.warnings])];
         return {
           ...report,
-          heldOut: data !== undefined && data !== train,
+          heldOut: data !== undefined && isHeldOut({ data, calib: train }),
           warnings,
           output: options.output,
           model: supernet,
