@@ -6,13 +6,12 @@ use serde::Deserialize;
 
 use super::matrix::{MATRIX_SIDE, MatrixProduct, matrix_rows};
 use super::sample::{Narrowing, Sample, SampleType, samples, store};
-use crate::task::{pack, unpack};
+use crate::channel::ACCESS_WORDS;
 use crate::{Core, KernelBody};
 
 /// One access of a stream, and one of memory.
-const STREAM_WORDS: usize = 4;
-const STREAM_BYTES: usize = 4 * STREAM_WORDS;
 const VECTOR_BYTES: u32 = super::matrix::VECTOR_BYTES as u32;
+const STREAM_BYTES: usize = 4 * ACCESS_WORDS;
 /// AIE-ML builds a float product from bfloat16 ones, for about 21 in a cycle.
 const ML_FLOAT_PRODUCTS: u64 = 21;
 
@@ -124,7 +123,7 @@ impl Builtin {
         let vector = issues.max(1) as u32;
         let depth = device.core.multiply_depth() + vector - 1;
         let mix = match self.uses_streams {
-            true => LoopMix { vector, depth, stream_words: STREAM_WORDS as u32, ..LoopMix::default() },
+            true => LoopMix { vector, depth, stream_words: ACCESS_WORDS as u32, ..LoopMix::default() },
             false => LoopMix { vector, depth, loads, stores: 1, ..LoopMix::default() },
         };
         (mix, self.samples.div_ceil(lanes).into())
@@ -164,7 +163,7 @@ impl Builtin {
             interval,
             overhead: cycles - trips * interval,
             parameter: Vec::new(),
-            window: vec![0; self.history_bytes() as usize + STREAM_BYTES],
+            window: vec![0; self.history_bytes() as usize],
         })
     }
 }
@@ -205,31 +204,14 @@ impl<T: Sample> KernelBody for Body<T> {
 impl<T: Sample> Body<T> {
     #[inline(never)]
     fn stream(&mut self, core: &mut Core) {
-        for _ in 0..self.trips {
-            self.stream_trip(core);
-        }
-    }
-
-    #[inline(always)]
-    fn stream_trip(&mut self, core: &mut Core) {
-        let mut words = [0; STREAM_WORDS];
-        let (mut inputs, mut output) = ([[0; STREAM_BYTES]; 2], [0; STREAM_BYTES]);
-        core.read_words(0, &mut words);
-        unpack(&words, &mut inputs[0]);
-        if self.inputs == 2 {
-            core.read_words(1, &mut words);
-            unpack(&words, &mut inputs[1]);
-        }
-        if let Function::Elementwise { operation, .. } = self.kernel.function {
-            self.combine(operation, &inputs[0], &inputs[1], &mut output);
-        } else {
-            self.window.drain(..STREAM_BYTES);
-            self.window.extend(inputs[0]);
-            filter(&self.window, &self.parameter, self.kernel.narrowing, &mut output);
-        }
-        pack(&output, &mut words);
-        core.write_words(self.inputs, &words, false);
-        core.advance(self.interval);
+        core.stream_loop(self.inputs, self.trips, self.interval, |[first, second], output| {
+            if let Function::Elementwise { operation, .. } = self.kernel.function {
+                return self.combine(operation, first, second, output);
+            }
+            self.window.extend(first);
+            filter(&self.window, &self.parameter, self.kernel.narrowing, output);
+            self.window.drain(..first.len());
+        });
     }
 
     #[inline(always)]

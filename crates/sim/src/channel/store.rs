@@ -75,7 +75,7 @@ impl Lock {
     }
 
     /// Waits for the next block, and stalls until its lock is granted.
-    #[inline]
+    #[inline(always)]
     pub fn acquire(&mut self, context: &mut Context) {
         let store = &*self.store;
         let (own, copies) = (&store.parties[self.party], store.copies.len());
@@ -93,7 +93,7 @@ impl Lock {
         context.trace(Kind::LockAcquire, self.site, context.clock, context.clock, self.copy as u64);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn release(&mut self, context: &Context, time: u64) {
         context.trace(Kind::LockRelease, self.site, time, time, self.copy as u64);
         let store = &*self.store;

@@ -79,7 +79,7 @@ fn stranded(world: &World, node: NodeId) -> Option<String> {
     let graph = &world.design.graph;
     let net = world.design.wiring.nets(Endpoint { node, port: 0 })[0];
     let link = world.links[net].as_ref().filter(|_| graph.nets[net].to.node == node)?;
-    let words = link.words_read.get().saturating_sub(world.meters[node].words.get());
+    let words = link.words_read().saturating_sub(world.meters[node].words.get());
     let is_plio = matches!(graph.nodes[node].kind, NodeKind::Plio(_));
     (is_plio && words > 0).then(|| {
         format!(
@@ -98,7 +98,7 @@ fn used_words(world: &World, net: usize) -> u64 {
         (Some(buffer), Some(bytes)) if is_routed && !buffer.asynchronous => {
             bytes / 4 * world.kernels[target.node].calls.get()
         }
-        _ => world.links[net].as_ref().map_or(0, |link| link.words_read.get()),
+        _ => world.links[net].as_ref().map_or(0, |link| link.words_read()),
     }
 }
 

@@ -37,10 +37,10 @@ impl KernelSlot {
 
 /// What a running kernel sees. A `port` is an index into its node's ports.
 pub struct Core {
-    context: Context,
-    ports: Vec<KernelPort>,
+    pub(super) context: Context,
+    pub(super) ports: Vec<KernelPort>,
     /// 1, or 0 where reported cycles do not count.
-    cycle_weight: u64,
+    pub(super) cycle_weight: u64,
     node: NodeId,
     /// Waits for asynchronous buffers during this call.
     buffer_waits: u64,
@@ -169,7 +169,7 @@ impl Core {
         };
         let last = reader.read_words(&mut self.context, words);
         if self.context.is_tracing {
-            trace_words(&self.context, reader.site, reader.next, words, last);
+            trace_words(&self.context, reader.site(), reader.next(), words, last);
         }
         last
     }
@@ -181,7 +181,7 @@ impl Core {
         };
         writer.write_words(&mut self.context, words, last);
         if self.context.is_tracing {
-            trace_words(&self.context, writer.site, writer.next, words, last);
+            trace_words(&self.context, writer.site(), writer.next(), words, last);
         }
     }
 
@@ -192,7 +192,7 @@ impl Core {
         };
         (0..beats).for_each(|_| _ = reader.read_word(&mut self.context));
         let has_all = std::io::Read::read_exact(&mut *reader.link.cascade_bytes.borrow_mut(), bytes).is_ok();
-        trace_cascade(&self.context, reader.site, reader.next, beats, bytes);
+        trace_cascade(&self.context, reader.site(), reader.next(), beats, bytes);
         if !has_all {
             self.misuse(port, "is read with a wider type than was written to it");
         }
@@ -204,7 +204,7 @@ impl Core {
         };
         writer.link().cascade_bytes.borrow_mut().extend(bytes);
         (0..beats).for_each(|_| writer.write_word(&mut self.context, 0, false));
-        trace_cascade(&self.context, writer.site, writer.next, beats, bytes);
+        trace_cascade(&self.context, writer.site(), writer.next(), beats, bytes);
     }
 
     /// The ID of the packets that take the `index`th branch behind a packet port.

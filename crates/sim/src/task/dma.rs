@@ -3,7 +3,7 @@
 use espalier_array::Span;
 use espalier_trace::Kind;
 
-use super::{pack, unpack};
+use super::bytes_of;
 use crate::channel::{Lock, StreamReader, StreamWriter};
 use crate::memory::Walk;
 use crate::schedule::Context;
@@ -51,7 +51,8 @@ pub(crate) fn send_words(
     mut writer: StreamWriter,
     header: Option<u32>,
 ) -> ! {
-    let (mut bytes, mut words) = ([0; 4 * CHUNK_WORDS], [0; CHUNK_WORDS]);
+    let mut words = [0; CHUNK_WORDS];
+    writer.offer_ahead(CHUNK_WORDS);
     loop {
         channel.begin(&mut context);
         if let Some(header) = header {
@@ -59,11 +60,10 @@ pub(crate) fn send_words(
         }
         while channel.walk.remaining > 0 {
             let count = CHUNK_WORDS.min(channel.walk.remaining / 4);
-            channel.gather(&mut bytes[..4 * count]);
-            pack(&bytes, &mut words[..count]);
+            channel.gather(bytes_of(&mut words[..count]));
             writer.write_words(&mut context, &words[..count], channel.walk.remaining == 0);
         }
-        context.clock = writer.next;
+        context.clock = writer.next();
         channel.end(&context, context.clock);
     }
 }
@@ -75,7 +75,8 @@ pub(crate) fn receive_words(
     mut reader: StreamReader,
     has_headers: bool,
 ) -> ! {
-    let (mut bytes, mut words) = ([0; 4 * CHUNK_WORDS], [0; CHUNK_WORDS]);
+    let mut words = [0; CHUNK_WORDS];
+    reader.offer_ahead(CHUNK_WORDS);
     let mut header_is_next = has_headers;
     loop {
         channel.begin(&mut context);
@@ -87,15 +88,14 @@ pub(crate) fn receive_words(
                 filled = count;
             }
             while filled < count {
-                let (word, last, _) = reader.read_word(&mut context);
-                words[filled] = word;
-                filled += usize::from(!header_is_next);
-                header_is_next = has_headers && last;
+                let end = if header_is_next { filled + 1 } else { count };
+                let piece = reader.read_piece(&mut context, &mut words[filled..end]);
+                filled += if header_is_next { 0 } else { piece.words };
+                header_is_next = piece.last;
             }
-            unpack(&words[..count], &mut bytes);
-            channel.scatter(&bytes[..4 * count]);
+            channel.scatter(bytes_of(&mut words[..count]));
         }
-        context.clock = reader.next;
+        context.clock = reader.next();
         channel.end(&context, context.clock);
     }
 }

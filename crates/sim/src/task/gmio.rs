@@ -7,7 +7,7 @@ use std::rc::Rc;
 use espalier_array::{Device, NodeId};
 use espalier_trace::Kind;
 
-use super::{pack, unpack};
+use super::bytes_of;
 use crate::HostMemory;
 use crate::channel::{StreamReader, StreamWriter};
 use crate::host::Passage;
@@ -89,7 +89,8 @@ pub(crate) fn read_ddr(
     mut writer: StreamWriter,
 ) -> ! {
     let noc = context.world.design.device.noc;
-    let (mut bytes, mut words) = ([0; 4 * MOST_BURST_WORDS], [0; MOST_BURST_WORDS]);
+    let mut words = [0; MOST_BURST_WORDS];
+    writer.offer_ahead(MOST_BURST_WORDS);
     loop {
         let Transfer { memory, mut walk, .. } = next_transfer(&mut context, &queue, Need::Data, noc.latency_cycles);
         while walk.remaining > 0 {
@@ -97,13 +98,13 @@ pub(crate) fn read_ddr(
             await_ddr(&mut context, length, queue.site);
             context.keep_within_horizon();
             let offered = context.clock;
-            walk.gather(&memory, 0, &mut bytes[..length]);
-            pack(&bytes, &mut words[..length / 4]);
-            writer.write_words(&mut context, &words[..length / 4], walk.remaining == 0);
-            account(&context, node, queue.site, offered, writer.next, &bytes[..length]);
-            context.clock = writer.next + u64::from(noc.burst_gap_cycles);
+            let burst = &mut words[..length / 4];
+            walk.gather(&memory, 0, bytes_of(burst));
+            writer.write_words(&mut context, burst, walk.remaining == 0);
+            account(&context, node, queue.site, offered, writer.next(), bytes_of(burst));
+            context.clock = writer.next() + u64::from(noc.burst_gap_cycles);
         }
-        finish_transfer(&queue, writer.next);
+        finish_transfer(&queue, writer.next());
     }
 }
 
@@ -115,22 +116,22 @@ pub(crate) fn write_ddr(
     mut reader: StreamReader,
 ) -> ! {
     let noc = context.world.design.device.noc;
-    let (mut bytes, mut words) = ([0; 4 * MOST_BURST_WORDS], [0; MOST_BURST_WORDS]);
+    let mut words = [0; MOST_BURST_WORDS];
+    reader.offer_ahead(MOST_BURST_WORDS);
     loop {
         let Transfer { memory, mut walk, .. } = next_transfer(&mut context, &queue, Need::Room, 0);
         while walk.remaining > 0 {
             let length = burst_bytes.min(walk.remaining);
-            let offered;
-            (words[0], _, offered) = reader.read_word(&mut context);
-            reader.read_words(&mut context, &mut words[1..length / 4]);
-            unpack(&words[..length / 4], &mut bytes);
-            account(&context, node, queue.site, offered, reader.next, &bytes[..length]);
-            context.clock = reader.next;
+            let burst = &mut words[..length / 4];
+            let offered = reader.read_piece(&mut context, &mut burst[..1]).allowed;
+            reader.read_words(&mut context, &mut burst[1..]);
+            account(&context, node, queue.site, offered, reader.next(), bytes_of(burst));
+            context.clock = reader.next();
             await_ddr(&mut context, length, queue.site);
             if context.world.is_rehearsal.get() {
                 walk.skip(length);
             } else {
-                walk.scatter(&memory, 0, &bytes[..length]);
+                walk.scatter(&memory, 0, bytes_of(burst));
             }
             context.clock += u64::from(noc.burst_gap_cycles);
         }

@@ -33,7 +33,7 @@ impl KernelPort {
         match self {
             Self::Buffer(buffer) if !buffer.is_asynchronous => buffer.release(context, timing),
             Self::Parameter(parameter) => parameter.release(context, timing),
-            Self::Reader(reader) => reader.link.words_used.set(reader.link.words_read.get()),
+            Self::Reader(reader) => reader.link.words_used.set(reader.link.words_read()),
             _ => {}
         }
     }

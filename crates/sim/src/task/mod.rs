@@ -6,6 +6,7 @@ mod gmio;
 mod kernel_ports;
 mod packet;
 mod plio;
+mod stream_loop;
 
 pub use self::core::Core;
 pub(crate) use self::core::{KernelSlot, run_core};
@@ -17,15 +18,7 @@ pub(crate) use plio::{PlClock, drain_plio, feed_plio};
 
 /// Words as the bytes that they are in a kernel's memory.
 #[inline(always)]
-pub(crate) fn unpack(words: &[u32], bytes: &mut [u8]) {
-    for (bytes, word) in bytes.as_chunks_mut().0.iter_mut().zip(words) {
-        *bytes = word.to_le_bytes();
-    }
-}
-
-#[inline(always)]
-pub(crate) fn pack(bytes: &[u8], words: &mut [u32]) {
-    for (word, &bytes) in words.iter_mut().zip(bytes.as_chunks().0) {
-        *word = u32::from_le_bytes(bytes);
-    }
+pub(crate) fn bytes_of(words: &mut [u32]) -> &mut [u8] {
+    const { assert!(cfg!(target_endian = "little")) };
+    bytemuck::cast_slice_mut(words)
 }

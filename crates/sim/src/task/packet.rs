@@ -36,7 +36,7 @@ pub(crate) fn split_packets(
     mut outputs: Vec<StreamWriter>,
 ) -> ! {
     loop {
-        let (header, last, _) = input.read_word(&mut context);
+        let (header, last) = input.read_word(&mut context);
         let (id, ways) = (header & ID_MASK, outputs.len());
         let Some(output) = outputs.get_mut(id as usize) else {
             let name = context.world.node_name(node);
@@ -57,13 +57,13 @@ pub(crate) fn merge_packets(mut context: Context, mut inputs: Vec<StreamReader>,
         let rotation = (favoured..inputs.len()).chain(0..favoured);
         let waiting = rotation.filter_map(|index| Some((inputs[index].watch(&context)?.max(context.clock), index)));
         let Some((time, index)) = waiting.min_by_key(|&(time, _)| time) else {
-            context.block(Peer::AnyInput, Need::Data, output.site);
+            context.block(Peer::AnyInput, Need::Data, output.site());
             continue;
         };
         // An earlier header may still come, and wakes the task to choose again.
         if context.sleep_until(time, true) {
-            context.stall_until(time, Kind::StreamStall, output.site);
-            let (header, last, _) = inputs[index].read_word(&mut context);
+            context.stall_until(time, Kind::StreamStall, output.site());
+            let (header, last) = inputs[index].read_word(&mut context);
             forward(&mut context, header, last, &mut inputs[index], &mut output);
             favoured = (index + 1) % inputs.len();
         }
@@ -75,8 +75,8 @@ fn forward(context: &mut Context, header: u32, mut last: bool, input: &mut Strea
     output.write_word(context, header, last);
     while !last {
         let word;
-        (word, last, _) = input.read_word(context);
+        (word, last) = input.read_word(context);
         output.write_word(context, word, last);
     }
-    context.clock = output.next;
+    context.clock = output.next();
 }

@@ -18,14 +18,19 @@ const SLACK: f64 = 1e-4;
 pub(crate) struct PlClock {
     pub cycles_per_edge: f64,
     edges_per_cycle: f64,
+    /// Where `cycles_per_edge` is a power of two, as it is by default. The engine then needs no floats, which are slow to
+    /// convert.
+    shift: Option<u32>,
     picoseconds_per_edge: f64,
 }
 
 impl PlClock {
     pub fn new(device: &Device, plio: &Plio) -> Self {
         let megahertz = plio.frequency_mhz.unwrap_or(device.clock_mhz / 4.0);
+        let cycles_per_edge = device.clock_mhz / megahertz;
         Self {
-            cycles_per_edge: device.clock_mhz / megahertz,
+            cycles_per_edge,
+            shift: (0..12).find(|shift| f64::from(1 << shift) == cycles_per_edge),
             edges_per_cycle: megahertz / device.clock_mhz,
             picoseconds_per_edge: 1e6 / megahertz,
         }
@@ -34,19 +39,25 @@ impl PlClock {
     /// The first cycle that is not before the edge.
     #[inline]
     fn cycle(self, edge: u64) -> u64 {
-        round_up(edge as i64 as f64 * self.cycles_per_edge)
+        self.shift.map_or_else(|| round_up(edge as i64 as f64 * self.cycles_per_edge), |shift| edge << shift)
     }
 
     /// The first edge that is not before the cycle.
     #[inline]
     fn edge_from(self, cycle: u64) -> u64 {
-        round_up(cycle as i64 as f64 * self.edges_per_cycle)
+        match self.shift {
+            Some(shift) => (cycle + (1 << shift) - 1) >> shift,
+            None => round_up(cycle as i64 as f64 * self.edges_per_cycle),
+        }
     }
 
     /// The last edge that is not after the cycle.
     #[inline]
     fn edge_until(self, cycle: u64) -> u64 {
-        (cycle as i64 as f64 * self.edges_per_cycle + SLACK) as i64 as u64
+        match self.shift {
+            Some(shift) => cycle >> shift,
+            None => (cycle as i64 as f64 * self.edges_per_cycle + SLACK) as i64 as u64,
+        }
     }
 
     fn edge_from_picoseconds(self, picoseconds: u64) -> u64 {
@@ -70,43 +81,62 @@ pub(crate) fn feed_plio(
     mut context: Context,
     node: NodeId,
     clock: PlClock,
-    mut source: Option<Box<dyn Source>>,
-    mut writer: StreamWriter,
+    source: Option<Box<dyn Source>>,
+    writer: StreamWriter,
 ) -> ! {
     let world = context.world.clone();
     context.clock = world.started_at.get().unwrap_or(0);
-    let mut edge = clock.edge_from(context.clock);
-    loop {
-        let offer = match (&mut source, &world.outside) {
-            (Some(source), _) => source.next_beat().map(|beat| beat.map_or(Offer::Ended, |beat| Offer::Beat(beat, 0))),
-            (None, Some(outside)) if !world.is_rehearsal.get() => outside.borrow_mut().offer(node),
-            _ => Ok(Offer::Ended),
-        };
-        let beat = match or_fail(&mut context, offer) {
-            Offer::Beat(beat, 0) => beat,
+    let mut input = Input { node, clock, writer, edge: clock.edge_from(context.clock) };
+    if let Some(mut source) = source {
+        loop {
+            // By reference: a copy of what has just been stored field by field would stall the host's processor.
+            match &source.next_beat() {
+                Ok(Some(beat)) => _ = input.send(&mut context, beat),
+                Ok(None) => context.retire(),
+                Err(error) => context.fail(Failure::Error(error.clone())),
+            }
+        }
+    }
+    while let Some(outside) = world.outside.as_ref().filter(|_| !world.is_rehearsal.get()) {
+        let offer = outside.borrow_mut().offer(node);
+        match or_fail(&mut context, offer) {
             Offer::Beat(beat, valid_from) => {
-                edge = edge.max(clock.edge_from_picoseconds(valid_from));
-                beat
+                input.edge = input.edge.max(clock.edge_from_picoseconds(valid_from));
+                let edge = input.send(&mut context, &beat);
+                if !world.is_rehearsal.get() {
+                    outside.borrow_mut().taken(node, clock.picoseconds(edge));
+                }
             }
-            Offer::Pending => {
-                context.block(Peer::Outside, Need::Data, writer.site);
-                continue;
-            }
-            Offer::Ended => context.retire(),
-        };
-        edge += beat.stall.min(1 << 40);
-        let offered = clock.cycle(edge);
+            Offer::Pending => context.block(Peer::Outside, Need::Data, input.writer.site()),
+            Offer::Ended => break,
+        }
+    }
+    context.retire()
+}
+
+struct Input {
+    node: NodeId,
+    clock: PlClock,
+    writer: StreamWriter,
+    /// The first on which the next beat may enter.
+    edge: u64,
+}
+
+impl Input {
+    /// Gives the edge on which the beat entered.
+    #[inline(always)]
+    fn send(&mut self, context: &mut Context, beat: &Beat) -> u64 {
+        let mut edge = self.edge + beat.stall.min(1 << 40);
+        let offered = self.clock.cycle(edge);
         context.clock = context.clock.max(offered);
-        let words = [0, 32, 64, 96].map(|shift| (beat.data >> shift) as u32);
-        writer.write_words(&mut context, &words[..usize::from(beat.words).min(4)], beat.last);
+        let words: &[u32; 4] = bytemuck::cast_ref(&beat.data);
+        self.writer.write_words(context, &words[..usize::from(beat.words).min(4)], beat.last);
         if context.clock > offered {
-            edge = edge.max(clock.edge_until(context.clock));
+            edge = edge.max(self.clock.edge_until(context.clock));
         }
-        if let (None, Some(outside), false) = (&source, &world.outside, world.is_rehearsal.get()) {
-            outside.borrow_mut().taken(node, clock.picoseconds(edge));
-        }
-        account(&context, node, writer.site, offered, &beat);
-        edge += 1;
+        account(context, self.node, self.writer.site(), offered, beat);
+        self.edge = edge + 1;
+        edge
     }
 }
 
@@ -118,9 +148,9 @@ pub(crate) fn drain_plio(mut context: Context, node: NodeId, clock: PlClock, wid
         let mut beat = Beat::default();
         let mut offered = u64::MAX;
         while beat.words < width && !beat.last {
-            let (word, last, arrival) = reader.read_word(&mut context);
-            beat.data |= u128::from(word) << (32 * beat.words);
-            (beat.words, beat.last, offered) = (beat.words + 1, last, offered.min(arrival));
+            let words: &mut [u32; 4] = bytemuck::cast_mut(&mut beat.data);
+            let piece = reader.read_piece(&mut context, &mut words[beat.words.into()..width.into()]);
+            (beat.words, beat.last, offered) = (beat.words + piece.words as u8, piece.last, offered.min(piece.allowed));
         }
         let mut edge = next_edge.max(clock.edge_from(context.clock));
         let outside = world.outside.as_ref().filter(|_| world.sinks[node].is_none());
@@ -130,7 +160,7 @@ pub(crate) fn drain_plio(mut context: Context, node: NodeId, clock: PlClock, wid
                 edge = edge.max(clock.edge_from_picoseconds(picoseconds));
                 break;
             }
-            context.block(Peer::Outside, Need::Room, reader.site);
+            context.block(Peer::Outside, Need::Room, reader.site());
         }
         // The next beat is gathered while this one waits for its edge, but not before its predecessor has left.
         let gathering = context.clock.max(clock.cycle(edge.saturating_sub(1)));
@@ -144,7 +174,7 @@ pub(crate) fn drain_plio(mut context: Context, node: NodeId, clock: PlClock, wid
             }
         };
         or_fail(&mut context, written);
-        account(&context, node, reader.site, offered, &beat);
+        account(&context, node, reader.site(), offered, &beat);
         context.clock = gathering;
         next_edge = edge + 1;
     }
