@@ -74,10 +74,10 @@ pub fn evaluate_stand_in(
     resources: &Resources,
     job: &Job,
 ) -> Result<[Measure; 2]> {
-    let indices = (0..dataset.len()).collect();
+    let samples = Samples::new(graph, dataset.clone(), (0..dataset.len()).collect(), 0)?;
     resources.run(|| {
-        let judge = Judge::new(graph, dataset, indices, resources.memory / 8, "scoring", job)?;
-        job.begin("simulating", judge.counted as u64);
+        let judge = Judge::new(graph, samples, resources.working_memory(), "scoring", job)?;
+        job.begin("simulating", judge.samples.counted as u64);
         let run = |chunk| {
             let tally = judge.tally(chunk, &judge.expected(chunk)?, &stand_in(&judge.samples.inputs(chunk)?)?);
             job.advance(judge.counted_in(chunk) as u64).map(|()| tally)
