@@ -122,6 +122,9 @@ impl World {
         let Ok(mut counters) = self.counters.try_borrow_mut() else { return };
         for (port, meter) in self.meters.iter().enumerate() {
             let Ok(mut ahead) = meter.ahead.try_borrow_mut() else { continue };
+            if self.is_rehearsal.get() {
+                ahead.clear();
+            }
             let due = ahead.partition_point(|passage| passage.time <= cycle);
             if due == 0 {
                 continue;
