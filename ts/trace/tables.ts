@@ -23,7 +23,7 @@ export async function readTrace(path: string, work: LongWork = {}): Promise<Tabl
   return new (arrow().Table)(batches);
 }
 
-/** Gives a row for each function on each core. `path` is an Arrow trace or a run summary. */
+/** Gives a row for each function on each core. `path` is as for `readTrace`. */
 export async function readProfile(path: string, work: LongWork = {}): Promise<Table> {
   const description = await describeTrace(await traceAt(path, work), work);
   const rows = profileRows(description);

@@ -18,9 +18,9 @@ pub use design::{Actor, ActorKind, Buffer, Design, Device, Net, Node, NodeKind, 
 pub use event::{Ending, Event, FunctionCycles, Kind, LoopCycles, NO_SUBJECT, Observer};
 #[cfg(feature = "files")]
 pub use {
-    export::{Format, PageData, PageOptions, Target, export, page_data, sorted_arrow},
+    export::{Format, PageData, PageOptions, Target, describe, export, page_data, sorted_arrow},
     record::{RecorderOptions, rescue_recordings, start_recording},
-    store::{Description, describe, seal},
+    store::{Description, seal},
 };
 
 #[cfg(all(test, feature = "files"))]

@@ -21,7 +21,7 @@ use serde::Deserialize;
 
 pub use self::page::{PageData, PageOptions, page_data};
 use self::sorted::Sorted;
-use crate::store::Writer;
+use crate::store::{self, Description, Writer};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -49,6 +49,11 @@ pub struct Target {
     /// For a dump: the most that one port's file may take.
     #[serde(default)]
     pub limit_bytes: Option<u64>,
+}
+
+/// All that a trace, or a VCD of ours, says apart from its events.
+pub fn describe(input: &Path, job: &Job) -> Result<Description> {
+    vcd::VcdReader::open(input)?.map_or_else(|| store::describe(input, job), vcd::VcdReader::describe)
 }
 
 /// Converts a trace, or a VCD of ours, to each target. Gives the number of rows, and the run's status.

@@ -1,7 +1,7 @@
 //! Value change dumps. A comment in ours says what each signal is, so the events can be read back from it.
 
 use std::collections::HashMap;
-use std::io::{self, BufRead, Write};
+use std::io::{self, BufRead, Read, Write};
 use std::path::{Path, PathBuf};
 
 use espalier_support::{Error, Job, Result, open_text};
@@ -11,7 +11,7 @@ use vcd::{Command, IdCode, Parser, TimescaleUnit, Value, Vector};
 use super::sorted::Sorted;
 use super::waveform::{Bus, Declaration, Layout, Waveform};
 use crate::Kind;
-use crate::store::{Header, Row, Summary, VERSION, check_version};
+use crate::store::{Description, Header, Row, Summary, VERSION, check_version};
 
 const COMMENT_MARK: &str = "espalier-trace";
 /// More than any memory of the array holds.
@@ -75,7 +75,13 @@ impl VcdReader {
     pub fn open(path: &Path) -> Result<Option<Self>> {
         let mut text = open_text(path)?;
         let is_vcd = text.fill_buf().map_err(|error| Error::io(path, &error))?.trim_ascii_start().starts_with(b"$");
-        Ok(is_vcd.then(|| Self { path: path.to_owned(), parser: Parser::new(Box::new(text) as Box<dyn BufRead>) }))
+        // The parser takes a last line without its end for a cut one.
+        let text: Box<dyn BufRead> = Box::new(text.chain(&b"\n"[..]));
+        Ok(is_vcd.then(|| Self { path: path.to_owned(), parser: Parser::new(text) }))
+    }
+
+    pub fn describe(mut self) -> Result<Description> {
+        self.read_legend().map(|Legend { header, summary, .. }| Description { header, summary })
     }
 
     pub fn read_rows(mut self, job: &Job, visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<(Header, Summary)> {

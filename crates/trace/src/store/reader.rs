@@ -13,12 +13,14 @@ use arrow_buffer::Buffer;
 use arrow_ipc::reader::StreamDecoder;
 use espalier_support::{Error, Job, Result};
 
-use super::schema::{END_KIND, NOT_A_TRACE, header_of};
+use super::schema::{NOT_A_TRACE, header_of};
 use super::{Header, Names, Row, Summary, Tally};
 use crate::{Ending, Event, Kind, NO_SUBJECT, Tile};
 
 const MESSAGE_MARK: [u8; 4] = [0xff; 4];
 const PREFIX_BYTES: u64 = 8;
+/// LZ4 cannot do better.
+const MOST_COMPRESSION: i64 = 256;
 /// Other tools save Arrow as a "file": these eight bytes, the stream, and a footer.
 const FILE_MAGIC: &[u8] = b"ARROW1\0\0";
 
@@ -135,10 +137,13 @@ impl Reader {
         let [actors, subjects] = [3, 4].map(|index| batch.column(index).as_dictionary::<Int32Type>());
         let kinds = batch.column(2).as_dictionary::<Int8Type>();
         let (unfinished, data) = (batch.column(8).as_boolean(), batch.column(9).as_binary::<i32>());
-        let sizes = [kinds.values().len(), actors.values().len(), subjects.values().len()];
-        if batch.num_rows() > 0 && sizes != [END_KIND as usize + 1, self.names.actors.len(), self.names.subjects.len()]
-        {
-            return Err(damaged("its names do not match its design"));
+        // Rows are read by their keys, so a tool that has sorted the names would otherwise change every event.
+        let kind_names = Kind::ALL.map(Kind::name).into_iter().chain(["end"]);
+        let is_as_written = holds(kinds.values(), kind_names)
+            && holds(actors.values(), self.names.actors.iter().map(String::as_str))
+            && holds(subjects.values(), self.names.subjects.iter().map(String::as_str));
+        if batch.num_rows() > 0 && !is_as_written {
+            return Err(damaged("its names do not match its design; another tool may have reordered them"));
         }
         let mut summary = None;
         for index in 0..batch.num_rows() {
@@ -184,7 +189,16 @@ impl Stream {
         if body_bytes < 0 || !batch.and_then(|batch| batch.buffers()).is_none_or(|buffers| buffers.iter().all(inside)) {
             return Err(self.damaged(start, "a column lies outside its batch"));
         }
-        let end = start + PREFIX_BYTES + metadata_bytes + body_bytes as u64;
+        let body = start + PREFIX_BYTES + metadata_bytes;
+        let end = body + body_bytes as u64;
+        // A compressed column starts with the length that it claims, for which Arrow would reserve memory.
+        let compressed = batch.filter(|batch| batch.compression().is_some() && end <= self.length);
+        for buffer in compressed.and_then(|batch| batch.buffers()).into_iter().flatten().filter(|it| it.length() >= 8) {
+            let claimed = self.bytes(body + buffer.offset() as u64, 8)?.and_then(|bytes| bytes.try_into().ok());
+            if claimed.map_or(0, i64::from_le_bytes) > buffer.length().saturating_mul(MOST_COMPRESSION) {
+                return Err(self.damaged(start, "a compressed column claims more than it can hold"));
+            }
+        }
         Ok((end <= self.length).then_some(Message { start, end, is_batch: message.header_as_record_batch().is_some() }))
     }
 
@@ -209,6 +223,10 @@ impl Stream {
     fn damaged(&self, position: u64, cause: &str) -> Error {
         Error::invalid_input(format!("the trace is damaged at byte {position}: {cause}")).at(self.path.display())
     }
+}
+
+fn holds<'a>(dictionary: &'a dyn Array, names: impl Iterator<Item = &'a str>) -> bool {
+    dictionary.as_string::<i32>().iter().eq(names.map(Some))
 }
 
 fn identify(opening: &[u8]) -> &'static str {
