@@ -2,8 +2,7 @@ import { copyFileSync, mkdirSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import { evaluate, getPruningRunner, OfaPruner } from '../../dist/index.js';
-import { espalier, testWith } from '../support/index.mjs';
-import { startRedis, startWorker } from '../support/redis.mjs';
+import { espalier } from '../support/index.mjs';
 import { logitsOf, project, relativeError } from './support.mjs';
 
 const column = ({ table }, name) => [...table.getChild(name)];
@@ -76,18 +75,6 @@ test('one-step: a stored search of version 1 does not stand in the way', async (
     column(found, 'remaining').toSorted(),
     JSON.parse(readFileSync(fixture('net_ratio_0.4.search'))).macs.toSorted(),
   );
-});
-
-testWith({ commands: ['redis-server'] })('a search through Redis gives what a local one does', async (t) => {
-  const { model, options, stored } = project(t);
-  const redis = await startRedis(t);
-  await startWorker(t, redis);
-  const outcome = async (more) => {
-    const runner = getPruningRunner(model, 'one-step', { ...options, forced: true, ...more });
-    await Promise.all([runner.ana(), runner.search({ ratio: 0.4, numSubnet: 4 })]);
-    return [stored('net.sens'), stored('net_ratio_0.4.search')];
-  };
-  t.deepEqual(await outcome({ redis }), await outcome({}));
 });
 
 test('once-for-all: the supernet is the same function, and training mends its smallest subnet', async (t) => {

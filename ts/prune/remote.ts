@@ -3,9 +3,12 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { filesOf } from '../model/model';
+import { isDeepStrictEqual } from 'node:util';
+import { filesOf, type Model } from '../model/model';
+import type { FileStore } from '../queue/file-store';
 import { QUEUED_JOBS, Sender } from '../queue/sender';
 import type { Workplace } from '../queue/worker';
+import { withCore } from '../support/budget';
 import { EspalierError } from '../support/errors';
 import type { Measure } from './data';
 import type { Executor } from './executor';
@@ -15,11 +18,17 @@ import { performTask, type Task, userCallsOf } from './tasks';
 /** A study stays open for so long after its last task, since more are likely to follow. */
 const LINGER_MILLISECONDS = 30_000;
 
+/** These are the sender's own business. Every other plain option travels, so that a new one cannot be forgotten. */
+const STAY_HERE: string[] = ['threads', 'workers', 'redis', 'vaiDir', 'output', 'evalArgs', 'calibArgs'];
+
 /** All that decides a study's results. Paths are the sender's. */
 interface Origin {
   files: string;
+  modelFiles: string;
   model: string;
   options: StudySettings & { data?: string; calib?: string };
+  /** Of the model as we hold it, which the worker must arrive at too. */
+  digest: string;
 }
 
 interface Payload {
@@ -27,50 +36,62 @@ interface Payload {
   task: Task;
 }
 
-export async function remoteExecutor(study: Study, url: string, example: Task, signal: AbortSignal): Promise<Executor> {
-  const {
-    limit,
-    normalize,
-    mean,
-    std,
-    resize,
-    fit,
-    bgr,
-    inputShape,
-    calibLimit,
-    samples,
-    excludes,
-    rank,
-    seed,
-    memory,
-  } = study.options;
-  const preparation = { limit, normalize, mean, std, resize, fit, bgr, inputShape };
-  const [data, calib] = [study.options.data, study.options.calib].map((source) => {
+function plainOptions(options: StudySettings): Origin['options'] {
+  const isPlain = (value: unknown): boolean => [value].flat().every((item) => Object(item) !== item);
+  const [data, calib] = [options.data, options.calib].map((source) => {
     if (source === undefined || typeof source === 'string') return source && resolve(source);
     throw new EspalierError('INVALID_ARGUMENT', 'with redis, data must be given as a path');
   });
-  const modules = userCallsOf(example).map(({ target }) => {
-    if (typeof target !== 'function' && target.url.startsWith('file:')) return fileURLToPath(target.url);
-    throw new EspalierError('INVALID_ARGUMENT', 'with redis, your functions must be given as {module}, in a file');
+  const kept = Object.entries(options).filter(([name, value]) => !STAY_HERE.includes(name) && isPlain(value));
+  return { ...Object.fromEntries(kept), data, calib };
+}
+
+function modulesOf(task: Task): string[] {
+  return userCallsOf(task).map(({ target, args }) => {
+    if (typeof target === 'function' || !target.url.startsWith('file:')) {
+      throw new EspalierError('INVALID_ARGUMENT', 'with redis, your functions must be given as {module}, in a file');
+    }
+    if (!survivesJson(args))
+      throw new EspalierError('INVALID_ARGUMENT', "with redis, your functions' arguments must be plain JSON");
+    return fileURLToPath(target.url);
   });
-  const sender = await Sender.connect(url, study.options.onProgress);
+}
+
+function survivesJson(value: unknown): boolean {
+  try {
+    return isDeepStrictEqual(JSON.parse(JSON.stringify(value)), value);
+  } catch {
+    return false;
+  }
+}
+
+/** A model from memory gets the same name each time, so that workers keep its study open between rounds. */
+async function sendModel(model: Model, files: FileStore): Promise<Pick<Origin, 'model' | 'modelFiles'>> {
+  if (model.path !== undefined)
+    return { model: resolve(model.path), modelFiles: await files.put([model.path, ...filesOf(model)]) };
   const folder = await mkdtemp(join(tmpdir(), 'espalier-model-'));
   try {
-    const model = resolve(study.model.path ?? join(folder, 'model.onnx'));
-    if (study.model.path === undefined) await study.model.save(model);
-    const modelFiles = study.model.path === undefined ? [folder] : [model, ...filesOf(study.model)];
-    const files = await sender.files.put([...modelFiles, ...study.dataFiles, ...modules]);
-    const options = { ...preparation, data, calib, calibLimit, samples, excludes, rank, seed, memory };
+    await model.save(join(folder, 'model.onnx'));
+    return { model: 'model.onnx', modelFiles: await files.put([folder], { base: folder }) };
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+export async function remoteExecutor(study: Study, url: string, example: Task, signal: AbortSignal): Promise<Executor> {
+  const [options, modules, digest] = [plainOptions(study.options), modulesOf(example), (await study.digests()).model];
+  const sender = await Sender.connect(url, study.options.onProgress);
+  try {
+    const files = await sender.files.put([...study.dataFiles, ...modules]);
+    const origin: Origin = { files, options, digest, ...(await sendModel(study.model, sender.files)) };
     return {
       concurrency: QUEUED_JOBS,
-      run: (task) => sender.run('study', { origin: { files, model, options }, task } satisfies Payload, signal),
+      run: (task) => sender.run('study', { origin, task } satisfies Payload, signal),
       close: () => sender.close(),
     };
   } catch (error) {
     await sender.close();
     throw error;
-  } finally {
-    await rm(folder, { recursive: true, force: true });
   }
 }
 
@@ -85,18 +106,27 @@ const openStudies = new WeakMap<Workplace, Map<string, OpenStudy>>();
 
 export async function serve({ origin, task }: Payload, workplace: Workplace): Promise<Measure[]> {
   const root = await workplace.checkOut(origin.files);
+  const model = join(await workplace.checkOut(origin.modelFiles), origin.model);
   for (const { target } of userCallsOf(task)) {
     if (typeof target !== 'function') target.url = pathToFileURL(join(root, fileURLToPath(target.url))).href;
   }
   const studies = openStudies.get(workplace) ?? new Map<string, OpenStudy>();
   openStudies.set(workplace, studies);
   const key = JSON.stringify(origin);
-  const open = studies.get(key) ?? hold(origin, root, workplace.signal, () => studies.delete(key));
+  const open = studies.get(key) ?? hold({ ...origin, model }, root, workplace.signal, () => studies.delete(key));
   studies.set(key, open);
   clearTimeout(open.timer);
   open.users++;
   try {
-    return await performTask({ study: (await open.study).native.id, task });
+    const study = await open.study;
+    if ((await study.digests()).model !== origin.digest) {
+      throw new EspalierError(
+        'INVALID_ARGUMENT',
+        `${origin.model}: a worker found another model there; has the file changed since it was loaded?`,
+      );
+    }
+    const perform = (): Promise<Measure[]> => performTask({ study: study.native.id, task });
+    return await (userCallsOf(task).length > 0 ? perform() : withCore(workplace, perform));
   } finally {
     if (--open.users === 0) open.timer = setTimeout(open.close, LINGER_MILLISECONDS).unref();
   }
@@ -107,7 +137,7 @@ function hold({ model, options }: Origin, root: string, signal: AbortSignal, for
   let release = (): void => {};
   const study = new Promise<Study>((opened, failed) => {
     const settings = { ...options, data: here(options.data), calib: here(options.calib), signal };
-    withStudy(join(root, model), settings, (study) => {
+    withStudy(model, settings, (study) => {
       opened(study);
       return new Promise<void>((done) => {
         release = done;

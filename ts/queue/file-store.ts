@@ -31,6 +31,7 @@ export function exists(path: string): Promise<boolean> {
 
 export class FileStore {
   private readonly uploaded = new Map<string, Promise<string[]>>();
+  private readonly lastUses = new Map<string, number>();
 
   constructor(private readonly redis: Redis) {}
 
@@ -63,7 +64,9 @@ export class FileStore {
   /** As `copyOut`, once for all jobs: gives the folder in `cache` below which the files are. */
   async checkOut(name: string, cache: string): Promise<string> {
     const folder = join(cache, hashOf(Buffer.from(name)).slice(0, 24));
+    this.lastUses.set(folder, Date.now());
     if (await exists(folder)) return folder;
+    await this.removeUnused();
     await mkdir(dirname(folder), { recursive: true });
     const staged = await mkdtemp(`${folder}-`);
     try {
@@ -74,6 +77,18 @@ export class FileStore {
       if (!(await exists(folder))) throw error;
     }
     return folder;
+  }
+
+  /** A worker may run for months. */
+  private async removeUnused(): Promise<void> {
+    for (const [folder, used] of this.lastUses) {
+      if (Date.now() - used < BRIEF_SECONDS * 1000) continue;
+      this.lastUses.delete(folder);
+      // Renamed first, so that a job which wants it again never finds half of it.
+      const doomed = `${folder}-${used}`;
+      await rename(folder, doomed).catch(() => undefined);
+      await rm(doomed, { recursive: true, force: true });
+    }
   }
 
   private upload(path: string, state: string, isBrief: boolean): Promise<string[]> {
