@@ -2,39 +2,14 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { appendFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout } from 'node:timers/promises';
 import test from 'ava';
-import { batch, expandSweep, readBatch } from 'espalier-aie';
-import { cli, espalier, python, root, run, scratch, testWith } from '../support/index.mjs';
+import { batch, expandSweep } from 'espalier-aie';
+import fc from 'fast-check';
+import { cli, espalier, python, run, scratch, testWith } from '../support/index.mjs';
 import { freePort, PASSWORD, startRedis, startWorker } from '../support/redis.mjs';
+import { fixture, graph, lines, plain, project, rowsOf, samplesIn, slowJobs, untilJournalHas } from './support.mjs';
 
-const fixture = (name) => join(root, 'test', 'batch', 'fixtures', name);
-const graph = fixture('graph.cpp');
 const withRedis = testWith({ commands: ['redis-server', 'openssl'] });
-
-const lines = (jobs) => jobs.map((job) => JSON.stringify(job)).join('\n');
-const samplesIn = (folder) =>
-  readFileSync(join(folder, 'out.txt'), 'utf8')
-    .match(/^-?\d+/gm)
-    .map(Number);
-const rowsOf = async (path) => (await readBatch(path)).toArray().map((row) => row.toJSON());
-const plain = (rows) =>
-  JSON.stringify(rows, (key, value) => (key === 'outputDir' ? '' : typeof value === 'bigint' ? Number(value) : value));
-
-/** A folder with jobs.jsonl and an input folder for each job. */
-function project(t, inputs, extra = {}) {
-  const jobs = Object.keys(inputs).map((id) => ({ id, graph, inputDir: id, ...extra[id] }));
-  const files = Object.entries(inputs).map(([id, text]) => [`${id}/in.txt`, text]);
-  return scratch(t, { 'jobs.jsonl': lines(jobs), ...Object.fromEntries(files) });
-}
-
-const slowJobs = (count) =>
-  Object.fromEntries(Array.from({ length: count }, (_, index) => [`j${index}`, `-4\n${index}\n`]));
-
-async function untilJournalHas(cwd, rows) {
-  const path = join(cwd, 'r.arrow.journal');
-  while (!existsSync(path) || readFileSync(path, 'utf8').split('\n').length < rows + 2) await setTimeout(10);
-}
 
 test('each job has fresh state and fails alone', async (t) => {
   const inputs = {
@@ -45,11 +20,12 @@ test('each job has fresh state and fails alone', async (t) => {
     short: '1\n',
     bad: '1\nx\n',
     typo: '',
+    killer: '-5\n',
     b: '1\n2\n',
   };
   const cwd = project(t, inputs, { spin: { timeout: 0.3 }, greedy: { memoryLimit: 100 }, typo: { inputdir: '.' } });
   const { status, json } = await espalier(['batch', 'jobs.jsonl', '-o', 'r.arrow', '--json'], { cwd });
-  t.like({ status, json }, { status: 1, json: { done: 2, failed: 6 } });
+  t.like({ status, json }, { status: 1, json: { done: 2, failed: 7 } });
   const rows = await rowsOf(join(cwd, 'r.arrow'));
   t.deepEqual(Object.fromEntries(rows.map((row) => [row.id, row.code ?? row.status])), {
     a: 'finished',
@@ -59,10 +35,12 @@ test('each job has fresh state and fails alone', async (t) => {
     short: 'starved',
     bad: 'INVALID_INPUT',
     typo: 'INVALID_ARGUMENT',
+    killer: 'crashed',
     b: 'finished',
   });
   t.regex(rows[5].message, /in\.txt:2/);
-  t.like(rows[7], { cycles: rows[0].cycles, printed: 'total 1\ntotal 3\n' });
+  t.regex(rows[3].message, /memory limit of 100 MB/);
+  t.like(rows[8], { cycles: rows[0].cycles, printed: 'total 1\ntotal 3\n' });
   t.true(rows[0].cycles > 0n && rows[0].throughputMBps > 0);
   t.deepEqual(samplesIn(join(cwd, 'r_output', 'b')), [1, 3]);
   t.false(existsSync(join(cwd, 'r.arrow.journal')));
@@ -103,30 +81,95 @@ test('a killed batch goes on, and redoes only the jobs whose inputs have changed
 
 test('a fault in the job list stops the batch before it starts', async (t) => {
   const cases = [
-    ['{"graph": "g.cpp"}\r\n\r\n{graph: 1}', /^jobs\.jsonl:3: each line must be one JSON object/],
-    ['[{"graph": "g.cpp"}]', /^jobs\.jsonl:1: a job must be a JSON object/],
+    ['{"graph": "g.cpp"}\r\n\r\n{graph: 1}', /jobs\.jsonl:3: each line must be one JSON object/],
+    ['[{"graph": "g.cpp"}]', /jobs\.jsonl:1: a job must be a JSON object/],
+    ['[\n  {"graph": "g.cpp"}\n]', /jobs\.jsonl:1: .*looks like one JSON document/],
+    ['{"graph": "src\\graph.cpp"}', /jobs\.jsonl:1: .*write a path with \//],
+    [Buffer.from('{"id": "café"}', 'latin1'), /jobs\.jsonl:1: this line is not UTF-8/],
+    ['{"id": 12345678901234567890}', /jobs\.jsonl:1: .*put it in quotes/],
+    [`{"define": ${'['.repeat(1e5)}${']'.repeat(1e5)}}`, /jobs\.jsonl:1: define must be a text/],
+    ['x'.repeat(17e6), /jobs\.jsonl: a line is over 16 MB long/],
     [
       Buffer.from(`\ufeff${lines([{ id: 1 }, { id: '1' }])}`, 'utf16le'),
-      /^jobs\.jsonl:2: an earlier job has the id "1"/,
+      /jobs\.jsonl:2: an earlier job has the id "1"/,
     ],
-    [lines([{ outputDir: 'o' }, { outputDir: './o' }]), /^jobs\.jsonl:2: an earlier job writes to/],
+    [lines([{ outputDir: 'o' }, { outputDir: './o' }]), /jobs\.jsonl:2: an earlier job writes to/],
+    [lines([{ trace: 't.arrow' }, { trace: 't.arrow' }]), /jobs\.jsonl:2: an earlier job writes to t\.arrow/],
   ];
+  const cwd = scratch(t);
+  const [jobs, output] = [join(cwd, 'jobs.jsonl'), join(cwd, 'r.arrow')];
   for (const [text, message] of cases) {
-    const { status, stderr } = await espalier(['batch', 'jobs.jsonl', '-o', 'r.arrow'], {
-      cwd: scratch(t, { 'jobs.jsonl': text }),
-    });
-    t.is(status, 2);
-    t.regex(stderr, message);
+    writeFileSync(jobs, text);
+    await t.throwsAsync(batch({ jobs, output }), { code: 'INVALID_INPUT', message });
   }
+  await t.throwsAsync(batch({ jobs: [{ graph, onOutput() {} }], output }), { message: /^job 1: onOutput must be/ });
+  await t.throwsAsync(batch({ jobs: [], output, worker: 2 }), { message: /no option "worker"/ });
+  await t.throwsAsync(batch({ jobs: [], output: cwd }), { message: /is a folder/ });
+  t.like(await espalier(['batch', 'jobs.jsonl', '-o', 'r.arrow'], { cwd }), { status: 2 });
+  t.false(existsSync(output));
 });
 
-test('results of format 1 open, and a later journal is refused', async (t) => {
+test('any list of jobs gives a row for each, or a message with its line', async (t) => {
+  const output = join(scratch(t), 'r.arrow');
+  const fields = [
+    'id',
+    'include',
+    'define',
+    'mode',
+    'inputDir',
+    'outputDir',
+    'timeout',
+    'trace',
+    'traceKinds',
+    'files',
+    '__proto__',
+  ];
+  const value = fc.oneof({ weight: 4, arbitrary: fc.string({ unit: 'binary' }) }, fc.jsonValue({ maxDepth: 1 }));
+  const job = fc
+    .dictionary(fc.constantFrom(...fields), value, { maxKeys: 2 })
+    .map((more) => ({ graph: 'absent.cpp', ...more }));
+  const property = fc.asyncProperty(fc.array(job, { maxLength: 3 }), async (jobs) => {
+    const outcome = await batch({ jobs, output }).catch((error) => error);
+    if (outcome instanceof Error) return outcome.code === 'INVALID_INPUT' && /^job \d: /.test(outcome.message);
+    const rows = await rowsOf(output);
+    return (
+      rows.length === jobs.length && rows.every(({ code }) => ['FILE_NOT_FOUND', 'INVALID_ARGUMENT'].includes(code))
+    );
+  });
+  await t.notThrowsAsync(fc.assert(property, { seed: 3, numRuns: Number(process.env.FUZZ_RUNS ?? 50) }));
+});
+
+test('jobs may come from a pipe, and an id of any length gets a folder', async (t) => {
+  const cwd = project(t, { a: '1\n2\n' }, { a: { id: `../${'é'.repeat(300)}` } });
+  await run('sh', ['-c', 'cat jobs.jsonl | "$0" "$1" batch /dev/stdin -o r.arrow', process.execPath, cli], { cwd });
+  const [{ outputDir }] = await rowsOf(join(cwd, 'r.arrow'));
+  t.regex(outputDir, /^r_output\/[^/]+$/);
+  t.deepEqual(samplesIn(join(cwd, outputDir)), [1, 3]);
+});
+
+test('results and journals of format 1 open, and later or foreign ones are refused', async (t) => {
   t.like(await rowsOf(fixture('results-v1.arrow')), [
     { id: 'a', status: 'finished' },
     { id: 'bad', code: 'INVALID_INPUT' },
   ]);
-  const cwd = scratch(t, { 'r.arrow.journal': '{"format":"espalier-batch-journal","version":2}\n' });
-  await t.throwsAsync(batch({ jobs: [], output: join(cwd, 'r.arrow') }), { code: 'NEWER_FORMAT' });
+  const [cwd, stored] = [scratch(t), readFileSync(fixture('results-v1.arrow.journal'), 'utf8')];
+  const output = join(cwd, 'r.arrow');
+  const open = (journal, more) => {
+    writeFileSync(`${output}.journal`, journal);
+    return batch({ jobs: [{ graph: 'absent.cpp' }], output, ...more });
+  };
+  const stop = new AbortController();
+  await t.throwsAsync(open(stored, { signal: stop.signal, onRow: () => stop.abort() }), { code: 'ABORTED' });
+  t.true(readFileSync(`${output}.journal`, 'utf8').startsWith(stored));
+  await t.throwsAsync(open(stored.replace('"version":1', '"version":2')), { code: 'NEWER_FORMAT' });
+  await t.throwsAsync(open('my notes\n'), { message: /is not the journal of a batch/ });
+  t.is(readFileSync(`${output}.journal`, 'utf8'), 'my notes\n');
+
+  const table = readFileSync(fixture('results-v1.arrow'), 'latin1');
+  writeFileSync(output, table.replaceAll('\x01\0\0\x001\0', '\x01\0\0\x002\0'), 'latin1');
+  await t.throwsAsync(rowsOf(output), { code: 'NEWER_FORMAT' });
+  writeFileSync(output, table.slice(0, -99), 'latin1');
+  await t.throwsAsync(rowsOf(output), { message: /is not a whole table/ });
 });
 
 testWith({ pythonModules: ['pyarrow'] })('pyarrow reads a table of several record batches', async (t) => {

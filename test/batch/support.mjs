@@ -1,0 +1,32 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { readBatch } from 'espalier-aie';
+import { root, scratch } from '../support/index.mjs';
+
+export const fixture = (name) => join(root, 'test', 'batch', 'fixtures', name);
+export const graph = fixture('graph.cpp');
+
+export const lines = (jobs) => jobs.map((job) => JSON.stringify(job)).join('\n');
+export const samplesIn = (folder) =>
+  readFileSync(join(folder, 'out.txt'), 'utf8')
+    .match(/^-?\d+/gm)
+    .map(Number);
+export const rowsOf = async (path) => (await readBatch(path)).toArray().map((row) => row.toJSON());
+export const plain = (rows) =>
+  JSON.stringify(rows, (key, value) => (key === 'outputDir' ? '' : typeof value === 'bigint' ? Number(value) : value));
+
+/** A folder with jobs.jsonl and an input folder for each job. */
+export function project(t, inputs, extra = {}) {
+  const jobs = Object.keys(inputs).map((id) => ({ id, graph, inputDir: id, ...extra[id] }));
+  const files = Object.entries(inputs).map(([id, text]) => [`${id}/in.txt`, text]);
+  return scratch(t, { 'jobs.jsonl': lines(jobs), ...Object.fromEntries(files) });
+}
+
+export const slowJobs = (count) =>
+  Object.fromEntries(Array.from({ length: count }, (_, index) => [`j${index}`, `-4\n${index}\n`]));
+
+export async function untilJournalHas(cwd, rows) {
+  const path = join(cwd, 'r.arrow.journal');
+  while (!existsSync(path) || readFileSync(path, 'utf8').split('\n').length < rows + 2) await setTimeout(10);
+}

@@ -1,0 +1,105 @@
+// Kills, Ctrl-C and full disks. KILLS=200 makes the first test a long one.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import fc from 'fast-check';
+import { cli, espalier, run, testWith } from '../support/index.mjs';
+import { family, until } from '../support/processes.mjs';
+import { plain, project, rowsOf, samplesIn, untilJournalHas } from './support.mjs';
+
+const onLinux = testWith({ files: ['/proc/self', '/dev/full'] });
+const ARGS = ['batch', 'jobs.jsonl', '-o', 'r.arrow', '--workers', '2'];
+const quickJobs = (count) =>
+  Object.fromEntries(Array.from({ length: count }, (_, index) => [`j${index}`, `1\n${index}\n`]));
+
+async function outcome(cwd) {
+  const rows = await rowsOf(join(cwd, 'r.arrow'));
+  return [plain(rows), rows.map((row) => samplesIn(join(cwd, row.outputDir)))];
+}
+
+/** Runs the batch undisturbed, and then takes away all but its table. */
+async function undisturbed(cwd) {
+  await espalier(ARGS, { cwd });
+  const expected = await outcome(cwd);
+  rmSync(join(cwd, 'r_output'), { recursive: true });
+  return { expected, table: readFileSync(join(cwd, 'r.arrow')) };
+}
+
+function start(t, cwd, env) {
+  const child = spawn(process.execPath, [cli, ...ARGS], { cwd, env, stdio: 'ignore', detached: true });
+  t.teardown(() => child.kill('SIGKILL'));
+  return { child, exited: once(child, 'exit') };
+}
+
+onLinux('killed at random moments, a batch loses no job, and ends as an undisturbed one does', async (t) => {
+  const cwd = project(t, quickJobs(40));
+  const { expected, table } = await undisturbed(cwd);
+  const { env, members } = family();
+  const journal = join(cwd, 'r.arrow.journal');
+  const wholeLines = () => (existsSync(journal) ? readFileSync(journal, 'utf8').replace(/[^\n]*$/, '') : '');
+  const moments = fc.tuple(
+    fc.noBias(fc.nat(20)),
+    fc.noBias(fc.nat(30)),
+    fc.constantFrom('SIGKILL', 'SIGKILL', 'SIGTERM'),
+  );
+  for (const [rows, milliseconds, signal] of fc.sample(moments, { seed: 5, numRuns: Number(process.env.KILLS ?? 4) })) {
+    const before = wholeLines();
+    const { child, exited } = start(t, cwd, env);
+    await until(() => child.exitCode !== null || wholeLines().split('\n').length > before.split('\n').length + rows);
+    await setTimeout(milliseconds);
+    child.kill(signal);
+    await exited;
+    await until(() => members().length === 0);
+    t.deepEqual(readFileSync(join(cwd, 'r.arrow')), table);
+    if (existsSync(journal)) {
+      const ids = wholeLines().match(/"id":"\w+"/g) ?? [];
+      t.true(wholeLines().startsWith(before) && new Set(ids).size === ids.length);
+    } else if (existsSync(join(cwd, 'r_output', 'j39'))) {
+      t.deepEqual(await outcome(cwd), expected);
+      rmSync(join(cwd, 'r_output'), { recursive: true });
+    }
+  }
+  t.like(await espalier(ARGS, { cwd }), { status: 0 });
+  t.deepEqual(await outcome(cwd), expected);
+});
+
+onLinux('Ctrl-C leaves no process and no false row, and a second batch keeps off the same table', async (t) => {
+  const cwd = project(t, { quick: '1\n2\n', spin: '-2\n', parent: '-6\n' });
+  const { env, members } = family();
+  const { child, exited } = start(t, cwd, env);
+  await untilJournalHas(cwd, 1);
+  // The command, its fork server, two jobs, and what one of them has started.
+  await until(() => members().length >= 5);
+  t.regex((await espalier(ARGS, { cwd })).stderr, /another batch is writing the same table/);
+  process.kill(-child.pid, 'SIGINT');
+  t.deepEqual(await exited, [130, null]);
+  await until(() => members().length === 0);
+  t.deepEqual(readFileSync(join(cwd, 'r.arrow.journal'), 'utf8').match(/"id":"\w+"/g), ['"id":"quick"']);
+});
+
+onLinux('a full disk stops the batch, keeps the earlier table, and costs no finished job', async (t) => {
+  const cwd = project(t, quickJobs(12));
+  const { expected, table } = await undisturbed(cwd);
+  const full = join(cwd, 'r_output', 'j9', 'out.txt');
+  mkdirSync(join(full, '..'), { recursive: true });
+  symlinkSync('/dev/full', full);
+
+  // Blocks of 512 bytes: too few for the journal, and then enough.
+  const limited = (blocks) =>
+    run('sh', ['-c', `ulimit -f ${blocks}; exec "$@"`, 'sh', process.execPath, cli, ...ARGS], { cwd });
+  for (const [blocks, message] of [
+    [4, /r\.arrow\.journal: /],
+    [999, /j9\/out\.txt: the disk is full/],
+  ]) {
+    const { status, stderr } = await limited(blocks);
+    t.is(status, 1);
+    t.regex(stderr, message);
+    t.deepEqual(readFileSync(join(cwd, 'r.arrow')), table);
+  }
+  rmSync(full);
+  const { json } = await espalier([...ARGS, '--json'], { cwd });
+  t.true(json.done === 12 && json.resumed >= 7, JSON.stringify(json));
+  t.deepEqual(await outcome(cwd), expected);
+});
