@@ -55,7 +55,7 @@ export class Model {
     });
     if (isQueued) {
       // The caller may reuse its arrays, or release the model, before a core is free.
-      tensors = structuredClone(tensors);
+      tensors = tensors.map((tensor) => ({ ...tensor, data: tensor.data.slice() }));
       this.#queued = Promise.allSettled([this.#queued, running]).then(() => undefined);
     }
     const outputs = await running;

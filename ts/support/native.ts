@@ -58,6 +58,7 @@ export async function runNative<T>(
     if (callbackFailure) throw callbackFailure.thrown;
     throw signal?.aborted ? abortedError(signal) : toEspalierError(error);
   } finally {
+    job.settle();
     clearInterval(timer);
     signal?.removeEventListener('abort', cancel);
   }

@@ -50,7 +50,19 @@ pub struct NativeProgress {
 /// Cancels long work and tells how far it is.
 #[napi]
 #[derive(Default)]
-pub struct NativeJob(Job);
+pub struct NativeJob {
+    job: Job,
+    is_settled: bool,
+}
+
+/// Its worker thread was terminated, and nobody waits for the work any more.
+impl Drop for NativeJob {
+    fn drop(&mut self) {
+        if !self.is_settled {
+            self.job.cancel();
+        }
+    }
+}
 
 #[napi]
 impl NativeJob {
@@ -61,17 +73,22 @@ impl NativeJob {
 
     #[napi]
     pub fn cancel(&self) {
-        self.0.cancel();
+        self.job.cancel();
+    }
+
+    #[napi]
+    pub fn settle(&mut self) {
+        self.is_settled = true;
     }
 
     #[napi]
     pub fn progress(&self) -> NativeProgress {
-        let progress = self.0.progress();
+        let progress = self.job.progress();
         NativeProgress { stage: progress.stage, done: progress.done as f64, total: progress.total as f64 }
     }
 
     /// The handle to move into [`spawn`].
     pub fn handle(&self) -> Job {
-        self.0.clone()
+        self.job.clone()
     }
 }
