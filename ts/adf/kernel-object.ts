@@ -8,6 +8,7 @@ import { type Flavor, precompiledFlags, type Target } from './flavor';
 import type { KernelCode } from './graph-library';
 import { type KernelSource, kernelName } from './kernel-sources';
 import { compileTimed, type LoopReport } from './kernel-timing';
+import { addLoopNotes } from './loop-hints';
 import { addTemplateKeywords, mayLackTemplateKeywords } from './member-templates';
 import { orderReads } from './read-order';
 import { type Symbols, symbolsOf } from './symbols';
@@ -47,7 +48,7 @@ const TABLE = 'entries.cpp';
 const DEPENDENCIES = 'kernel.d';
 const PREPROCESSED = 'kernel.ii';
 /** Raised when the same source and headers would now be mended in another way. */
-const MENDING_VERSION = 2;
+const MENDING_VERSION = 1;
 
 export async function compileKernelSource(
   source: KernelSource,
@@ -119,7 +120,8 @@ async function compileAfter(headers: string[], job: Job): Promise<Compiled> {
           : Promise.reject(error),
     );
   }
-  const text = await preprocess('-fpch-preprocess');
+  const plain = await preprocess('-fpch-preprocess');
+  const text = job.build.target.timed ? addLoopNotes(plain) : plain;
   const items = parse(text, isUsersFile);
   const { fixed, open } = orderReads(items);
   if (fixed.length === 0) return compileText(text, open);

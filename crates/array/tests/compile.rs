@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use espalier_array::{
     Buffer, Constraint, Design, Device, Direction, Graph, Kernel, Location, NodeId, NodeKind, Plio, Port, PortKind,
-    Subject, Tile, apply_constraints_file, compile,
+    SharedBuffer, Subject, Tile, apply_constraints_file, compile,
 };
 use espalier_support::{Code, Result};
 
@@ -107,6 +107,66 @@ fn a_broadcast_to_packet_splits_takes_one_link() {
 }
 
 #[test]
+fn thirty_broadcasts_cross_a_full_array() {
+    let mut graph = Graph::default();
+    let wide = || NodeKind::Plio(Plio { width_bits: 128, ..Plio::default() });
+    let sources: Vec<_> = (0..60).map(|_| node(&mut graph, wide(), None, Some(PortKind::Stream))).collect();
+    for group in 0..100 {
+        let sink = node(&mut graph, wide(), Some(PortKind::Stream), None);
+        for member in 0..3 {
+            let kernel = node(&mut graph, NodeKind::Kernel(Kernel::default()), Some(buffer(64)), None);
+            graph.nodes[kernel].ports.push(Port::new("in[1]", Direction::In, buffer(64)));
+            graph.connect((sources[group / 10 * 3 + member], 0), (kernel, 0));
+            graph.connect((sources[30 + group % 10 * 3 + member], 0), (kernel, 1));
+            if member == 2 {
+                graph.nodes[kernel].ports.push(Port::new("out[0]", Direction::Out, buffer(64)));
+                graph.connect((kernel, 2), (sink, 0));
+            }
+            let tile = Tile::new((group / 4 * 2 + member / 2) as i32, (group % 4 * 2 + member.min(1)) as i32);
+            let locations = vec![Location { tile: Some(tile), ..Location::default() }];
+            graph.constraints.push(Constraint::At { subject: Subject::Node(kernel), locations });
+        }
+    }
+    let design = on("vc1902", graph).unwrap();
+    let mut signals: HashMap<(Tile, Tile), HashSet<NodeId>> = HashMap::new();
+    for (net, route) in design.graph.nets.iter().zip(&design.routes) {
+        route
+            .switches
+            .windows(2)
+            .for_each(|hop| _ = signals.entry((hop[0], hop[1])).or_default().insert(net.from.node));
+    }
+    assert!(signals.iter().all(|((from, to), nets)| nets.len() <= if to.row > from.row { 6 } else { 4 }));
+}
+
+#[test]
+fn a_cascade_of_kernels_that_each_fill_two_memories_finds_room() {
+    let mut graph = chains(1, 6, PortKind::Cascade, 1.0);
+    for kernel in 1..=6 {
+        graph.nodes[kernel]
+            .ports
+            .extend([Direction::In, Direction::Out].map(|way| Port::new("big", way, buffer(32_768))));
+        let source = node(&mut graph, NodeKind::Plio(Plio::default()), None, Some(PortKind::Stream));
+        let sink = node(&mut graph, NodeKind::Plio(Plio::default()), Some(PortKind::Stream), None);
+        graph.connect((source, 0), (kernel, 2));
+        graph.connect((kernel, 3), (sink, 0));
+    }
+    assert_legal(&on("ve2802", graph).unwrap());
+}
+
+#[test]
+fn a_shared_buffers_count_paces_kernels_unless_that_tears_a_cascade() {
+    for (link, expected) in [(PortKind::Stream, [1, 2]), (PortKind::Cascade, [1, 1])] {
+        let mut graph = chains(1, 2, link, 1.0);
+        graph.nodes[2].ports[1].kind = buffer(256);
+        let shared = SharedBuffer { bytes: 64, repetitions: Some(8), ..SharedBuffer::default() };
+        let memory = node(&mut graph, NodeKind::SharedBuffer(shared), Some(PortKind::Stream), Some(PortKind::Stream));
+        graph.nets[2].to = (memory, 0).into();
+        graph.connect((memory, 1), (3, 0));
+        assert_eq!(on("ve2802", graph).unwrap().repetitions[1..3], expected);
+    }
+}
+
+#[test]
 fn kernels_share_cores_by_ratio_and_memory_by_neighbourhood() {
     let kernels = |graph| on("vc1902", graph).unwrap().cores.into_iter().map(|core| core.kernels).collect::<Vec<_>>();
     assert_eq!(kernels(chains(1, 3, buffer(64), 0.4)), [vec![1, 2], vec![3]]);
@@ -132,6 +192,13 @@ fn what_cannot_be_built_says_why() {
         change(&mut graph);
         graph
     };
+    let mut on_one_channel = chains(2, 1, buffer(64), 1.0);
+    let shim = r#"{"shim": {"column": 9, "channel": 2}}"#;
+    apply_constraints_file(
+        &mut on_one_channel,
+        &format!(r#"{{"NodeConstraints": {{"g.n0": {shim}, "g.n3": {shim}}}}}"#),
+    )
+    .unwrap();
     let cases = [
         ("vc1902", chains(1, 401, buffer(64), 1.0), "out of cores on vc1902: 401 wanted, 400 available"),
         (
@@ -145,6 +212,7 @@ fn what_cannot_be_built_says_why() {
         ("vc1902", pinned(changed(|_| {}), &[(1, 1), (1, 1)]), "ratios add up to 1.20"),
         ("vc1902", pinned(changed(|_| {}), &[(50, 0)]), "g.n1: tile (50,0) is outside"),
         ("vc1902", pinned(chains(1, 2, PortKind::Cascade, 1.0), &[(5, 0), (4, 0)]), "fit nowhere"),
+        ("vc1902", on_one_channel, "channel 2 of column 9 is taken by g.n0"),
         ("vc1902", changed(|graph| drop(graph.nets.remove(1))), "g.n1.out[0] is not connected"),
         ("vc1902", changed(|graph| _ = graph.connect((0, 0), (2, 0))), "g.n2.in[0] has more than one source"),
         (

@@ -64,7 +64,14 @@ void check_symmetric() {
     const auto at = [&](const Lanes& side, int start, int i, int p) { return side[start + (i + p) * Step]; };
     const auto acc = aie::sliding_mul_sym<L, P, 1, Step>(coeff, 1, left, draw);
     const Lanes sums = lanes(acc);
-    EXPECT(acc, SUM(p, P, c[1 + std::min<int>(p, P - 1 - p)] * at(l, draw, i, p)));
+    if constexpr (P % 2 == 1 && Step == 2) {
+      // A half-band filter: the taps at even distances from the centre are zero.
+      const auto sample = [&](int i, int tap) { return l[draw + 2 * i + tap]; };
+      EXPECT(acc, c[1 + P / 2] * sample(i, P - 2) +
+                      SUM(p, P / 2, c[1 + p] * (sample(i, 2 * p) + sample(i, 2 * (P - 2) - 2 * p))));
+    } else {
+      EXPECT(acc, SUM(p, P, c[1 + std::min<int>(p, P - 1 - p)] * at(l, draw, i, p)));
+    }
     if constexpr (P % 2 == 0) {
       EXPECT((aie::sliding_mac_antisym<L, P, 1, Step>(acc, coeff, 0, left, draw, right, 7)),
              sums[i] + SUM(p, P / 2, c[p] * (at(l, draw, i, p) - at(r, 7, i, -p))));
@@ -124,6 +131,7 @@ inline void check_products() {
   check_sliding<float, float, 8, 8, 1, 1, 1>();
   check_symmetric<int16, int16, 8, 8, 1>();
   check_symmetric<int16, cint16, 4, 7, 1>();
+  check_symmetric<int16, cint16, 4, 7, 2>();
   check_symmetric<cint16, cint16, 4, 4, 2>();
   check_mmul<1, 16, 8, int8, int8>();
   check_mmul<4, 16, 4, uint8, uint8>();

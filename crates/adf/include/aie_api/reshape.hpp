@@ -68,15 +68,18 @@ struct chunk_size {
 
 namespace aie {
 
-template <class T, unsigned N, Vector... Rest>
-ESPALIER_INLINE auto concat(const vector<T, N>& first, const Rest&... rest) {
-  static_assert((std::is_base_of_v<vector<T, N>, Rest> && ...), "concat needs vectors of one type and size");
-  return detail::joined<vector<T, N * (1 + sizeof...(Rest))>>(first, static_cast<const vector<T, N>&>(rest)...);
+template <Vector First, Vector... Rest>
+ESPALIER_INLINE auto concat(const First& first, const Rest&... rest) {
+  using Part = vector<typename First::value_type, First::size()>;
+  static_assert((std::is_base_of_v<Part, Rest> && ...), "concat needs vectors of one type and size");
+  return detail::joined<vector<typename First::value_type, First::size() * (1 + sizeof...(Rest))>>(
+      static_cast<const Part&>(first), static_cast<const Part&>(rest)...);
 }
 
-template <class Tag, unsigned N, Accum... Rest>
-ESPALIER_INLINE auto concat(const accum<Tag, N>& first, const Rest&... rest) {
-  return detail::joined<accum<Tag, N * (1 + sizeof...(Rest))>>(first, accum<Tag, N>(rest)...);
+template <Accum First, Accum... Rest>
+ESPALIER_INLINE auto concat(const First& first, const Rest&... rest) {
+  using Whole = accum<typename First::value_type, First::size() * (1 + sizeof...(Rest))>;
+  return detail::joined<Whole>(first, First(rest)...);
 }
 
 template <class Tuple>
@@ -205,4 +208,38 @@ ESPALIER_INLINE auto imag(const E& element) {
   return detail::scalar_of(element).imag;
 }
 
+}  // namespace aie
+
+// Outside the manual, but AMD's DSP library calls them.
+namespace aie {
+
+template <Vector... Parts>
+ESPALIER_INLINE auto concat_vector(const Parts&... parts) {
+  return aie::concat(parts...);
+}
+
+namespace detail {
+
+/// The real parts and the imaginary parts.
+template <unsigned N>
+ESPALIER_INLINE std::pair<accum<acc64, N>, accum<acc64, N>> unzip_complex(const native_accum<cacc64, N>& whole) {
+  constexpr auto body = [](const native_accum<cacc64, N>& whole, bool imaginary) {
+    accum<acc64, N> half;
+    for (unsigned i = 0; i < N; ++i) half.lane[i] = imaginary ? whole.lane[i].imag : whole.lane[i].real;
+    return half;
+  };
+  return {op<Unit::Regroup>(body, whole, false), op<Unit::Regroup>(body, whole, true)};
+}
+
+template <unsigned N>
+ESPALIER_INLINE accum<cacc64, N> combine_into_complex(const accum<acc64, N>& real, const accum<acc64, N>& imag) {
+  constexpr auto body = [](const accum<acc64, N>& real, const accum<acc64, N>& imag) {
+    accum<cacc64, N> whole;
+    for (unsigned i = 0; i < N; ++i) whole.lane[i] = {real.lane[i], imag.lane[i]};
+    return whole;
+  };
+  return op<Unit::Regroup>(body, real, imag);
+}
+
+}  // namespace detail
 }  // namespace aie

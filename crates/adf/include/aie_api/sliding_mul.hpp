@@ -62,7 +62,9 @@ struct sliding_mul_sym_ops : detail::sliding_ops_base<Lanes, Points, Coeff, Data
   template <bool Anti, class Start, class C, VectorOrOp D>
   ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data,
                                     unsigned data_start) {
-    return slide<Anti>(start, coeff, coeff_start, data, data_start, data, data_start + (Points - 1) * DataStepX);
+    // With a step of 2 an odd filter is a half-band one, whose centre lies between its two innermost samples.
+    constexpr int reach = (Points % 2 == 1 && Points > 1 ? int(Points) - DataStepX : int(Points) - 1) * DataStepX;
+    return slide<Anti>(start, coeff, coeff_start, data, data_start, data, data_start + reach);
   }
 };
 

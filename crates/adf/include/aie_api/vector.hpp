@@ -52,6 +52,10 @@ class vector : public detail::native_vector<T, Elems> {
   ESPALIER_INLINE constexpr vector() : native_type{} {}
   ESPALIER_INLINE explicit vector(detail::unset) {}
   ESPALIER_INLINE constexpr vector(const native_type& native) : native_type(native) {}
+  /// The 128 bits that `get_wss` reads, whatever their lanes.
+  template <class Words>
+    requires(std::is_same_v<Words, v4int32> && bits() == 128)
+  ESPALIER_INLINE vector(const Words& words) : native_type(__builtin_bit_cast(native_type, words)) {}
 
   /// Fills the first lanes.
   template <class... Rest>

@@ -4,7 +4,7 @@ use std::collections::{HashMap, VecDeque};
 
 use espalier_support::Result;
 
-use super::{Context, failed, ran_out};
+use super::{Context, Strategy, failed, ran_out};
 use crate::{Constraint, Device, Direction, Node, NodeId, NodeKind, Subject, Tile};
 
 /// A resource of the interface row.
@@ -67,7 +67,7 @@ pub(super) fn check_totals(context: &Context) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn place_others(context: &Context, mut tiles: Vec<Option<Tile>>) -> Result<Vec<Tile>> {
+pub(super) fn place_others(context: &Context, mut tiles: Vec<Option<Tile>>, strategy: Strategy) -> Result<Vec<Tile>> {
     let nodes = &context.graph.nodes;
     let mut order: Vec<_> = (0..nodes.len()).filter(|&node| tiles[node].is_none()).collect();
     // Wide and constrained ports choose first, since they have the least choice.
@@ -78,7 +78,7 @@ pub(super) fn place_others(context: &Context, mut tiles: Vec<Option<Tile>>) -> R
     let mut interface = InterfaceRow::default();
     let mut memory_tiles = MemoryTiles::default();
     for node in order {
-        let (centre, column) = (centre(context, &tiles, node), pinned_column(context, &tiles, node));
+        let (centre, column) = (centre(context, &tiles, node, strategy), pinned_column(context, &tiles, node));
         let tile = match (&nodes[node].kind, Channel::of(&nodes[node])) {
             (NodeKind::SharedBuffer(shared), _) => {
                 memory_tiles.place(context, node, u64::from(shared.bytes) * u64::from(shared.copies), column, centre)
@@ -109,7 +109,7 @@ fn pinned_column(context: &Context, tiles: &[Option<Tile>], node: NodeId) -> Opt
 }
 
 /// The median of the nearest nodes that have a tile.
-fn centre(context: &Context, tiles: &[Option<Tile>], node: NodeId) -> Tile {
+fn centre(context: &Context, tiles: &[Option<Tile>], node: NodeId, strategy: Strategy) -> Tile {
     let (mut columns, mut rows) = (Vec::new(), Vec::new());
     let mut seen = std::collections::HashSet::from([node]);
     let mut queue = VecDeque::from([node]);
@@ -127,7 +127,8 @@ fn centre(context: &Context, tiles: &[Option<Tile>], node: NodeId) -> Tile {
     columns.sort_unstable();
     rows.sort_unstable();
     let middle = columns.len().saturating_sub(1) / 2;
-    let column = columns.get(middle).copied().unwrap_or(context.device.columns as i32 / 2);
+    let chosen = if strategy == Strategy::BothWays { node % 2 * columns.len().saturating_sub(1) } else { middle };
+    let column = columns.get(chosen).copied().unwrap_or(context.device.columns as i32 / 2);
     Tile::new(column, rows.get(middle).copied().unwrap_or(0))
 }
 

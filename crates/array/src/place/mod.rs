@@ -16,6 +16,8 @@ use crate::{Area, Constraint, CorePlan, Device, Endpoint, Graph, Location, Memor
 pub(crate) enum Strategy {
     /// Each kernel goes beside those that it talks to.
     Near,
+    /// The same, but broadcasts enter by turns at the two ends of their reach, so that half of them run each way.
+    BothWays,
     /// Long cascades go first and all fill the array in order, for graphs that leave little room.
     Packed,
     /// Kernels keep to every so-manyth tile and share no core by choice, for graphs that are short of memory or links.
@@ -25,7 +27,8 @@ pub(crate) enum Strategy {
 }
 
 impl Strategy {
-    pub const FALLBACKS: [Self; 5] = [Self::Packed, Self::Spread(1), Self::Spread(2), Self::Spread(5), Self::Rows];
+    pub const FALLBACKS: [Self; 6] =
+        [Self::BothWays, Self::Packed, Self::Spread(1), Self::Spread(2), Self::Spread(5), Self::Rows];
 }
 
 pub(crate) struct Placement {
@@ -55,7 +58,7 @@ pub(crate) fn place(context: &Context, strategy: Strategy) -> Result<Placement> 
     for core in &cores {
         core.kernels.iter().for_each(|&kernel| tiles[kernel] = Some(core.tile));
     }
-    let tiles = edge::place_others(context, tiles)?;
+    let tiles = edge::place_others(context, tiles, strategy)?;
     let memory = memory::allocate(context, &cores, &tiles)?;
     Ok(Placement { tiles, cores, memory })
 }

@@ -47,7 +47,10 @@ pub(super) fn place_cores(context: &Context, cores: &[Vec<NodeId>], strategy: St
     let mut shapes = placer.shapes();
     shapes.sort_by_cached_key(|shape| {
         let freedom = shape.iter().map(|&core| placer.freedom(core)).min();
-        (freedom, std::cmp::Reverse(if strategy == Strategy::Near { 0 } else { shape.len() }))
+        (
+            freedom,
+            std::cmp::Reverse(if matches!(strategy, Strategy::Near | Strategy::BothWays) { 0 } else { shape.len() }),
+        )
     });
     for shape in shapes {
         if !placer.place_shape(&shape) {

@@ -27,6 +27,14 @@ struct table_row {
   uint64_t (*call)(void *instance, const slot *ports, core_modes *tile);
 };
 
+inline void *zeroed(size_t bytes, size_t alignment = 64) {
+  const size_t rounded = (bytes + alignment - 1) / alignment * alignment;
+  return __builtin_memset(aligned_alloc(alignment, rounded), 0, rounded);
+}
+
+/// On the device an asynchronous buffer is there before it is acquired, and libraries use it as scratch memory.
+inline void *scratch_for(const slot &port) { return zeroed(port.bytes + port.margin_bytes + 256); }
+
 /// Holds a port between calls, as an asynchronous buffer may stay acquired. By default it is a run-time parameter.
 template <typename Argument> struct holder {
   holder(uint32_t, const slot &) {}
@@ -48,7 +56,7 @@ struct holder<Port *> {
 
   Port *pass(const slot &port) {
     if constexpr (std::is_base_of_v<window_cursor, Port>) {
-      if (port.data) window_start(&handle, port.data);
+      if (port.data || !handle.buffer) window_start(&handle, port.data ? port.data : scratch_for(port));
     }
     return &handle;
   }
@@ -67,6 +75,7 @@ template <typename T, typename Direction, typename Config> struct holder<adf::io
 
   Buffer &pass(const slot &port) {
     if (port.data) buffer = view(port);
+    else if (!buffer.data()) buffer = view({scratch_for(port), port.bytes, port.margin_bytes});
     return buffer;
   }
 };
@@ -141,8 +150,7 @@ template <typename T> struct any_length {
 
   template <size_t Length> using array = T[Length];
   template <size_t Length> operator array<Length> &() const {
-    void *padded = aligned_alloc(64, (sizeof(T) * Length + 63) / 64 * 64);
-    __builtin_memset(padded, 0, sizeof(T) * Length);
+    void *padded = zeroed(sizeof(T) * Length);
     __builtin_memcpy(padded, given.data, given.bytes < sizeof(T) * Length ? given.bytes : sizeof(T) * Length);
     return *static_cast<array<Length> *>(padded);
   }
@@ -158,9 +166,7 @@ template <typename T> decltype(auto) loosely(const value &given) {
 template <typename Class, typename... Values, size_t... Index>
 Class *construct([[maybe_unused]] const value *values, std::index_sequence<Index...>) {
   // Objects are globals on the device, so members that the constructor leaves alone start as zero.
-  constexpr size_t alignment = alignof(Class) < 64 ? 64 : alignof(Class);
-  void *memory = aligned_alloc(alignment, (sizeof(Class) + alignment - 1) / alignment * alignment);
-  __builtin_memset(memory, 0, sizeof(Class));
+  void *memory = zeroed(sizeof(Class), alignof(Class) < 64 ? 64 : alignof(Class));
   asm volatile("" : "+r"(memory) : : "memory");
   if constexpr (std::is_constructible_v<Class, Values &...>) {
     return new (memory) Class(exactly<Values>(values[Index])...);

@@ -44,6 +44,23 @@ ESPALIER_INLINE espalier::api::port_value_t<T, N> readincr_v(const input_cascade
   return espalier::read_cascade<espalier::port_register_t<T, N>>(cascade->port);
 }
 
+// Libraries spell out the template arguments, so these must stand in the manual's order.
+template <unsigned N, espalier::AccumTag Tag>
+ESPALIER_INLINE aie::accum<Tag, N> readincr_v(const input_stream<std::type_identity_t<Tag>>* cascade) {
+  return readincr_v<N>(cascade);
+}
+
+template <class T, unsigned N, class Port>
+ESPALIER_INLINE void writeincr(Port* port, const espalier::api::port_value_t<std::type_identity_t<T>, N>& value) {
+  writeincr(port, value);
+}
+
+template <aie_stream_resource_out, class T, unsigned N, class... Last>
+ESPALIER_INLINE void writeincr(output_stream<T>* stream, const std::type_identity_t<aie::vector<T, N>>& value,
+                               Last... last) {
+  writeincr(stream, value, last...);
+}
+
 /// The older name of `writeincr`.
 template <unsigned N = 0, class Port, class Value, class... Last>
 ESPALIER_INLINE void writeincr_v(Port* port, const Value& value, Last... last) {

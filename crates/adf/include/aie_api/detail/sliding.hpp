@@ -102,7 +102,13 @@ struct symmetric_body {
                                   unsigned left_start, const Data& right, unsigned right_start) const {
     constexpr sliding_steps backwards{Steps.coeff, -Steps.data_x, Steps.data_y};
     constexpr product_form right_form{Form.subtract != Antisymmetric, Form.conjugate_a, Form.conjugate_b};
-    slide_and_add<Lanes, (Points + 1) / 2, Steps, Form>(sums, coeff, coeff_start, left, left_start);
+    // An odd filter's centre is the sample just after the last left one, whatever the step, as half-band filters need.
+    constexpr unsigned in_step = Points % 2 == 0 || Points == 1 || Steps.data_x == 1 ? (Points + 1) / 2 : Points / 2;
+    slide_and_add<Lanes, in_step, Steps, Form>(sums, coeff, coeff_start, left, left_start);
+    if constexpr (2 * in_step < Points) {
+      slide_and_add<Lanes, 1, Steps, Form>(sums, coeff, coeff_start + in_step * Steps.coeff, left,
+                                           left_start + (in_step - 1) * Steps.data_x + 1);
+    }
     slide_and_add<Lanes, Points / 2, backwards, right_form>(sums, coeff, coeff_start, right, right_start);
   }
 };

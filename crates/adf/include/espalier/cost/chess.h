@@ -70,6 +70,18 @@ consteval int unroll_factor(const char* text) {
   return *text == 0 ? factor : 0;
 }
 
+// What ts/adf/loop-hints.ts writes for the hints that are pragmas or attributes.
+template <int Factor>
+ESPALIER_INLINE constexpr bool note_unrolling() {
+  if (!__builtin_is_constant_evaluated()) ESPALIER_NOTE("unroll", Factor);
+  return false;
+}
+
+ESPALIER_INLINE constexpr bool note_pipelining() {
+  if (!__builtin_is_constant_evaluated()) ESPALIER_NOTE("pipeline", 0);
+  return false;
+}
+
 [[noreturn]] inline void assertion_failed(const char* condition) {
   __builtin_printf("chess_assert(%s) failed\n", condition);
   __builtin_abort();
