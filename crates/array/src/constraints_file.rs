@@ -18,7 +18,8 @@ const RELATIONS: [&str; 7] = [
 
 /// Adds the file's constraints to those of the graph.
 pub fn apply_constraints_file(graph: &mut Graph, json: &str) -> Result<()> {
-    let file: Value = serde_json::from_str(json).map_err(|error| Error::invalid_input(error.to_string()))?;
+    let file: Value =
+        serde_json::from_str(json).map_err(|error| Error::invalid_input(format!("is not JSON: {error}")))?;
     for (section, entries) in object(&file)? {
         let apply = match section.as_str() {
             "NodeConstraints" => constrain_node,
@@ -192,7 +193,8 @@ fn text(value: &Value) -> Result<&str> {
 }
 
 fn number(value: &Value) -> Result<u32> {
-    let number = value.as_u64().or_else(|| value.as_str()?.parse().ok()).filter(|&number| number <= i32::MAX as u64);
+    let number = value.as_f64().or_else(|| value.as_str()?.parse().ok());
+    let number = number.filter(|number| number.fract() == 0.0 && (0.0..=i32::MAX.into()).contains(number));
     number
         .map(|number| number as u32)
         .ok_or_else(|| Error::invalid_input(format!("expected a whole number, not {value}")))

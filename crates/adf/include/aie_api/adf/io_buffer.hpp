@@ -24,6 +24,9 @@ namespace aie {
   ESPALIER_ON_BUFFER(begin##_vector_circular, unsigned Elems) {                                                    \
     return aie::begin##_vector_circular<Elems>(buffer.data(), buffer.size_incl_margin());                          \
   }                                                                                                                \
+  ESPALIER_ON_BUFFER(begin##_vector_circular, unsigned Elems, size_t Size) {                                       \
+    return aie::begin##_vector_circular<Elems>(buffer.data(), Size);                                               \
+  }                                                                                                                \
   ESPALIER_ON_BUFFER(begin##_vector_random_circular, unsigned Elems) {                                             \
     return aie::begin##_vector_circular<Elems>(buffer);                                                            \
   }
