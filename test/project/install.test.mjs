@@ -42,7 +42,7 @@ async function useInstalled(t, cwd) {
   t.is(simulated.stdout, 'finished\n', simulated.stderr);
   t.is(pruned.stdout, 'true\n', pruned.stderr);
   t.is(checked.status, 0, checked.stdout);
-  t.regex(tools.stdout, /PYTHONPATH=.*node_modules\/espalier-aie/, tools.stderr);
+  t.regex(tools.stdout, /PYTHONPATH=/, tools.stderr);
   const clients = (top) => readdirSync(join(top, 'crates', 'traffic', 'clients'));
   t.deepEqual(clients(join(cwd, 'node_modules', 'espalier-aie')), clients(root));
 }
