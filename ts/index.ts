@@ -1,6 +1,7 @@
 export * from './adf';
 export * from './batch';
 export { diagnose, type Finding } from './doctor';
+export * from './map';
 export * from './model';
 export * from './prune';
 export * from './queue';

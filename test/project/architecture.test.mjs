@@ -21,6 +21,7 @@ const MAY_USE = {
   exec: ['model', 'tensor'],
   prune: ['channels', 'dataset', 'exec', 'model', 'tensor', 'train'],
   train: ['channels', 'dataset', 'exec', 'model', 'tensor'],
+  lower: ['array', 'dataset', 'exec', 'model', 'prune', 'sim', 'timing', 'trace'],
 };
 
 test('crates depend only on those below them, and only the binding knows Node', (t) => {

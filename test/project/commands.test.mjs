@@ -17,6 +17,7 @@ const FLAGS = {
   prune: `--ratio --threshold -o --method --data --calib --calib-limit --recover --divisor --exclude --sparse ${DATA}`,
   finetune: `--train --data --teacher --epochs -o ${DATA}`,
   slim: '-o --spec',
+  map: `--device --tiles --calib --calib-limit --data --verify --trace ${DATA}`,
 };
 
 test('every command keeps its flags', async (t) => {

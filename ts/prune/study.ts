@@ -8,7 +8,7 @@ import type { DataSource, PruneOptions, Recovery, StudyOptions } from './options
 import { checkOutputs } from './outputs';
 
 export const DEFAULT_DIVISOR = 2;
-const DEFAULT_CALIBRATION_SAMPLES = 512;
+export const DEFAULT_CALIBRATION_SAMPLES = 512;
 
 /** One width that a group can have. */
 export interface Level {

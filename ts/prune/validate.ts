@@ -37,6 +37,8 @@ export const RUN_SHAPE = {
   data: dataSource,
 };
 
+export const ARRAY_SHAPE = { device: z.string().min(1), tiles: count.max(1 << 20) };
+
 export const STUDY_SHAPE = {
   ...RUN_SHAPE,
   calib: dataSource,

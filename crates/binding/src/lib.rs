@@ -2,6 +2,8 @@
 
 pub mod budget;
 pub mod lock;
+#[cfg(feature = "lower")]
+pub mod lower;
 #[cfg(feature = "pruner")]
 pub mod model;
 #[cfg(feature = "pruner")]

@@ -23,8 +23,11 @@ pub struct Move {
     pub memory: Endpoint,
     /// Several take one multicast packet.
     pub buffers: Vec<Endpoint>,
-    /// Whole words, and no more than a buffer holds.
+    /// Whole words, which lie from `offset` on in the buffers.
     pub bytes: usize,
+    pub offset: usize,
+    /// The buffers stay locked, for a later move that fills in more of the same block.
+    pub keeps_lock: bool,
     /// A phase ends with the last of its moves, and the next one's moves wait for that.
     pub phase: usize,
     /// It does not wait for the phase before, since what it reads is constant.
@@ -131,6 +134,7 @@ impl Sequencer {
 /// The DMA channel behind a kernel's buffer.
 pub(crate) struct BufferChannel {
     pub lock: Lock,
+    pub is_held: bool,
     pub free_at: u64,
 }
 
@@ -222,7 +226,9 @@ impl Chain {
             let (channel, path) =
                 (self.buffers.get_mut(buffer).expect("assembled"), &self.paths[&(step.memory, *buffer)]);
             context.clock = channel.free_at.max(self.sequencer.started_at.get());
-            channel.lock.acquire(context);
+            if !std::mem::replace(&mut channel.is_held, step.keeps_lock) {
+                channel.lock.acquire(context);
+            }
             channel.free_at = context.clock;
             let (sender, receiver) =
                 if reads { (0, context.clock + setup) } else { (context.clock + setup, memory_ready) };
@@ -246,7 +252,9 @@ impl Chain {
             let delay = if reads { path.latency } else { 0 };
             context.trace(Kind::Dma, channel.lock.site, start + delay, end + delay, step.bytes as u64);
             channel.free_at = end + delay;
-            channel.lock.release(context, channel.free_at);
+            if !step.keeps_lock {
+                channel.lock.release(context, channel.free_at);
+            }
         }
         let at_memory = if reads { start..end } else { start + latency..end + latency };
         self.memories.insert(step.memory, MemoryChannel { site, free_at: at_memory.end });
@@ -270,9 +278,9 @@ impl Chain {
         let memories = step.buffers.iter().map(|buffer| self.buffers[buffer].lock.memory());
         if reads {
             backing.read(self.index, index, &mut self.bytes);
-            memories.for_each(|memory| memory.write(0, &self.bytes));
+            memories.for_each(|memory| memory.write(step.offset, &self.bytes));
         } else {
-            memories.for_each(|memory| memory.read(0, &mut self.bytes));
+            memories.for_each(|memory| memory.read(step.offset, &mut self.bytes));
             backing.write(self.index, index, &self.bytes);
         }
     }

@@ -38,13 +38,17 @@ impl Assembler<'_> {
             MemoryChannel { site: self.site(actor, step.memory), free_at: 0 }
         });
         for &at in &step.buffers {
-            let fits = graph.port(at).buffer().is_some_and(|buffer| step.bytes <= buffer.bytes as usize);
+            let fits = graph.port(at).buffer().is_some_and(|buffer| step.offset + step.bytes <= buffer.bytes as usize);
             if !fits || !step.bytes.is_multiple_of(4) || !chain.join(design, step.memory, at) {
                 let (buffer, memory) = (graph.port_name(at), graph.port_name(step.memory));
                 let message = format!("{} bytes cannot move between {memory} and {buffer}", step.bytes);
                 return Err(Error::new(Code::InvalidGraph, message));
             }
-            chain.buffers.entry(at).or_insert_with(|| BufferChannel { lock: self.dma_lock(at), free_at: 0 });
+            chain.buffers.entry(at).or_insert_with(|| BufferChannel {
+                lock: self.dma_lock(at),
+                is_held: false,
+                free_at: 0,
+            });
         }
         Ok(())
     }

@@ -1,0 +1,96 @@
+import { z } from 'zod';
+import { filesOf, type Model, type ModelSource, nativeOf, withModel } from '../model/model';
+import { chanceWarning, type Measure, openDataset, resourcesOf } from '../prune/data';
+import { DEFAULT_CALIBRATION_SAMPLES, isHeldOut } from '../prune/study';
+import { ARRAY_SHAPE, checkShape, dataSource, RUN_SHAPE } from '../prune/validate';
+import { runHeavy } from '../support/budget';
+import { EspalierError } from '../support/errors';
+import type { Addon } from '../support/native';
+import { planRecording, TRACE_OPTION_NAMES } from '../trace/recording';
+import { openTarget } from './target';
+import type { MapOptions, MapResult } from './types';
+
+/** A loss of score beyond this is worth a word. */
+const USUAL_LOSS = 0.03;
+
+const traceNames = TRACE_OPTION_NAMES.filter((name) => !name.startsWith('profile'));
+const SHAPE = {
+  ...RUN_SHAPE,
+  ...ARRAY_SHAPE,
+  // The recording checks these itself.
+  ...Object.fromEntries(traceNames.map((name) => [name, z.unknown()])),
+  calib: dataSource,
+  calibLimit: z.int().positive(),
+  seed: z.int().nonnegative(),
+  verify: z.int().nonnegative(),
+};
+
+interface Outcome {
+  report: Omit<MapResult, 'quantized' | 'warnings'>;
+  measures: [float: Measure, int8: Measure] | null;
+  verified: number;
+}
+
+interface Datasets {
+  data?: Addon.NativeDataset;
+  calibration?: Addon.NativeDataset;
+}
+
+export async function mapModel(source: ModelSource, options: MapOptions): Promise<MapResult> {
+  checkShape(SHAPE, options);
+  const { data, calib, verify, inputShape } = options;
+  if (verify && data === undefined && calib === undefined) {
+    throw new EspalierError('INVALID_ARGUMENT', 'verifying needs samples: give --data or --calib');
+  }
+  const target = await openTarget(options);
+  return withModel(source, { inputShape }, async (model) => {
+    const datasets: Datasets = {};
+    try {
+      if (data !== undefined) datasets.data = await openDataset(model, data, options);
+      datasets.calibration =
+        calib === undefined
+          ? datasets.data
+          : await openDataset(model, calib, { ...options, limit: undefined, preferTraining: true });
+      return await simulate(target, model, datasets, options);
+    } finally {
+      datasets.data?.release();
+      datasets.calibration?.release();
+    }
+  });
+}
+
+async function simulate(
+  target: Addon.NativeTarget,
+  model: Model,
+  { data, calibration }: Datasets,
+  options: MapOptions,
+): Promise<MapResult> {
+  const datasets = [data, calibration].filter((dataset) => dataset !== undefined);
+  const inputs = [...filesOf(model), ...datasets.flatMap((dataset) => dataset.files())];
+  const recording = await planRecording(options, { outputDir: '.', inputs });
+  const { calibLimit: calibrationSamples = DEFAULT_CALIBRATION_SAMPLES, seed = 0, verify = 0 } = options;
+  const settings = JSON.stringify({ calibrationSamples, seed, verify, recorder: recording?.recorder });
+  let outcome: Outcome;
+  try {
+    const request = { settings, resources: resourcesOf(options) };
+    outcome = JSON.parse(
+      await runHeavy(options, (_, job) => target.map(nativeOf(model), data, calibration, request, job)),
+    );
+  } catch (error) {
+    await recording?.finish({ status: 'crashed', message: (error as Error).message }).catch(() => undefined);
+    throw error;
+  }
+  const { report, measures, verified } = outcome;
+  const warnings = [
+    ...new Set(datasets.flatMap((dataset) => dataset.warnings())),
+    ...((await recording?.finish({ status: 'finished', cycles: report.cycles }, options)) ?? []),
+  ];
+  const result = { ...report, quantized: calibration !== undefined, ...(verified > 0 && { verified }) };
+  if (!measures) return { ...result, warnings };
+  const [float, { score, metric, samples }] = measures;
+  warnings.push(...chanceWarning(float, options));
+  if (metric === 'top1' && float.score - score > USUAL_LOSS) {
+    warnings.push('int8 loses much of the score: check that the calibration data is like the data that is scored');
+  }
+  return { ...result, score, floatScore: float.score, metric, samples, heldOut: isHeldOut(options), warnings };
+}
