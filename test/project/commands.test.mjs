@@ -14,7 +14,7 @@ const FLAGS = {
   inspect: '--input-shape',
   eval: `--data ${DATA}`,
   ana: `--data --calib-limit ${DATA}`,
-  prune: `--ratio --threshold -o --method --data --calib --calib-limit --recover --divisor --exclude --sparse ${DATA}`,
+  prune: `--latency-ratio --cycles --device --tiles --front --ratio --threshold -o --method --data --calib --calib-limit --recover --divisor --exclude --sparse ${DATA}`,
   finetune: `--train --data --teacher --epochs -o ${DATA}`,
   slim: '-o --spec',
   map: `--device --tiles --calib --calib-limit --data --verify --trace ${DATA}`,

@@ -35,7 +35,7 @@ export function addAnalysisOptions(command: Command): Command {
       ).choices(['refit', 'group-l1', 'l1']),
     )
     .option('--exclude <name>', "keep this layer's group whole; may be repeated", repeated)
-    .option('--divisor <n>', 'keep widths a multiple of this (default: 2)', positiveInteger)
+    .option('--divisor <n>', 'keep widths a multiple of this (default: 2, or 8 for a latency target)', positiveInteger)
     .option('--fast', 'measure two widths per group rather than nine (default: only for very large models)')
     .option('--no-fast', 'measure all nine');
 }

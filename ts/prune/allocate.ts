@@ -4,12 +4,17 @@ import { at } from './study';
 
 /** A target is met within this share of the original's cost. */
 export const TOLERANCE = 0.01;
+/** A latency is met within this share of the target itself. */
+const LATENCY_TOLERANCE = 0.03;
 
 const LINEARISATIONS = 5;
 /** The steps in which the knapsack counts savings. */
 const BINS = 2000;
 /** How many choices are tried where rounding has missed a target. */
 const REPAIR_TRIALS = 2000;
+const TIMED_REPAIR_TRIALS = 200;
+/** So many of a group's widths are timed around a choice, and the others are read off between them. */
+const TIMED_LEVELS = 8;
 
 export interface Target {
   cost: number;
@@ -18,7 +23,8 @@ export interface Target {
 
 export async function targetOf(space: Space, ratio: number): Promise<Target & { whole: number }> {
   const whole = await space.cost(space.shares.map(() => 0));
-  return { whole, cost: (1 - ratio) * whole, tolerance: TOLERANCE * whole };
+  const cost = (1 - ratio) * whole;
+  return { whole, cost, tolerance: space.latencyOn ? LATENCY_TOLERANCE * cost : TOLERANCE * whole };
 }
 
 export function meets(cost: number, target: Target): boolean {
@@ -57,6 +63,7 @@ export async function leastLoss(space: Space, target: Target, losses: readonly n
     tried.set(String(choice), choice);
     const solutionFor = await knapsack(space, await savingsAround(space, choice), losses);
     choice = await repair(space, target, solutionFor(await firstWithin(space, target, BINS, solutionFor)), lossOf);
+    if (space.latencyOn) choice = await refill(space, target, choice, lossOf);
   }
   const ranked = [];
   for (const choice of tried.values()) {
@@ -92,9 +99,15 @@ async function savingsAround(space: Space, choice: Choice): Promise<number[][]> 
   for (const [group, shares] of space.shares.entries()) {
     const widest = at(space.widest, group);
     const full = await space.cost(choice.with(group, widest));
-    const row = [];
-    for (const level of shares.keys()) {
-      row.push(level <= widest ? 0 : Math.max(0, full - (await space.cost(choice.with(group, level)))));
+    const stride = space.latencyOn ? Math.ceil((shares.length - widest) / TIMED_LEVELS) : 1;
+    const row = Array<number>(widest + 1).fill(0);
+    while (row.length < shares.length) {
+      const [from, to] = [row.length - 1, Math.min(shares.length - 1, row.length - 1 + stride)];
+      const saving = Math.max(0, full - (await space.cost(choice.with(group, to))));
+      for (let level = from + 1; level < to; level++) {
+        row.push(at(row, from) + ((saving - at(row, from)) * (level - from)) / (to - from));
+      }
+      row.push(saving);
     }
     savings.push(row);
   }
@@ -142,7 +155,7 @@ async function knapsack(
 
 /**
  * Where widths are coarse, the first choice within a target may be far within it. Looks among the nearest others for one
- * that meets it, and failing that for the one that overshoots least.
+ * that meets it, and failing that for the one that overshoots least; or, of latencies, for the nearest.
  */
 async function repair(
   space: Space,
@@ -152,22 +165,45 @@ async function repair(
 ): Promise<Choice> {
   let closest = { choice: start, cost: await space.cost(start) };
   if (closest.cost >= target.cost - target.tolerance) return start;
-  const seen = new Set([String(start)]);
-  for (let ring = [start]; ring.length > 0 && seen.size < REPAIR_TRIALS; ) {
+  const [seen, trials] = [new Set([String(start)]), space.latencyOn ? TIMED_REPAIR_TRIALS : REPAIR_TRIALS];
+  for (let ring = [start]; ring.length > 0 && seen.size < trials; ) {
     const outer: Choice[] = [];
     const meeting: { choice: Choice; rank: number }[] = [];
     for (const choice of neighbours(space, ring)) {
-      if (seen.has(String(choice)) || seen.size >= REPAIR_TRIALS) continue;
+      if (seen.has(String(choice)) || seen.size >= trials) continue;
       seen.add(String(choice));
       outer.push(choice);
       const cost = await space.cost(choice);
       if (meets(cost, target)) meeting.push({ choice, rank: lossOf?.(choice) ?? Math.abs(cost - target.cost) });
-      if (cost <= target.cost && cost > closest.cost) closest = { choice, cost };
+      const isNearer = Math.abs(cost - target.cost) < Math.abs(closest.cost - target.cost);
+      if (isNearer && (cost <= target.cost || space.latencyOn)) closest = { choice, cost };
     }
     if (meeting.length > 0) return meeting.reduce((best, other) => (other.rank < best.rank ? other : best)).choice;
     ring = outer;
   }
   return closest.choice;
+}
+
+/** Gives back channels that cost no time, or only what the target has to spare. The most needed come first. */
+async function refill(
+  space: Space,
+  target: Target,
+  start: Choice,
+  lossOf: (choice: Choice) => number,
+): Promise<Choice> {
+  const full = new Set<number>();
+  for (let choice = start; ; ) {
+    const groups = [...choice.keys()].filter(
+      (group) => !full.has(group) && at(choice, group) > at(space.widest, group),
+    );
+    const wider = groups.map((group) => ({ group, next: choice.with(group, at(choice, group) - 1) }));
+    const [best] = wider.sort((a, b) => lossOf(a.next) - lossOf(b.next));
+    if (!best) return choice;
+    const cost = await space.cost(best.next);
+    const staysMet = meets(cost, target) || !meets(await space.cost(choice), target);
+    if (cost <= target.cost && staysMet) choice = best.next;
+    else full.add(best.group);
+  }
 }
 
 function* neighbours(space: Space, choices: Choice[]): Generator<Choice> {

@@ -1,12 +1,12 @@
 // The manuals' two calls that only gather scores.
 import type { ModelSource } from '../model/model';
 import { EspalierError } from '../support/errors';
+import { askedRatio, checkLatency, divisorFor, hasLatencyTarget, spaceFor } from './latency';
 import { search, searchTable } from './one-step';
 import type { AnaOptions, SearchOptions } from './options';
 import { ratioOf } from './plan';
 import type { Analysis, GroupAnalysis, SearchResult } from './results';
 import { analyse } from './sensitivity';
-import { spaceOf } from './space';
 import { at, withStudy } from './study';
 import { checkOptions } from './validate';
 
@@ -25,10 +25,13 @@ export async function ana(source: ModelSource, options: AnaOptions): Promise<Ana
 
 export async function searchSubnets(source: ModelSource, options: SearchOptions): Promise<SearchResult> {
   checkOptions('prune', options);
-  const ratio = ratioOf(options);
-  if (ratio === undefined) throw new EspalierError('INVALID_ARGUMENT', 'a search needs a ratio');
-  return withStudy(source, options, async (study) => {
-    const found = await search(study, spaceOf(study, options.cost), ratio, options);
+  await checkLatency(options);
+  if ((ratioOf(options) !== undefined) === hasLatencyTarget(options)) {
+    throw new EspalierError('INVALID_ARGUMENT', 'a search needs a ratio, or else a latency target');
+  }
+  return withStudy(source, { ...options, divisor: divisorFor(options) }, async (study) => {
+    const space = await spaceFor(study, options);
+    const found = await search(study, space, (await askedRatio(space, options)) as number, options);
     const { score: baseline, metric } = found.baseline.measure;
     return {
       baseline,

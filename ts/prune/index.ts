@@ -21,6 +21,7 @@ export type {
   DataSource,
   EvalFunction,
   EvaluateOptions,
+  LatencyOptions,
   ModuleFunction,
   PruneOptions,
   PruningMethod,

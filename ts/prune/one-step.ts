@@ -7,7 +7,7 @@ import { runTasks } from './executor';
 import type { SearchOptions } from './options';
 import { Random } from './random';
 import { type Baseline, prepareScoring, settingsDigest } from './scoring';
-import { type Choice, candidateOf, type Space } from './space';
+import { type Choice, candidateOf, ratioEnding, type Space } from './space';
 import { at, type Study } from './study';
 import type { Task } from './tasks';
 import { digestOfCall, userCall } from './user-functions';
@@ -55,7 +55,7 @@ export async function search(study: Study, space: Space, ratio: number, options:
   const { divisor, forced, seed = 0 } = study.options;
   const calibration = await digestOfCall(calibrate);
   const digest = await settingsDigest(study, baseline, { groups, divisor, recovery, calibration, target });
-  const path = study.storedPath(`_ratio_${ratio}.search`);
+  const path = study.storedPath(`${ratioEnding(space, ratio)}.search`);
   const found = await readEarlierWork(path, storedSearch);
   const stored = found?.settings_digest === digest && !forced ? found : undefined;
   const requested = Math.max(options.numSubnet ?? stored?.requested ?? DEFAULT_SUBNETS, stored?.ratios.length ?? 0);

@@ -1,3 +1,4 @@
+import type { ArrayOptions } from '../map/types';
 import type { Model, ModelSource } from '../model/model';
 import type { LongWork } from '../support/progress';
 
@@ -89,7 +90,7 @@ export interface StudyOptions extends DataOptions, RunOptions {
   samples?: number;
   /** Layers whose groups stay whole. */
   excludes?: readonly string[];
-  /** Widths are multiples of this; 2 by default. */
+  /** Widths are multiples of this; 2 by default, and 8 with a latency target. */
   divisor?: number;
   /** The manuals' name for `divisor`. */
   channelDivisible?: number;
@@ -119,7 +120,15 @@ export interface AnaOptions extends StudyOptions {
   fast?: boolean;
 }
 
-export interface SearchOptions extends StudyOptions {
+/** A target of time on the simulated array, in place of a ratio. */
+export interface LatencyOptions extends ArrayOptions {
+  /** The share of `mapModel`'s cycles to remove. */
+  latencyRatio?: number;
+  /** Or the cycles to reach. */
+  cycles?: number;
+}
+
+export interface SearchOptions extends StudyOptions, LatencyOptions {
   /** The share of the cost to remove. */
   ratio?: number;
   /** The manuals' name for `ratio`. */
@@ -150,6 +159,8 @@ export interface PruneOptions extends AnaOptions, SearchOptions {
   output?: string;
   /** Where to save a page with the sensitivity curves and the kept widths. */
   plot?: string;
+  /** Also prunes to other ratios, for the front of score against cost. A path saves its table; `plot` draws it. */
+  front?: boolean | string;
   /** A folder for the kept indices, the weights as safetensors, and a script that narrows a PyTorch module. */
   exportDir?: string;
 }

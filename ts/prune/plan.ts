@@ -4,7 +4,7 @@ import { lossesOf, withinThreshold } from './losses';
 import { search } from './one-step';
 import type { PruneOptions, PruningMethod } from './options';
 import { analyse, type Sensitivity } from './sensitivity';
-import { type Choice, candidateOf, type Space } from './space';
+import { type Choice, candidateOf, ratioEnding, type Space } from './space';
 import { readSpec } from './spec';
 import { at, type Candidate, type Kept, type Study } from './study';
 
@@ -27,11 +27,14 @@ export function methodOf(options: PruneOptions): PruningMethod | 'spec' {
   const refuse = (cause: string): never => {
     throw new EspalierError('INVALID_ARGUMENT', cause);
   };
-  if ([ratioOf(options), threshold, specPath].filter((target) => target !== undefined).length !== 1) {
-    refuse('give exactly one of a ratio, a threshold and a spec');
+  const targets = [ratioOf(options), options.latencyRatio ?? options.cycles, threshold, specPath];
+  if (targets.filter((target) => target !== undefined).length !== 1) {
+    refuse('give exactly one of a ratio, a latency ratio, cycles, a threshold and a spec');
   }
-  if (specPath !== undefined) return 'spec';
   const canScore = data !== undefined || evalFn !== undefined;
+  if (options.front && (specPath !== undefined || !canScore))
+    refuse('a front needs --data, and a target other than a spec');
+  if (specPath !== undefined) return 'spec';
   const { method = canScore || threshold !== undefined ? 'iterative' : 'uniform' } = options;
   if (threshold !== undefined && method !== 'iterative')
     refuse(`a threshold goes with the iterative method, not ${method}`);
@@ -47,6 +50,7 @@ export async function plan(
   space: Space,
   method: PruningMethod | 'spec',
   options: PruneOptions,
+  analysed?: Sensitivity,
 ): Promise<Plan> {
   if (method === 'spec') {
     const spec = await readSpec(study, options.specPath as string);
@@ -75,11 +79,19 @@ export async function plan(
         `${path}: has no index ${index}; they run from 0 to ${subnets.length - 1}`,
       );
     }
-    return planOf(subnet.choice, `_ratio_${ratio}_${index ?? 'best'}`);
+    return planOf(subnet.choice, `${ratioEnding(space, ratio)}_${index ?? 'best'}`);
   }
   const target = await targetOf(space, ratio);
-  if (method === 'uniform') return planOf(await proportional(space, target), `_ratio_${ratio}`);
-  const sensitivity = await analyse(study, options.fast ?? study.description.slowToSweep);
+  if (method === 'uniform') return planOf(await proportional(space, target), ratioEnding(space, ratio));
+  const sensitivity = analysed ?? (await analyse(study, options.fast ?? study.description.slowToSweep));
   const losses = lossesOf(study.groups, await study.rankings(), sensitivity);
-  return planOf(await leastLoss(space, target, losses), `_ratio_${ratio}`, sensitivity);
+  return planOf(await leastLoss(space, target, losses), ratioEnding(space, ratio), sensitivity);
+}
+
+/** The levels that are nearest to a candidate's widths. */
+export function choiceOf(study: Study, candidate: Candidate): Choice {
+  return study.groups.map(({ levels }, group) => {
+    const [units = 0] = study.native.widths(group, [at(candidate.ratios, group)], candidate.divisor);
+    return levels.findLastIndex((level) => level.units >= units);
+  });
 }

@@ -21,19 +21,27 @@ svg text { font-size: 10px; fill: var(--faint) } svg line { stroke: var(--line) 
 svg polyline { fill: none; stroke: var(--kept); stroke-width: 2 } svg .cut { stroke: var(--cut); stroke-width: 2; stroke-dasharray: 4 3 }
 svg .drift { stroke: var(--faint); stroke-width: 1 }`;
 
-/** One page with no script and nothing to fetch. */
-export function plotPage(study: Study, report: PruneReport, sensitivity?: Sensitivity): string {
-  const title = `Pruning of ${escaped(basename(study.model.path ?? 'a model'))}`;
+export function plotPage(study: Study, report: PruneReport, sensitivity?: Sensitivity, front = ''): string {
   const summary = summaryRows(report).map(
     ([name, ...cells]) => `<tr><th>${name}</th>${cells.map((cell) => `<td>${cell}</td>`).join('')}</tr>`,
   );
+  return page(
+    'Pruning',
+    study,
+    `<p>Method: ${report.method}. Recovery: ${report.recover}.</p>
+<table>${summary.join('')}</table>${front}
+<h2>Channels kept</h2>${widthsTable(report.groups)}
+${sensitivity ? curvesSection(study, report.groups, sensitivity) : ''}`,
+  );
+}
+
+/** One page with no script and nothing to fetch. */
+export function page(subject: string, study: Study, body: string): string {
+  const title = `${subject} of ${escaped(basename(study.model.path ?? 'a model'))}`;
   return `<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>${title}</title><style>${STYLE}</style></head><body>
-<h1>${title}</h1><p>Method: ${report.method}. Recovery: ${report.recover}.</p>
-<table>${summary.join('')}</table>
-<h2>Channels kept</h2>${widthsTable(report.groups)}
-${sensitivity ? curvesSection(study, report.groups, sensitivity) : ''}
+<h1>${title}</h1>${body}
 </body></html>\n`;
 }
 

@@ -1,31 +1,37 @@
+import type { Table } from 'apache-arrow';
 import { loadModel, Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
 import { writeAtomically } from '../support/files';
 import { meets, targetOf } from './allocate';
 import { chanceWarning } from './data';
+import { frontSection, frontTable, writeTable } from './front';
+import { askedRatio, checkLatency, divisorFor, latencies, spaceFor } from './latency';
 import type { PruneOptions } from './options';
 import { checkFolder } from './outputs';
-import { methodOf, type Plan, plan, ratioOf } from './plan';
+import { choiceOf, methodOf, type Plan, plan, ratioOf } from './plan';
 import { plotPage } from './plot';
 import type { PrunedGroup, PruneReport, PruneResult } from './results';
 import { measureModel } from './scoring';
-import { narrowest, type Space, spaceOf } from './space';
+import { narrowest, type Space } from './space';
 import { markLatest, writeSpec } from './spec';
 import { at, isHeldOut, type Kept, type Study, sizesOf, vaiDirOf, withStudy } from './study';
+import { tradeoffs } from './tradeoff';
 import { callUser, userCall } from './user-functions';
 import { checkOptions } from './validate';
 
-export async function prune(source: ModelSource, options: PruneOptions): Promise<PruneResult> {
-  checkOptions('prune', options);
-  const method = methodOf(options);
-  const rank = options.rank ?? (method === 'uniform' ? 'group-l1' : undefined);
-  return withStudy(source, { ...options, rank }, async (study) => {
+export async function prune(source: ModelSource, given: PruneOptions): Promise<PruneResult> {
+  checkOptions('prune', given);
+  const method = methodOf(given);
+  await checkLatency(given);
+  const rank = given.rank ?? (method === 'uniform' ? 'group-l1' : undefined);
+  return withStudy(source, { ...given, rank, divisor: divisorFor(given) }, async (study) => {
+    const space = await spaceFor(study, given);
+    const options = { ...given, ratio: await askedRatio(space, given) };
     for (const folder of [vaiDirOf(options), options.exportDir]) if (folder !== undefined) await checkFolder(folder);
     if (options.method === undefined && method === 'uniform' && !study.canCalibrate) {
       study.warnings.push(
         'without data, every group loses the same share and nothing is recovered; --data does far better',
       );
     }
-    const space = spaceOf(study, options.cost);
     const planned = await plan(study, space, method, options);
     const { slim, recover } = await recovered(study, planned.kept, options);
     const { mode = 'slim', output } = options;
@@ -33,6 +39,7 @@ export async function prune(source: ModelSource, options: PruneOptions): Promise
     try {
       if (mode === 'sparse') model = wrapModel(await study.native.widen(JSON.stringify(planned.kept), nativeOf(slim)));
       const [before, after, saved] = await Promise.all([sizesOf(study.model), sizesOf(slim), sizesOf(model)]);
+      const cycles = await latencies(study, slim, options);
       const report = {
         method,
         mode,
@@ -40,17 +47,20 @@ export async function prune(source: ModelSource, options: PruneOptions): Promise
         ...{ macsBefore: before.macs, macsAfter: after.macs },
         ...{ paramsBefore: before.params, paramsAfter: after.params },
         ...{ bytesBefore: before.bytes, bytesAfter: saved.bytes },
-        ...(await costs(study, space, planned, after.macs, options)),
+        ...cycles,
+        ...(await costs(study, space, planned, (space.latencyOn && cycles.cyclesAfter) || after.macs, options)),
         ...(await scores(study, slim)),
         groups: prunedGroups(study, planned.kept),
       };
       if (output !== undefined) await model.save(output);
       const specPath = await storeSpec(study, planned, options);
+      const { front, figure } = await frontOf(study, space, { method, planned, score: report.scoreAfter }, options);
       const result: PruneReport = { ...report, specPath, output, warnings: [...new Set(study.warnings)] };
-      if (options.plot !== undefined) await writeAtomically(options.plot, plotPage(study, result, planned.sensitivity));
+      if (options.plot !== undefined)
+        await writeAtomically(options.plot, plotPage(study, result, planned.sensitivity, figure));
       if (options.exportDir !== undefined)
         await study.native.exportTo(JSON.stringify(planned.kept), nativeOf(slim), options.exportDir);
-      return { ...result, model };
+      return { ...result, model, ...(front && { front }) };
     } catch (error) {
       model.release();
       throw error;
@@ -58,6 +68,21 @@ export async function prune(source: ModelSource, options: PruneOptions): Promise
       if (model !== slim) slim.release();
     }
   });
+}
+
+async function frontOf(
+  study: Study,
+  space: Space,
+  { method, planned, score }: { method: PruneReport['method']; planned: Plan; score?: number },
+  options: PruneOptions,
+): Promise<{ front?: Table; figure?: string }> {
+  if (!options.front || method === 'spec' || score === undefined) return {};
+  const recover = async (kept: Kept): Promise<Model> => (await recovered(study, kept, options)).slim;
+  const points = await tradeoffs(study, space, { method, planned, score }, options, recover);
+  const costName = space.latencyOn ? 'cycles' : options.cost ? 'cost' : 'macs';
+  const front = frontTable(points, costName);
+  if (options.front !== true) await writeTable(options.front, front);
+  return { front, figure: frontSection(points, costName) };
 }
 
 async function storeSpec(
@@ -110,16 +135,13 @@ async function costs(
   study: Study,
   space: Space,
   { candidate }: Plan,
-  macs: number,
+  /** The cycles or the MACs of the final model. */
+  measured: number,
   options: PruneOptions,
 ): Promise<Pick<PruneReport, 'costBefore' | 'costAfter' | 'ratio' | 'targetMet' | 'maxRatio'>> {
   const asked = ratioOf(options);
   const target = await targetOf(space, asked ?? 0);
-  const choice = study.groups.map(({ levels }, group) => {
-    const [units = 0] = study.native.widths(group, [at(candidate.ratios, group)], candidate.divisor);
-    return levels.findLastIndex((level) => level.units >= units);
-  });
-  const cost = options.cost ? await space.cost(choice) : macs;
+  const cost = options.cost ? await space.cost(choiceOf(study, candidate)) : measured;
   const shareRemoved = (left: number): number => (target.whole > 0 ? 1 - left / target.whole : 0);
   const [ratio, maxRatio] = [shareRemoved(cost), shareRemoved(await space.cost(narrowest(space)))];
   const targetMet = asked === undefined || (meets(cost, target) && (target.whole > 0 || asked === 0));
@@ -130,8 +152,10 @@ async function costs(
         ? `at most ${percent(maxRatio)} can be removed with these excludes and this divisor; "espalier inspect" shows what is frozen`
         : study.groups.some(({ alive, units }) => alive < units) && (await space.cost(space.widest)) < target.cost
           ? 'the model is sparser than that already, and ratios count from the original'
-          : `no widths come nearer${candidate.divisor > 1 ? '; a smaller --divisor gives finer steps' : ''}`;
-    study.warnings.push(`removed ${percent(ratio)}, not ${percent(asked)}: ${cause}`);
+          : `no widths come nearer${candidate.divisor > 1 && !space.latencyOn ? '; a smaller --divisor gives finer steps' : ''}`;
+    study.warnings.push(
+      `removed ${percent(ratio)}${space.latencyOn ? ' of the cycles' : ''}, not ${percent(asked)}: ${cause}`,
+    );
   }
   return { ...(options.cost && { costBefore: target.whole, costAfter: cost }), ratio, targetMet, maxRatio };
 }

@@ -55,12 +55,15 @@ export interface PruneReport {
   paramsAfter: number;
   bytesBefore: number;
   bytesAfter: number;
+  /** Simulated, with a latency target or where a device is named. */
+  cyclesBefore?: number;
+  cyclesAfter?: number;
   /** With a cost function of your own. */
   costBefore?: number;
   costAfter?: number;
   /** The share of the cost that was removed. */
   ratio: number;
-  /** Whether that is within one point of the ratio asked for. */
+  /** Whether that is within one point of the ratio asked for, or the cycles within 3% of their target. */
   targetMet: boolean;
   /** The largest ratio that the excludes and the divisor allow. */
   maxRatio: number;
@@ -78,4 +81,6 @@ export interface PruneReport {
 
 export interface PruneResult extends PruneReport {
   model: Model;
+  /** Where asked for. A row per model, by ascending cost: `ratio`, `cycles` or `cost`, `macs`, `score`, `front`, `chosen`, `widths`. */
+  front?: Table;
 }

@@ -83,10 +83,16 @@ export class PruningRunner {
   }
 
   private with(given: PruneOptions): PruneOptions {
-    const { ratio, removalRatio, threshold, specPath, ...untargeted } = this.options;
-    const hasTarget = [given.ratio, given.removalRatio, given.threshold, given.specPath].some(
-      (target) => target !== undefined,
-    );
+    const { ratio, removalRatio, latencyRatio, cycles, threshold, specPath, ...untargeted } = this.options;
+    const targets = [
+      given.ratio,
+      given.removalRatio,
+      given.latencyRatio,
+      given.cycles,
+      given.threshold,
+      given.specPath,
+    ];
+    const hasTarget = targets.some((target) => target !== undefined);
     const earlier = hasTarget ? untargeted : this.options;
     return { ...earlier, ...(given.channelDivisible !== undefined && { divisor: undefined }), ...given };
   }

@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { EspalierError, throwIfAborted } from '../support/errors';
-import type { CostFunction } from './options';
+import type { CostFunction, Subnet } from './options';
 import { at, type Candidate, type Study } from './study';
 
 /** For each group, the index of its level: 0 is the full width. */
@@ -13,6 +13,8 @@ export interface Space {
   /** The widest choice: a sparse model's zeroed channels do not come back. */
   widest: Choice;
   cost(choice: Choice): Promise<number>;
+  /** The array, where costs are its cycles. They are slow to find, and fall in uneven steps. */
+  latencyOn?: string;
 }
 
 const BUSY_MILLISECONDS = 5;
@@ -35,7 +37,7 @@ export function spaceOf(study: Study, costFunction?: CostFunction): Space {
     const candidate = candidateOf(study, choice);
     const macs = study.native.macs(candidate.ratios, candidate.divisor);
     if (!costFunction) return macs;
-    const value = known.get(String(choice)) ?? (await askUser(study, costFunction, choice, macs));
+    const value = known.get(String(choice)) ?? (await askUser(costFunction, subnetOf(study, choice, macs)));
     known.set(String(choice), value);
     return value;
   };
@@ -46,18 +48,26 @@ export function spaceOf(study: Study, costFunction?: CostFunction): Space {
   };
 }
 
-async function askUser(study: Study, costFunction: CostFunction, choice: Choice, macs: number): Promise<number> {
+function subnetOf(study: Study, choice: Choice, macs: number): Subnet {
   const widths = study.groups.map(({ nodes, levels }, group) => [at(nodes, 0), at(levels, at(choice, group)).channels]);
-  const slim = () => study.build(candidateOf(study, choice), 'none');
+  return { widths: Object.fromEntries(widths), macs, slim: () => study.build(candidateOf(study, choice), 'none') };
+}
+
+export async function askUser(costFunction: CostFunction, subnet: Subnet): Promise<number> {
   let value: number;
   try {
-    value = await costFunction({ widths: Object.fromEntries(widths), macs, slim });
+    value = await costFunction(subnet);
   } catch (cause) {
     if (cause instanceof EspalierError) throw cause;
     throw new EspalierError('RUN_FAILED', `the cost function failed: ${(cause as Error)?.message ?? cause}`, { cause });
   }
   if (Number.isFinite(value) && value >= 0) return value;
   throw new EspalierError('INVALID_ARGUMENT', `the cost function must give a number that is 0 or more, not ${value}`);
+}
+
+/** What the names of a ratio's files end in. */
+export function ratioEnding({ latencyOn }: Space, ratio: number): string {
+  return latencyOn ? `_${latencyOn}_latency_${Number(ratio.toFixed(6))}` : `_ratio_${ratio}`;
 }
 
 export function narrowest({ shares }: Space): Choice {

@@ -59,7 +59,7 @@ export type Criterion = NonNullable<StudyOptions['rank']> | 'position';
 
 export type StudySettings = Omit<StudyOptions, 'rank'> & {
   rank?: Criterion;
-} & Pick<PruneOptions, 'output' | 'plot' | 'specPath'>;
+} & Pick<PruneOptions, 'output' | 'plot' | 'front' | 'specPath'>;
 
 /** The calls on a study that any thread may make. */
 export class StudyHandle {
@@ -180,7 +180,10 @@ export function withStudy<T>(
       const data = options.data === undefined ? undefined : await open(options.data, false);
       const calibration = options.calib === undefined ? data : await open(options.calib, true);
       const dataFiles = opened.flatMap((dataset) => dataset.files());
-      await checkOutputs([options.output, options.plot], [...filesOf(model), ...dataFiles, options.specPath]);
+      await checkOutputs(
+        [options.output, options.plot, typeof options.front === 'string' ? options.front : undefined],
+        [...filesOf(model), ...dataFiles, options.specPath],
+      );
       const watching = { signal: options.signal, onProgress: options.onProgress && progress.fromAddon };
       return await runNative(watching, async (addon, job) => {
         const native = await addon.openStudy(nativeOf(model), data, calibration, nativeOptions(options), job);

@@ -18,6 +18,7 @@ export function summaryRows(report: PruneReport): string[][] {
   return [
     ['', 'before', 'after', 'change'],
     ...row(sparse ? 'MACs once slim' : 'MACs', report.macsBefore, report.macsAfter),
+    ...row(sparse ? 'cycles once slim' : 'cycles', report.cyclesBefore, report.cyclesAfter),
     ...row('cost', report.costBefore, report.costAfter),
     ...row(sparse ? 'parameters once slim' : 'parameters', report.paramsBefore, report.paramsAfter),
     ...row(`bytes of the ${mode} file`, report.bytesBefore, report.bytesAfter),

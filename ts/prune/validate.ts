@@ -39,6 +39,8 @@ export const RUN_SHAPE = {
 
 export const ARRAY_SHAPE = { device: z.string().min(1), tiles: count.max(1 << 20) };
 
+export const LATENCY_SHAPE = { ...ARRAY_SHAPE, latencyRatio: share, cycles: count };
+
 export const STUDY_SHAPE = {
   ...RUN_SHAPE,
   calib: dataSource,
@@ -66,6 +68,8 @@ const OPTIONS = {
   evaluate: { ...RUN_SHAPE, reference: z.unknown() },
   prune: {
     ...STUDY_SHAPE,
+    ...LATENCY_SHAPE,
+    front: z.union([z.boolean(), z.string().min(1)]),
     fast: z.boolean(),
     ratio: share,
     removalRatio: share,

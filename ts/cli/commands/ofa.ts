@@ -14,6 +14,7 @@ import { EspalierError } from '../../support/errors';
 import { refuseOverwrite } from '../../support/files';
 import type { LongWork } from '../../support/progress';
 import { fraction, nonNegativeNumber, positiveInteger, positiveNumber, repeated, wholeNumber } from '../arguments';
+import { addArrayOptions } from '../array-options';
 import { addDataOptions, DATA_KINDS, numberList, printWarnings } from '../data-options';
 import { execute, type Outcome } from '../execute';
 import { addStudyOptions } from '../study-options';
@@ -57,13 +58,17 @@ export function register(program: Command): void {
     .option('--min-macs <millions>', "default: the smallest subnet's", nonNegativeNumber)
     .option('--max-macs <millions>', "default: the whole model's", positiveNumber)
     .option('--macs-step <millions>', 'the width of the buckets (default: about a tenth of the range)', positiveNumber)
+    .option('--latency-ratio <share>', 'search only among subnets that save this share of the cycles', fraction)
+    .option('--cycles <n>', 'or that take these cycles; --device alone ranges over all cycles', positiveInteger)
+    .option('--front <file>', "write each subnet's cost and score as Arrow")
+    .option('--plot <file>', 'draw them in this HTML file')
     .option('--parent-popu-size <n>', 'the size of the first generation (default: 16)', positiveInteger)
     .option('--iteration <n>', 'generations (default: 10)', positiveInteger)
     .option('--mutate-size <n>', 'children by mutation in each generation (default: 8)', wholeNumber)
     .option('--mutate-prob <chance>', 'that a mutation changes each width (default: 0.2)', fraction)
     .option('--crossover-size <n>', 'children by crossover in each generation (default: 4)', wholeNumber)
     .addOption(recover());
-  addStudyOptions(searching).action(action(search));
+  addStudyOptions(addArrayOptions(searching)).action(action(search));
 
   const extracting = ofa
     .command('extract')
@@ -113,19 +118,21 @@ async function search(path: string, options: EvolutionOptions & Paths): Promise<
   const { output } = options;
   const { table, ...found } = await new OfaPruner(path).runEvolutionarySearch(path, options);
   printWarnings(found.warnings);
+  const isTimed = Object.values(found.subnets).some(({ cycles }) => cycles !== undefined);
   const rows = Object.entries(found.subnets)
-    .sort(([, first], [, second]) => first.macs - second.macs)
-    .map(([bucket, { macs, params, score }]) => [
+    .sort(([first], [second]) => Number(first) - Number(second))
+    .map(([bucket, { cycles, macs, params, score }]) => [
       bucket,
+      ...(cycles === undefined ? [] : [cycles.toLocaleString('en-US')]),
       macs.toLocaleString('en-US'),
       params.toLocaleString('en-US'),
       score.toFixed(4),
     ]);
   const text = [
-    columns([['subnet', 'MACs', 'parameters', found.metric], ...rows]),
+    columns([['subnet', ...(isTimed ? ['cycles'] : []), 'MACs', 'parameters', found.metric], ...rows]),
     '',
     `The best of ${table.numRows} tried; the whole model scores ${found.baseline.toFixed(4)}.`,
-    `Saved ${output}; "espalier ofa extract --config ${output} --subnet ${rows[0]?.[0]}" cuts one out.`,
+    `Saved ${output}; "espalier ofa extract --config ${output} --subnet ${rows.at(found.targetMet ? -1 : 0)?.[0]}" cuts one out.`,
   ];
   return { json: { ...found, tried: table.numRows, output }, text: text.join('\n') };
 }

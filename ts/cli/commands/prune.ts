@@ -2,8 +2,8 @@ import { type Command, Option } from 'commander';
 import type { PruneOptions } from '../../prune/options';
 import type { PruneReport } from '../../prune/results';
 import { columns, groupLabel, summaryRows } from '../../prune/summary';
-import { EspalierError } from '../../support/errors';
 import { fraction, nonNegativeNumber, positiveInteger, wholeNumber } from '../arguments';
+import { addArrayOptions } from '../array-options';
 import { DATA_KINDS, printWarnings } from '../data-options';
 import { execute } from '../execute';
 import { addAnalysisOptions, addStudyOptions } from '../study-options';
@@ -14,8 +14,6 @@ interface Flags extends PruneOptions {
   sparse?: boolean;
   spec?: string;
   export?: string;
-  latencyRatio?: number;
-  device?: string;
 }
 
 export function register(program: Command): void {
@@ -27,8 +25,8 @@ export function register(program: Command): void {
     .option('--ratio <share>', 'the share of the MACs to remove, such as 0.3', fraction)
     .option('--threshold <share>', 'or the share of its score that the model may lose to each group', nonNegativeNumber)
     .option('--spec <file>', 'or the widths of a saved spec')
-    .option('--latency-ratio <share>', 'or the share of the simulated cycles to remove (not supported yet)', fraction)
-    .option('--device <name>', 'the array that --latency-ratio aims at')
+    .option('--latency-ratio <share>', 'or the share of the cycles of "espalier map" to remove', fraction)
+    .option('--cycles <n>', 'or the cycles to reach', positiveInteger)
     .addOption(
       new Option('--method <name>', 'how widths are chosen (default: iterative, or uniform without --data)').choices([
         'iterative',
@@ -39,6 +37,7 @@ export function register(program: Command): void {
     .option('--data <path>', DATA_KINDS)
     .option('--sparse', 'keep the shapes, with zeros where channels left; for further rounds')
     .option('--plot <file>', 'draw the sensitivity curves and the kept widths in this HTML file')
+    .option('--front <file>', 'also prune to other ratios, and write score against cost as Arrow; --plot draws it')
     .option('--export <folder>', 'write the kept indices, safetensors and a script that narrows a PyTorch module')
     .option('--num-subnet <n>', 'one-step: how many subnetworks to try (default: 64)', positiveInteger)
     .option('--index <n>', 'one-step: take this one, counted from the lowest score (default: the best)', wholeNumber)
@@ -50,28 +49,13 @@ export function register(program: Command): void {
         'refit',
       ]),
     );
-  addStudyOptions(addAnalysisOptions(command)).action((model: string, flags: Flags) =>
+  addStudyOptions(addAnalysisOptions(addArrayOptions(command))).action((model: string, flags: Flags) =>
     execute(flags, async (context) => {
-      const {
-        json: _json,
-        device: _device,
-        latencyRatio,
-        exclude,
-        sparse,
-        spec,
-        export: exportDir,
-        ...options
-      } = flags;
-      if (latencyRatio !== undefined) {
-        throw new EspalierError(
-          'UNSUPPORTED',
-          '--latency-ratio is not supported yet; --ratio removes a share of the MACs',
-        );
-      }
+      const { json: _json, exclude, sparse, spec, export: exportDir, ...options } = flags;
       const { prune } = await import('../../prune/prune.js');
       const mode = sparse ? 'sparse' : 'slim';
       const settings = { ...options, excludes: exclude, specPath: spec, exportDir, mode, ...context } as const;
-      const { model: pruned, ...report } = await prune(model, settings);
+      const { model: pruned, front: _front, ...report } = await prune(model, settings);
       pruned.release();
       printWarnings(report.warnings);
       return { json: report, text: describe(report) };

@@ -17,6 +17,8 @@ const storedSubnet = z.object({
   acc1: z.number(),
   macs: z.number(),
   params: z.number(),
+  cycles: z.number().optional(),
+  cost: z.number().optional(),
   subnet_setting: z.array(z.array(storedLayer)),
 });
 
@@ -44,18 +46,20 @@ const storedConfig = z
   .catchall(storedSubnet);
 
 export function saveSubnetConfig({ subnets, calibration }: SubnetConfig, path: string): Promise<void> {
-  const entries = Object.entries(subnets).map(([bucket, { netId, score, macs, params, subnetSetting }]) => {
-    const layers = [
-      ...Object.entries(subnetSetting.widths).map(([name, width]) => [
-        { dynamic_conv_module_name: name, active_out_channel: width },
-      ]),
-      ...Object.entries(subnetSetting.kernels).map(([name, side]) => [
-        { dynamic_conv_module_name: name, active_kernel_size: [side, side] },
-      ]),
-    ];
-    const sizes = { macs: macs / MILLION, params: params / MILLION };
-    return [bucket, { net_id: netId, mode: 'evaluate', acc1: score, ...sizes, subnet_setting: layers }];
-  });
+  const entries = Object.entries(subnets).map(
+    ([bucket, { netId, score, macs, params, cycles, cost, subnetSetting }]) => {
+      const layers = [
+        ...Object.entries(subnetSetting.widths).map(([name, width]) => [
+          { dynamic_conv_module_name: name, active_out_channel: width },
+        ]),
+        ...Object.entries(subnetSetting.kernels).map(([name, side]) => [
+          { dynamic_conv_module_name: name, active_kernel_size: [side, side] },
+        ]),
+      ];
+      const sizes = { macs: macs / MILLION, params: params / MILLION, cycles, cost };
+      return [bucket, { net_id: netId, mode: 'evaluate', acc1: score, ...sizes, subnet_setting: layers }];
+    },
+  );
   return writeAtomically(path, storedText({ calibration, ...Object.fromEntries(entries) }));
 }
 
@@ -69,7 +73,9 @@ export async function loadSubnetConfig(path: string): Promise<SubnetConfig> {
       if (side !== undefined) subnetSetting.kernels[name] = side;
     }
     const sizes = { macs: Math.round(stored.macs * MILLION), params: Math.round(stored.params * MILLION) };
-    return [bucket, { netId: stored.net_id, score: stored.acc1, ...sizes, subnetSetting }];
+    const { cycles, cost } = stored;
+    const costs = { ...(cycles !== undefined && { cycles }), ...(cost !== undefined && { cost }) };
+    return [bucket, { netId: stored.net_id, score: stored.acc1, ...sizes, ...costs, subnetSetting }];
   });
   return { subnets: Object.fromEntries(subnets), calibration };
 }

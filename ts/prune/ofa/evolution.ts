@@ -1,30 +1,30 @@
 import { resolve } from 'node:path';
-import { setImmediate } from 'node:timers/promises';
 import type { Table } from 'apache-arrow';
 import { z } from 'zod';
 import type { ModelSource } from '../../model/model';
-import { EspalierError } from '../../support/errors';
 import { writeAtomically } from '../../support/files';
 import { runTasks } from '../executor';
-import { Random } from '../random';
+import { type CostName, frontSection, writeTable } from '../front';
+import { checkLatency } from '../latency';
+import { page } from '../plot';
 import { type Baseline, measureModel, prepareScoring, settingsDigest } from '../scoring';
-import { at, borrow, type Study, sizesOf } from '../study';
+import { at, type Study } from '../study';
 import type { Task } from '../tasks';
 import { digestOfCall, userCall } from '../user-functions';
-import { checkShape, readEarlierWork, STUDY_SHAPE, storedText } from '../validate';
+import { checkShape, LATENCY_SHAPE, readEarlierWork, STUDY_SHAPE, storedText } from '../validate';
 import { saveSubnetConfig } from './config';
+import { costingOf } from './cost';
 import type { EvolutionOptions, EvolutionResult, FoundSubnet, SubnetConfig } from './options';
+import { type Individual, Population, type Scored } from './population';
 import { extract, recoveryOf } from './subnets';
-import { candidateOfGenes, choiceCounts, type Genes, type SearchSpace, withSupernet } from './supernet';
-
-const MILLION = 1e6;
-const DEFAULT_BUCKETS = 10;
-/** A child that is out of range, or not new, is drawn again so many times. */
-const REDRAWS = 100;
+import { candidateOfGenes, type SearchSpace, withSupernet } from './supernet';
 
 const count = z.int().nonnegative();
 const SHAPE = {
   ...STUDY_SHAPE,
+  ...LATENCY_SHAPE,
+  front: z.string().min(1),
+  plot: z.string().min(1),
   minMacs: z.number().nonnegative(),
   maxMacs: z.number().positive(),
   macsStep: z.number().positive(),
@@ -36,21 +36,17 @@ const SHAPE = {
   output: z.string().min(1),
 };
 
+type Found = FoundSubnet & { cost: number };
+
 const storedScores = z.object({ settings_digest: z.string(), scores: z.record(z.string(), z.number()) });
-
-interface Individual {
-  netId: string;
-  genes: Genes;
-  macs: number;
-}
-
-type Scored = Individual & { score: number };
 
 export async function evolve(supernet: ModelSource, options: EvolutionOptions): Promise<EvolutionResult> {
   checkShape(SHAPE, options);
+  await checkLatency(options);
   const recover = recoveryOf(options);
   return withSupernet(supernet, { ...options, recover }, async (study, space) => {
-    const population = await Population.within(study, space, options);
+    const costing = costingOf(study, space, options);
+    const population = await Population.within(costing, options);
     const baseline = await prepareScoring(study);
     const score = await scorer(study, space, baseline, options);
     const { iteration = 10 } = options;
@@ -61,123 +57,42 @@ export async function evolve(supernet: ModelSource, options: EvolutionOptions): 
       tried.push(...(await score(children, `generation ${generation + 1} of ${iteration}`)));
     }
     const front = await finalFront(study, space, population.bestPerBucket(tried, baseline.sign), baseline, options);
+    const { name } = costing;
     const { score: whole, metric } = await measureModel(study, undefined, 'all');
     const config = {
-      subnets: Object.fromEntries(front.map((subnet) => [population.bucketOf(subnet.macs), subnet])),
+      subnets: Object.fromEntries(
+        front.map(({ cost, ...subnet }) => [
+          population.bucketOf(cost),
+          { ...subnet, ...(name !== 'macs' && { [name]: cost }) },
+        ]),
+      ),
       calibration: calibrationOf({ ...options, recover }),
     };
     if (options.output !== undefined) await saveSubnetConfig(config, options.output);
-    return { ...config, baseline: whole, metric, table: tableOf(tried, front), warnings: study.warnings };
-  });
-}
-
-/** Makes subnets that are new and within the range of MACs. */
-class Population {
-  private readonly seen = new Set<string>();
-  private readonly counts: number[];
-  private range = { least: 0, most: 0, step: 0 };
-
-  private constructor(
-    private readonly study: Study,
-    private readonly space: SearchSpace,
-    private readonly options: EvolutionOptions,
-  ) {
-    this.counts = choiceCounts(space);
-  }
-
-  static async within(study: Study, space: SearchSpace, options: EvolutionOptions): Promise<Population> {
-    const population = new Population(study, space, options);
-    const smallest = await population.macsOf(population.counts.map((count) => count - 1));
-    const largest = await population.macsOf(population.counts.map(() => 0));
-    const least = Math.max(smallest, (options.minMacs ?? 0) * MILLION);
-    const most = Math.min(largest, (options.maxMacs ?? Number.POSITIVE_INFINITY) * MILLION);
-    if (least > most) {
-      const [from, to] = [smallest, largest].map((macs) => Number((macs / MILLION).toPrecision(4)));
-      throw new EspalierError(
-        'INVALID_ARGUMENT',
-        `no subnet is in that range; they have from ${from} to ${to} million MACs`,
+    const points = tried.map((subnet) => ({
+      ...subnet,
+      front: front.some(({ netId }) => netId === subnet.netId),
+      chosen: false,
+    }));
+    const table = tableOf(points, name);
+    if (options.front !== undefined) await writeTable(options.front, table);
+    if (options.plot !== undefined)
+      await writeAtomically(options.plot, page('Subnets', study, frontSection(points, name)));
+    const { aim } = population;
+    if (aim && !aim.isMet) {
+      study.warnings.push(
+        `no subnet comes within 3% of ${Math.round(aim.cost)} cycles; the nearest takes ${front[0]?.cost}`,
       );
     }
-    population.range = {
-      least,
-      most,
-      step: options.macsStep ?? roundStep((most - least || most) / MILLION / DEFAULT_BUCKETS),
+    return {
+      ...config,
+      baseline: whole,
+      metric,
+      table,
+      ...(aim && { targetMet: aim.isMet }),
+      warnings: study.warnings,
     };
-    return population;
-  }
-
-  bucketOf(macs: number): string {
-    const { step } = this.range;
-    return String(Number((Math.round(macs / MILLION / step) * step).toPrecision(10)));
-  }
-
-  /** By ascending MACs. */
-  bestPerBucket(tried: Scored[], sign: number): Scored[] {
-    const worstFirst = tried.toSorted((a, b) => sign * (a.score - b.score) || b.macs - a.macs);
-    const best = new Map(worstFirst.map((subnet) => [this.bucketOf(subnet.macs), subnet]));
-    return [...best.values()].sort((a, b) => a.macs - b.macs);
-  }
-
-  /** Independent draws would crowd the middle of the range, so each leans to a size of its own. */
-  async founders(): Promise<Individual[]> {
-    const { parentPopuSize = 16 } = this.options;
-    const founders = await this.breed('net_evo_0', parentPopuSize, (random, index, attempt) => {
-      const lean = attempt === 0 ? 1 - index / Math.max(1, parentPopuSize - 1) : random.uniform();
-      return this.counts.map((count) => Array.from({ length: count - 1 }).filter(() => random.uniform() < lean).length);
-    });
-    if (founders.length > 0) return founders;
-    throw new EspalierError('INVALID_ARGUMENT', 'found no subnet in that range of MACs; widen it');
-  }
-
-  async offspring(parents: Scored[], generation: number): Promise<Individual[]> {
-    const { mutateSize = 8, mutateProb = 0.2, crossoverSize = 4 } = this.options;
-    const mutants = await this.breed(`net_evo_${generation}_mutate`, mutateSize, (random) =>
-      random.pick(parents).genes.map((gene, place) => {
-        const count = at(this.counts, place);
-        return random.uniform() < mutateProb ? (gene + 1 + Math.floor(random.uniform() * (count - 1))) % count : gene;
-      }),
-    );
-    const crosses = await this.breed(`net_evo_${generation}_crossover`, crossoverSize, (random) => {
-      const pair = [random.pick(parents), random.pick(parents)];
-      return this.counts.map((_, place) => at(random.pick(pair).genes, place));
-    });
-    return [...mutants, ...crosses];
-  }
-
-  private async breed(
-    family: string,
-    count: number,
-    make: (random: Random, index: number, attempt: number) => Genes,
-  ): Promise<Individual[]> {
-    const children: Individual[] = [];
-    for (let index = 0; index < count; index++) {
-      const random = new Random(family, index, this.options.seed ?? 0);
-      await setImmediate();
-      for (let attempt = 0; attempt < REDRAWS; attempt++) {
-        const genes = make(random, index, attempt);
-        if (this.seen.has(String(genes))) continue;
-        this.seen.add(String(genes));
-        const macs = await this.macsOf(genes);
-        if (macs < this.range.least || macs > this.range.most) continue;
-        children.push({ netId: `${family}_${index}`, genes, macs });
-        break;
-      }
-    }
-    return children;
-  }
-
-  private async macsOf(genes: Genes): Promise<number> {
-    const candidate = candidateOfGenes(this.space, genes);
-    if (Object.keys(candidate.kernels ?? {}).length === 0)
-      return this.study.native.macs(candidate.ratios, candidate.divisor);
-    return (await borrow(await this.study.build(candidate, 'none'), sizesOf)).macs;
-  }
-}
-
-/** The largest of 1, 2 and 5 times a power of ten that is no more than `most`. */
-function roundStep(most: number): number {
-  const power = 10 ** Math.floor(Math.log10(most));
-  return power * ([5, 2].find((digit) => digit * power <= most) ?? 1);
+  });
 }
 
 /** Scores are kept in `.vai/`. A rerun breeds the same subnets, and so resumes. */
@@ -219,15 +134,15 @@ async function finalFront(
   best: Scored[],
   { sign }: Baseline,
   options: EvolutionOptions,
-): Promise<FoundSubnet[]> {
-  const front: FoundSubnet[] = [];
+): Promise<Found[]> {
+  const front: Found[] = [];
   await study.stage('scoring the front', best.length, async (advance) => {
-    for (const { netId, genes } of best) {
+    for (const { netId, genes, cost } of best) {
       const { model, setting, macs, params, score = Number.NaN } = await extract(study, space, genes, options);
       model.release();
       const cheaper = front.at(-1);
       if (!cheaper || sign * (score - cheaper.score) > 0)
-        front.push({ netId, score, macs, params, subnetSetting: setting });
+        front.push({ netId, score, macs, params, cost, subnetSetting: setting });
       advance();
     }
   });
@@ -242,7 +157,7 @@ function calibrationOf(options: EvolutionOptions): SubnetConfig['calibration'] {
   return JSON.parse(JSON.stringify({ ...samples, normalize, mean, std, resize, fit, bgr, calibLimit, seed, recover }));
 }
 
-function tableOf(tried: Scored[], front: FoundSubnet[]): Table {
+function tableOf(tried: (Scored & { front: boolean })[], costName: CostName): Table {
   const arrow: typeof import('apache-arrow') = require('apache-arrow');
   return new arrow.Table({
     netId: arrow.vectorFromArray(
@@ -250,9 +165,10 @@ function tableOf(tried: Scored[], front: FoundSubnet[]): Table {
       new arrow.Utf8(),
     ),
     macs: arrow.makeVector(Float64Array.from(tried, ({ macs }) => macs)),
+    [costName]: arrow.makeVector(Float64Array.from(tried, ({ cost }) => cost)),
     score: arrow.makeVector(Float64Array.from(tried, ({ score }) => score)),
     front: arrow.vectorFromArray(
-      tried.map(({ netId }) => front.some((found) => found.netId === netId)),
+      tried.map(({ front }) => front),
       new arrow.Bool(),
     ),
   });

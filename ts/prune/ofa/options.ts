@@ -2,7 +2,7 @@ import type { Table } from 'apache-arrow';
 import type { Model } from '../../model/model';
 import type { FinetuneOptions } from '../../train/options';
 import type { Metric } from '../data';
-import type { CalibrationFunction, DataOptions, StudyOptions } from '../options';
+import type { CalibrationFunction, CostFunction, DataOptions, LatencyOptions, StudyOptions } from '../options';
 
 /** What all of an `OfaPruner`'s calls take. */
 export type OfaOptions = Omit<StudyOptions, 'excludes' | 'divisor' | 'channelDivisible' | 'rank'>;
@@ -44,7 +44,13 @@ export interface StaticSubnet {
   score?: number;
 }
 
-export interface EvolutionOptions extends StaticSubnetOptions {
+/** With a device or a latency target the search ranges over simulated cycles, and otherwise over MACs or `cost`. */
+export interface EvolutionOptions extends StaticSubnetOptions, LatencyOptions {
+  cost?: CostFunction;
+  /** Where to save `table`, as Arrow. */
+  front?: string;
+  /** Where to save a page that draws it. */
+  plot?: string;
   /** In millions, as in the manuals. By default, the smallest subnet's. */
   minMacs?: number;
   /** In millions. By default, the whole model's. */
@@ -69,12 +75,15 @@ export interface FoundSubnet {
   score: number;
   macs: number;
   params: number;
+  /** Where the search ranged over these. */
+  cycles?: number;
+  cost?: number;
   subnetSetting: SubnetSetting;
 }
 
 /** The result of a search, as it is saved and loaded. */
 export interface SubnetConfig {
-  /** By bucket, in millions of MACs. Each scores better than all that cost less. */
+  /** By bucket: millions of MACs, or cycles, or the cost. Each scores better than all that cost less. */
   subnets: Record<string, FoundSubnet>;
   /** How they were calibrated. With these options, `getStaticSubnet` gives models with just these scores. */
   calibration?: DataOptions & Pick<StudyOptions, 'calibLimit' | 'seed' | 'recover'> & { calib?: string; data?: string };
@@ -83,7 +92,9 @@ export interface SubnetConfig {
 export interface EvolutionResult extends SubnetConfig {
   baseline: number;
   metric: Metric;
-  /** Every subnet tried: `netId`, `macs`, `score` (on the search's samples), and `front`. */
+  /** Every subnet tried: `netId`, `macs`, any `cycles` or `cost`, `score` (on the search's samples), and `front`. */
   table: Table;
+  /** With a latency target: whether the subnets are within 3% of it. If not, there is only the nearest. */
+  targetMet?: boolean;
   warnings: string[];
 }
