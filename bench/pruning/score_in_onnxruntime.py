@@ -1,6 +1,6 @@
-"""Usage: score_in_onnxruntime.py DATA SAMPLES THREADS BATCH MODEL...
+"""Usage: score_in_onnxruntime.py DATA SAMPLES THREADS MODEL...
 
-Prints the scores, and the seconds that the runs took without loading. A BATCH of 0 asks for the fastest.
+Prints the scores, and the seconds that the runs took without loading, at the fastest batch size.
 """
 
 import json
@@ -40,16 +40,16 @@ def run(session: onnxruntime.InferenceSession, x: np.ndarray, batch: int) -> tup
     return time.perf_counter() - start, np.concatenate(logits)
 
 
-def main(data: str, samples: str, threads: str, asked_batch: str, *paths: str) -> None:
+def main(data: str, samples: str, threads: str, *paths: str) -> None:
     x, labels = read_cifar(data, int(samples))
-    batch, seconds, scores = int(asked_batch), 0.0, []
+    batch, seconds, scores = 0, 0.0, []
     for path in paths:
         session = open_with_free_batch(path, int(threads))
         batch = batch or min((run(session, x[:128], size)[0], size) for size in [1, 2, 4, 8, 16, 32, 64])[1]
         taken, logits = run(session, x, batch)
         seconds += taken
         scores.append(float((logits.argmax(1) == labels).mean()))
-    print(json.dumps({"seconds": seconds, "scores": scores, "batch": batch}))
+    print(json.dumps({"seconds": seconds, "scores": scores}))
 
 
 if __name__ == "__main__":

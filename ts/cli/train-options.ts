@@ -9,7 +9,7 @@ export function addTrainOptions(command: Command): Command {
     .option('--train-limit <n>', 'use only the first n samples of --train', positiveInteger)
     .option('--batch-size <n>', 'samples in each step (default: 64)', positiveInteger)
     .addOption(choice('--optimizer <kind>', 'default: sgd with batch normalisation, otherwise adam', ['sgd', 'adam']))
-    .option('--learning-rate <rate>', 'the peak of the schedule (default: 0.01 for sgd)', positiveNumber)
+    .option('--learning-rate <rate>', 'the peak of the schedule (default: 0.003 for sgd)', positiveNumber)
     .option('--momentum <m>', "SGD's momentum, or Adam's first beta (default: 0.9)", fraction)
     .option('--weight-decay <d>', 'of the weights of layers (default: 0.0005 for sgd)', nonNegativeNumber)
     .addOption(choice('--schedule <kind>', 'default: cosine', ['cosine', 'step', 'constant']))

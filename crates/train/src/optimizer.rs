@@ -24,7 +24,8 @@ impl Descent {
     pub fn new(settings: &Settings, normalized: bool, len: usize) -> Self {
         let optimizer = settings.optimizer.unwrap_or(if normalized { Optimizer::Sgd } else { Optimizer::Adam });
         let (rate, decay, width) = match (optimizer, normalized) {
-            (Optimizer::Sgd, true) => (0.01, 5e-4, 1),
+            // At the 0.01 that is usual for longer courses, a few epochs lose what a refit had kept.
+            (Optimizer::Sgd, true) => (3e-3, 5e-4, 1),
             (Optimizer::Sgd, false) => (1e-3, 1e-4, 1),
             (Optimizer::Adam, true) => (1e-3, 1e-2, 2),
             (Optimizer::Adam, false) => (1e-4, 1e-2, 2),
