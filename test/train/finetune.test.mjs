@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { createTrainer, evaluate, finetune, prune, pruneAndFinetune } from 'espalier-aie';
 import { untrainedNetwork } from '../../examples/fashion/network.mjs';
+import { onnxModel } from '../model/onnx.mjs';
 import { espalier, root, scratch } from '../support/index.mjs';
 
 const [model, train, data] = ['model.onnx', 'train-images-idx3-ubyte.gz', 't10k-images-idx3-ubyte.gz'].map((name) =>
@@ -32,6 +33,51 @@ test('the command wins back what pruning cost, and a sparse model stays as spars
   t.is((await evaluate(tuned, { data, limit: 200 })).score, json.scoreAfter);
   t.is((await espalier(['slim', tuned, '-o', join(folder, 'slim.onnx'), '--json'])).json.macs, macsAfter);
   t.false(existsSync(`${tuned}.checkpoint`));
+});
+
+test('training starts from what a refit left, although it normalises by the batch', async (t) => {
+  const pruning = { ratio: 0.6, method: 'uniform', calib: train, calibLimit: 128, vaiDir: scratch(t) };
+  const { model: refitted } = await prune(model, pruning);
+  const firstLoss = async (batchNorm) => {
+    const trainer = await createTrainer(refitted, { train, batchSize: 128, crop: 0, batchNorm });
+    return trainer.step();
+  };
+  const [frozen, restored] = [await firstLoss('frozen'), await firstLoss('restore')];
+  t.true(Math.abs(restored / frozen - 1) < 0.05, `${restored} and ${frozen}`);
+});
+
+test('the length of normalised filters changes neither the function nor how it trains', async (t) => {
+  const network = (length) =>
+    onnxModel({
+      inputs: { x: ['N', 1, 28, 28] },
+      outputs: { y: ['N', 10] },
+      weights: {
+        w: {
+          shape: [2, 1, 27, 27],
+          values: noise(2)
+            .x.data.slice(0, 1458)
+            .map((value) => length * (value - 0.5)),
+        },
+        one: { shape: [2], values: [1, 1] },
+        mean: { shape: [2], values: [length, -length] },
+        variance: { shape: [2], values: [9 * length ** 2, 9 * length ** 2] },
+        v: { shape: [8, 10], values: noise(1).x.data.slice(0, 80) },
+      },
+      nodes: {
+        a: ['Conv', 'x', 'w'],
+        b: ['BatchNormalization', 'a', 'one', 'one', 'mean', 'variance'],
+        c: ['Flatten', 'b'],
+        y: ['MatMul', 'c', 'v'],
+      },
+    });
+  const [batch, losses] = [noise(10), []];
+  for (const length of [1, 100]) {
+    const trainer = await createTrainer(network(length));
+    t.true((await evaluate(await trainer.model(), { data: { x: batch.x }, reference: network(1) })).score > 0.99999);
+    await trainer.step({ batch });
+    losses.push(await trainer.step({ batch }));
+  }
+  t.true(Math.abs(losses[0] / losses[1] - 1) < 1e-4, String(losses));
 });
 
 test('a stopped run resumes to the bytes of an undisturbed one', async (t) => {

@@ -28,7 +28,12 @@ testWith({ pythonModules: ['onnx', 'onnxruntime', 'torch', 'torchvision'] })(
       data: pixels.subarray(step * BATCH * 3072, (step + 1) * BATCH * 3072),
       shape: [BATCH, 3, 32, 32],
     });
-    const trainer = await createTrainer(join(folder, 'model.onnx'), { learningRate: RATE, clip: 0, threads: 1 });
+    const trainer = await createTrainer(join(folder, 'model.onnx'), {
+      learningRate: RATE,
+      clip: 0,
+      threads: 1,
+      batchNorm: 'train',
+    });
     for (const [step, expected] of losses.entries()) {
       const y = {
         data: Uint8Array.from({ length: BATCH }, (_, sample) => (step * BATCH + sample) % 10),

@@ -25,8 +25,8 @@ export interface StepOptions {
   /** Whether pictures are mirrored at random. By default only colour pictures are. */
   flip?: boolean;
   /**
-   * `train` uses each batch's statistics and `frozen` keeps the model's. `restore`, the default, is `train` and also
-   * gives a classifier's convolutions back, for the while, the normalisation that the export folded into them.
+   * `train` uses each batch's statistics and `frozen` keeps the model's. `restore`, the default, is `train` with
+   * normalised filters evened out in length, and gives a classifier's convolutions back, for the while, the normalisation that the export folded into them.
    */
   batchNorm?: 'restore' | 'train' | 'frozen';
   seed?: number;

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use crate::description::{Description, describe_groups};
 use crate::effort;
 use crate::rank::{Statistics, rank};
-use crate::recover::{Targets, compensate, refit, restore_moments};
+use crate::recover::{Targets, compensate, refit, restate_normalizations, restore_moments};
 use crate::samples::Samples;
 use crate::score::{Judge, obstacle_to_top1};
 use crate::supernet::crop_kernels;
@@ -177,7 +177,10 @@ impl Study {
             Recovery::Refit => {
                 let samples = self.calibration()?;
                 let _loan = resources.borrow(REFIT_CUTS * samples.len() * widest_cut_bytes(channels.graph()));
-                resources.run(|| refit(channels, kept, slim, samples, resources.working_memory(), job))
+                resources.run(|| {
+                    let fitted = refit(channels, kept, slim, samples, resources.working_memory(), job)?;
+                    restate_normalizations(channels.graph(), fitted, samples, resources, job)
+                })
             }
         }
     }

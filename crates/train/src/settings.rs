@@ -91,7 +91,8 @@ pub enum Schedule {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum BatchNorm {
-    /// As `Train`, and a classifier's convolutions get back for the while what the export folded into them.
+    /// As `Train`, with normalised filters evened out in length; and a classifier's convolutions get back for the while
+    /// what the export folded into them.
     Restore,
     /// The model's own nodes use each batch's statistics.
     Train,

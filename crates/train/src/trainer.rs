@@ -8,7 +8,7 @@ use crate::loss::Head;
 use crate::network::{Lane, Network, Pass};
 use crate::optimizer::Descent;
 use crate::parameters::{Parameters, Place};
-use crate::{Examples, Settings, Subnet, unfold};
+use crate::{BatchNorm, Examples, Settings, Subnet, unfold};
 
 /// The weight of one batch in a running mean or variance.
 const STATISTICS_RATE: f32 = 0.1;
@@ -48,7 +48,10 @@ impl Trainer {
         }
         let teacher = teacher.map(|teacher| compile_teacher(teacher, graph, &head, labelled)).transpose()?;
         let network = Network::new(graph, &head, settings.batch_norm, None)?;
-        let parameters = Parameters::new(&network)?;
+        let mut parameters = Parameters::new(&network)?;
+        if settings.batch_norm == BatchNorm::Restore {
+            unfold::even_out_normalized(&mut parameters);
+        }
         let descent = Descent::new(settings, network.is_normalized(), parameters.values.len());
         let (settings, workers) = (settings.clone(), Workers::new(threads)?);
         Ok(Self {

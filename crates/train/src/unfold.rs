@@ -1,13 +1,14 @@
 //! Gives a convolution back the batch normalisation that its export folded into it, for as long as training lasts.
 //!
 //! Folded filters differ in length by orders of magnitude, so no one learning rate suits them all. Unfolded, the model
-//! computes the same, and trains as it did before the export.
+//! computes the same, and trains as it did before the export. Filters in front of a model's own normalisations have
+//! whatever length their optimiser left them, and are evened out likewise.
 
 use std::ops::Range;
 
 use espalier_exec::plan::{Affine, Constant, Op, Plan, Slot, Step, View};
 use espalier_exec::{Batch, Watch, adapt};
-use espalier_model::{NodeId, Tensor};
+use espalier_model::{LayerKind, NodeId, Tensor};
 use espalier_support::{Job, Result};
 use espalier_tensor::{Binary, Bounds};
 
@@ -91,10 +92,7 @@ pub(crate) fn calibrate(parameters: &mut Parameters, inputs: &[&Batch], threads:
     for ((_, [weights, scale, shift, mean, variance]), moments) in layers.into_iter().zip(measured) {
         let filter_len = weights.len() / scale.len();
         for channel in 0..scale.len() {
-            let filter = &mut values[weights.start + channel * filter_len..][..filter_len];
-            let length = filter.iter().map(|&weight| f64::from(weight).powi(2)).sum::<f64>().sqrt();
-            let stretch = if length > 1e-12 { (FILTER_LENGTH / length) as f32 } else { 1.0 };
-            filter.iter_mut().for_each(|weight| *weight *= stretch);
+            let stretch = even_out(&mut values[weights.start + channel * filter_len..][..filter_len]);
             let spread = moments.variance[channel] * stretch * stretch;
             values[mean.start + channel] = (moments.mean[channel] - values[shift.start + channel]) * stretch;
             values[variance.start + channel] = spread;
@@ -103,6 +101,45 @@ pub(crate) fn calibrate(parameters: &mut Parameters, inputs: &[&Batch], threads:
         }
     }
     Ok(())
+}
+
+/// Gives one length to the filters that feed the model's own normalisations, and lets those make up for it.
+pub(crate) fn even_out_normalized(parameters: &mut Parameters) {
+    let graph = parameters.graph.clone();
+    for layer in graph.layers().iter().filter(|layer| layer.kind == LayerKind::Conv) {
+        let output = &graph.values[graph.nodes[layer.node].output()];
+        let [(reader, 0)] = output.uses[..] else { continue };
+        if output.escapes || graph.nodes[reader].op != "BatchNormalization" {
+            continue;
+        }
+        let start = |origin| parameters.find(origin).map(|parameter| parameter.range.start);
+        let origins = [(layer.node, 1), (reader, 1), (reader, 3), (reader, 4), (layer.node, 2)];
+        let [Some(weights), Some(scale), Some(mean), Some(variance), bias] = origins.map(start) else { continue };
+        if bias.is_none() && graph.nodes[layer.node].input(2).is_some() {
+            continue;
+        }
+        let (epsilon, values) = (graph.nodes[reader].float("epsilon", EPSILON), &mut parameters.values);
+        let filter_len = layer.inputs / layer.groups * layer.taps;
+        for channel in 0..layer.outputs {
+            // Weight decay leaves dead channels behind, which only epsilon keeps quiet.
+            if values[variance + channel] < epsilon {
+                continue;
+            }
+            let stretch = even_out(&mut values[weights + channel * filter_len..][..filter_len]);
+            let (before, after) = (values[variance + channel], values[variance + channel] * stretch * stretch);
+            values[scale + channel] *= ((after + epsilon) / (before + epsilon)).sqrt() / stretch;
+            values[variance + channel] = after;
+            bias.into_iter().chain([mean]).for_each(|shift| values[shift + channel] *= stretch);
+        }
+    }
+}
+
+/// Gives the factor that it took. A filter that is all but zero stays so.
+fn even_out(filter: &mut [f32]) -> f32 {
+    let length = filter.iter().map(|&weight| f64::from(weight).powi(2)).sum::<f64>().sqrt();
+    let stretch = if length > 1e-12 { (FILTER_LENGTH / length) as f32 } else { 1.0 };
+    filter.iter_mut().for_each(|weight| *weight *= stretch);
+    stretch
 }
 
 /// Folds each restored normalisation into the weights and the bias in `values` again.

@@ -9,7 +9,7 @@ use espalier_model::{Graph, Layer};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use compensate::compensate;
-pub(crate) use moments::{Targets, restore_moments};
+pub(crate) use moments::{Targets, restate_normalizations, restore_moments};
 pub(crate) use refit::refit;
 
 use crate::walk::downstream;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use espalier_channels::{Channels, Kept};
 use espalier_exec::{Batch, Moments, Watch, adapt};
-use espalier_model::{Graph, Layer, NodeId, Tensor};
+use espalier_model::{Graph, Layer, Node, NodeId, Tensor};
 use espalier_support::{Job, Result};
 
 use super::{disturbed, storable};
@@ -24,12 +24,8 @@ pub struct Targets {
 }
 
 impl Targets {
-    /// All samples pass each layer together, so only as many are used as fit in memory.
     pub fn measure(graph: &Arc<Graph>, samples: &Samples, resources: &Resources, job: &Job) -> Result<Self> {
-        let affordable = resources.working_memory() / (2 * widest_cut_bytes(graph));
-        let count = affordable.max(1).next_multiple_of(graph.batch()).min(samples.len());
-        let indices: Vec<_> = (0..count).map(|at| samples.indices[at * samples.len() / count]).collect();
-        let inputs = load_inputs(&samples.dataset, &indices)?;
+        let inputs = affordable_inputs(graph, samples, resources)?;
         let folded = |layer: &Layer| is_adjustable(graph, layer) && Junction::of(graph, layer).normalization.is_none();
         let watched: Vec<_> = (0..graph.layers().len()).filter(|&index| folded(&graph.layers()[index])).collect();
         let watches: Vec<_> = watched.iter().map(|&index| watch_output(graph, &graph.layers()[index], None)).collect();
@@ -40,6 +36,64 @@ impl Targets {
         }
         Ok(Self { inputs, layers })
     }
+}
+
+/// All samples pass each layer together, so only as many are used as fit in memory.
+fn affordable_inputs(graph: &Graph, samples: &Samples, resources: &Resources) -> Result<Vec<Batch>> {
+    let affordable = resources.working_memory() / (2 * widest_cut_bytes(graph));
+    let count = affordable.max(1).next_multiple_of(graph.batch()).min(samples.len());
+    let indices: Vec<_> = (0..count).map(|at| samples.indices[at * samples.len() / count]).collect();
+    load_inputs(&samples.dataset, &indices)
+}
+
+/// Each BatchNormalization that pruning has reached, or any with `everywhere`, and a watch that holds its input to its
+/// running statistics.
+fn normalizations(original: &Graph, slim: &Graph, everywhere: bool) -> Vec<(NodeId, Watch)> {
+    let reached = downstream(slim, disturbed(original, slim).iter().map(|&index| slim.layers()[index].node));
+    let watch = |(id, node): (NodeId, &Node)| {
+        let running = |slot| Some(slim.constant_input(id, slot)?.f32s().into_owned());
+        let (value, target) =
+            (slim.values[node.input(0)?].name.clone(), Moments { mean: running(3)?, variance: running(4)? });
+        Some((id, Watch { value, axis: 1, target: Some(target), epsilon: epsilon(node) }))
+    };
+    let wanted = |(id, node): &(NodeId, &Node)| node.op == "BatchNormalization" && (everywhere || reached[*id]);
+    slim.steps().filter(wanted).filter_map(watch).collect()
+}
+
+/// The same function, with running statistics that are true again. A refit fits around the old ones, and training,
+/// which uses each batch's, would otherwise undo it in its first step.
+pub fn restate_normalizations(
+    original: &Graph,
+    slim: Arc<Graph>,
+    samples: &Samples,
+    resources: &Resources,
+    job: &Job,
+) -> Result<Arc<Graph>> {
+    let (nodes, mut watches): (Vec<_>, Vec<_>) = normalizations(original, &slim, false).into_iter().unzip();
+    if nodes.is_empty() {
+        return Ok(slim);
+    }
+    let stated: Vec<_> = watches.iter_mut().filter_map(|watch| watch.target.take()).collect();
+    let inputs = affordable_inputs(original, samples, resources)?;
+    let measured = adapt(&slim, &watches, &inputs.iter().collect::<Vec<_>>(), resources.threads(), job)?;
+    let mut edit = slim.edit();
+    for ((node, stated), measured) in nodes.into_iter().zip(stated).zip(measured) {
+        let vector = |slot| Some(slim.constant_input(node, slot)?.f32s().into_owned());
+        let (Some(mut scale), Some(mut shift)) = (vector(1), vector(2)) else { continue };
+        let deviation = |variance: f32| (variance + epsilon(&slim.nodes[node])).sqrt();
+        for channel in 0..scale.len() {
+            let gain = scale[channel] / deviation(stated.variance[channel]);
+            scale[channel] = gain * deviation(measured.variance[channel]);
+            shift[channel] += gain * (measured.mean[channel] - stated.mean[channel]);
+        }
+        let vectors = [scale, shift, measured.mean, measured.variance];
+        if vectors.iter().all(|values| storable(values)) {
+            for (slot, values) in (1..).zip(vectors) {
+                edit.set_input(node, slot, Tensor::from_f32(&[values.len()], values));
+            }
+        }
+    }
+    edit.finish().map(Arc::new)
 }
 
 enum Site<'a> {
@@ -58,18 +112,10 @@ pub fn restore_moments(
     job: &Job,
 ) -> Result<Arc<Graph>> {
     let original = channels.graph();
-    let layers = disturbed(original, slim);
-    let reached = downstream(slim, layers.iter().map(|&index| slim.layers()[index].node));
-    let (mut sites, mut watches) = (Vec::new(), Vec::new());
-    for (id, node) in slim.steps().filter(|(id, node)| node.op == "BatchNormalization" && (everywhere || reached[*id]))
-    {
-        let running = |slot| Some(slim.constant(node.input(slot)?)?.f32s().into_owned());
-        let (Some(input), Some(mean), Some(variance)) = (node.input(0), running(3), running(4)) else { continue };
-        let value = slim.values[input].name.clone();
-        watches.push(Watch { value, axis: 1, target: Some(Moments { mean, variance }), epsilon: epsilon(node) });
-        sites.push(Site::Normalization(id));
-    }
-    for index in layers {
+    let (mut sites, mut watches): (Vec<_>, Vec<_>) = (normalizations(original, slim, everywhere).into_iter())
+        .map(|(node, watch)| (Site::Normalization(node), watch))
+        .unzip();
+    for index in disturbed(original, slim) {
         let (whole, layer) = (&original.layers()[index], &slim.layers()[index]);
         let Some(moments) = &targets.layers[index] else { continue };
         let outputs = channels.positions(kept, whole.output, whole.output_axis);
