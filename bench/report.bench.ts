@@ -37,16 +37,23 @@ async function measure(browser: Browser, folder: string): Promise<void> {
     `a million events: ${(statSync(output).size / 2 ** 20).toFixed(1)} MiB, written in ${writing.toFixed(2)} s`,
   );
   const page = await browser.newPage({ viewport: { width: 1600, height: 1000 } });
-  const openings: number[] = [];
+  const [openings, cpuTimes]: [number[], number[]] = [[], []];
+  const session = await browser.newBrowserCDPSession();
+  const cpuSeconds = async (): Promise<number> =>
+    (await session.send('SystemInfo.getProcessInfo')).processInfo.reduce((sum, { cpuTime }) => sum + cpuTime, 0);
   for (let round = 0; round < 3; round++) {
     await page.goto('about:blank');
+    const before = await cpuSeconds();
     const open = () => page.goto(pathToFileURL(output).href).then(() => page.locator('.plot[aria-label]').waitFor());
     openings.push(await seconds(open));
+    cpuTimes.push((await cpuSeconds()) - before);
   }
   await page.getByRole('button', { name: 'Fold' }).click();
   const frames = (await page.evaluate(ZOOM)) as number[];
   const verdict = (value: number, target: number): string => `target ${target}: ${value <= target ? 'met' : 'MISSED'}`;
-  console.log(`opens in ${median(openings).toFixed(2)} s (${verdict(median(openings), OPEN_SECONDS)})`);
+  console.log(
+    `opens in ${median(openings).toFixed(2)} s (${verdict(median(openings), OPEN_SECONDS)}), with ${median(cpuTimes).toFixed(2)} s of CPU time`,
+  );
   const [usual, worst] = [median(frames), Math.max(...frames)];
   console.log(
     `a frame takes ${usual.toFixed(1)} ms (at worst ${worst.toFixed(1)}; ${verdict(usual, FRAME_MILLISECONDS)})`,

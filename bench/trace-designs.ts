@@ -15,7 +15,7 @@ const TAPS = Array.from({ length: 16 }, (_, tap) => tap - 8);
 export async function runPipeline(
   { ports, stages, samples, iterations }: Pipeline,
   options: GraphOptions = {},
-): Promise<{ seconds: number; result: GraphResult; output: Int32Array }> {
+): Promise<{ seconds: number; cpuSeconds: number; result: GraphResult; output: Int32Array }> {
   const type = 'int32';
   const graph = new Graph(options);
   let last = graph.source({ type, data: new Int32Array(samples * iterations).map((_, index) => index % 1000) });
@@ -26,9 +26,10 @@ export async function runPipeline(
   }
   const sink = graph.sink({ type });
   graph.connect(last, sink);
-  const start = performance.now();
+  const [start, cpuBefore] = [performance.now(), process.cpuUsage()];
   await graph.init();
   await graph.run(iterations);
   const result = await graph.end();
-  return { seconds: (performance.now() - start) / 1000, result, output: sink.data };
+  const { user, system } = process.cpuUsage(cpuBefore);
+  return { seconds: (performance.now() - start) / 1000, cpuSeconds: (user + system) / 1e6, result, output: sink.data };
 }

@@ -4,8 +4,8 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { readProfile } from '../ts';
-import { compare } from './harness';
+import { type GraphOptions, readProfile } from '../ts';
+import { compare, median } from './harness';
 import { type Pipeline, runPipeline } from './trace-designs';
 
 const PIPELINES: Record<string, Pipeline> = {
@@ -23,13 +23,17 @@ async function timeCost(trace: string): Promise<void> {
     deepStrictEqual([traced.result, traced.output], [plain.result, plain.output]);
     const kernels = (await readProfile(trace)).toArray().filter((row) => row.kernel !== null);
     deepStrictEqual(kernels.map((row) => row.total).sort(), plain.result.kernels.map((kernel) => kernel.cycles).sort());
-    await compare({
-      name: `a traced run, ${name}`,
-      peer: 'the speed untraced',
-      target: 0.5,
-      ours: async () => (await runPipeline(pipeline, { trace })).seconds,
-      theirs: async () => (await runPipeline(pipeline)).seconds,
-    });
+    const cpu = { ours: [] as number[], theirs: [] as number[] };
+    const timed = (side: keyof typeof cpu, options: GraphOptions) => async (): Promise<number> => {
+      const { seconds, cpuSeconds } = await runPipeline(pipeline, options);
+      cpu[side].push(cpuSeconds);
+      return seconds;
+    };
+    const contenders = { ours: timed('ours', { trace }), theirs: timed('theirs', {}) };
+    await compare({ name: `a traced run, ${name}`, peer: 'the speed untraced', target: 0.5, ...contenders });
+    console.log(
+      `  with the writer's thread, it takes ${(median(cpu.ours) / median(cpu.theirs)).toFixed(2)} times the CPU time`,
+    );
   }
 }
 

@@ -46,6 +46,7 @@ test.serial('--profile writes each function of each core, and --vcd the data by 
   checkCallees(t, read);
 
   await espalier(['convert-trace', 'run.vcd', '-o', 'events.txt'], { cwd });
+  t.regex(read('events.txt'), /event=CASCADE_STALL,name=send_sum/);
   for (const data of ['0+-1i:1+-2i:2+-3i:', '0:-2:-4:-6:-8:-10:-12:-14\n', 'header(id 0 type 2 from ', '-56\n']) {
     t.true(read('events.txt').includes(`,data=${data}`), data);
   }
@@ -84,7 +85,7 @@ test.serial("the vendor's commands dump, analyse and report, and read their opti
     vitis_analyzer aiesimulator_output/default.aierun_summary
     aiesimulator --options-file aiesimulator_output/aiesim_options.txt -o again
     aiesimulator --online -text -o online
-    aiesimulator -f core.txt -o core; vcdanalyze --vcd core.vcd --outdir core`);
+    aiesimulator -f core.txt -o core --profile='(25,0)(3,3)'; vcdanalyze --vcd core.vcd --outdir core`);
   t.is(status, 0, stderr);
   t.regex(stdout, /WDB is a closed format.*foo\.fst/);
   t.regex(stderr, /core\.txt:3: AIE_X is not known/);
@@ -92,7 +93,16 @@ test.serial("the vendor's commands dump, analyse and report, and read their opti
   t.regex(read('aiesimulator_output/aiesim_options.txt'), /^AIE_PKG_DIR=.*Work\nAIE_DUMP_VCD=foo\nAIE_PROFILE=All\n$/);
   t.true(['aiesimulator_output/report.html', 'foo.vcd'].every((name) => existsSync(join(cwd, name))));
   t.is(readdirSync(join(cwd, 'again')).filter((name) => name.startsWith('profile_funct')).length, 4);
+  t.deepEqual(
+    readdirSync(join(cwd, 'core')).filter((name) => /^profile_.*txt$/.test(name)),
+    ['profile_funct_25_0.txt', 'profile_instr_25_0.txt'],
+  );
+  t.regex(stderr, /no profile for \(3,3\)/);
   t.is(read('trdata/events.txt'), read('analysed/events.txt'));
+  // With a kernel that spins, the analysis can only come from a run that is still going.
+  const spinning = await script(`rm -r trdata; FAULT=spin aiesimulator --online -text & pid=$!
+    until grep -qs KERNEL_RUN trdata/events.txt; do kill -0 $pid; sleep 0.1; done; tail -n 1 trdata/events.txt; kill $pid`);
+  t.regex(spinning.stdout, /SIMULATION_END,status=incomplete/, spinning.stderr);
   t.deepEqual([/FROM_PL/.test(read('core/events.txt')), /KERNEL_RUN/.test(read('core/events.txt'))], [false, true]);
 });
 

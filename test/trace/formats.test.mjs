@@ -39,6 +39,21 @@ testWith({ pythonModules: ['pyarrow'] })('pyarrow and a CSV reader find the same
   t.true((await readInPython(t, 'names_in_csv', file('run.csv'))).includes(`'${AWKWARD_NAME}`));
 });
 
+testWith({ pythonModules: ['pyarrow'] })(
+  'a trace that pyarrow has compressed opens, unless it claims too much',
+  async (t) => {
+    const script = `import sys, pyarrow.ipc as i; table = i.open_stream(sys.argv[1]).read_all()
+with i.new_file(sys.argv[2], table.schema, options=i.IpcWriteOptions(compression="lz4")) as file: file.write_table(table)`;
+    await run(python, ['-c', script, file('run.arrow'), file('packed.arrow')]);
+    t.deepEqual(rowsOf(await readTrace(file('packed.arrow'))), rows);
+    const bytes = readFileSync(file('packed.arrow'));
+    const frame = bytes.lastIndexOf(Buffer.from('04224d18', 'hex'));
+    bytes.writeBigInt64LE(1n << 45n, frame - 8);
+    writeFileSync(file('packed.arrow'), bytes);
+    await t.throwsAsync(readTrace(file('packed.arrow')), { message: /claims more than it can hold/ });
+  },
+);
+
 testWith({ pythonModules: ['perfetto'] })("the Perfetto file decodes against Perfetto's schema", async (t) => {
   t.deepEqual(inOrder(await readInPython(t, 'perfetto', await converted('run.pftrace'))), expected);
 });
@@ -80,7 +95,8 @@ testWith({ commands: ['vcd2fst', 'fst2vcd'] })('GTKWave finds the same spans in 
 
 test('events.txt has a line for each event, from the Arrow file and from the VCD alike', async (t) => {
   const text = readFileSync(await converted('events.txt'), 'utf8');
-  t.is(readFileSync(await converted('from-vcd.txt', 'run.vcd'), 'utf8'), text);
+  writeFileSync(file('saved.vcd'), `\ufeff${readFileSync(file('run.vcd'), 'utf8').trimEnd().replaceAll('\n', '\r\n')}`);
+  for (const vcd of ['run.vcd', 'saved.vcd']) t.is(readFileSync(await converted('from-vcd.txt', vcd), 'utf8'), text);
   const lines = text.trimEnd().split('\n');
   t.is(lines.length, rows.length);
   t.true(lines.every((line) => /^time=\d+,event=[A-Z_2]+(,\w+=[^,=]*)+$/.test(line)));
@@ -94,6 +110,7 @@ test('the samples of version 1 still open', async (t) => {
   t.deepEqual(rowsOf(await readTrace(sample('version-1.vcd'))), stored);
   t.like(endingOf(stored), { status: 'finished' });
   const profile = (await readProfile(sample('version-1.arrow'))).toArray();
+  t.is(String((await readProfile(sample('version-1.vcd'))).toArray()), String(profile));
   t.like(profile.find((row) => row.kernel === 'scale').toJSON(), { calls: 1, total: 50 });
 });
 
@@ -108,6 +125,11 @@ test('a damaged or foreign file is named, with the cause', async (t) => {
     'table.arrow': [tableToIPC(tableFromArrays({ x: [1] }), 'file'), 'INVALID_INPUT', /not an Espalier trace/],
     'newer.arrow': [tableToIPC(newer), 'NEWER_FORMAT', /version 2/],
     'header.arrow': [whole.subarray(0, 200), 'INVALID_INPUT', /ends inside its header/],
+    'renamed.arrow': [
+      Buffer.from(whole.toString('latin1').replace('lock_acquirelock_release', 'lock_releaselock_acquire'), 'latin1'),
+      'INVALID_INPUT',
+      /reordered/,
+    ],
     'vendor.vcd': ['$timescale 1ps $end $enddefinitions $end\n', 'INVALID_INPUT', /not written by Espalier/],
     'cut.vcd': [readFileSync(file('run.vcd')).subarray(0, -5000), 'INVALID_INPUT', /cut\.vcd:\d+: /],
     'vendor.aierun_summary': ['{"schema":1}', 'INVALID_INPUT', /not written by Espalier/],

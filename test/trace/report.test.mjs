@@ -1,16 +1,17 @@
 import { execSync } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import test from 'ava';
 import { chromium } from 'playwright-core';
 import { readTrace, writeReport } from '../../dist/index.js';
-import { espalier, testWith } from '../support/index.mjs';
+import { espalier, root, testWith } from '../support/index.mjs';
 import { AWKWARD_NAME, finish, hangingGraph, mixedGraph, rowsOf } from './support.mjs';
 
 const folder = mkdtempSync(join(tmpdir(), 'espalier-'));
-const file = (name) => join(folder, name);
+const file = (name) => resolve(folder, name);
 const inBrowser = testWith({ commands: ['chromium'] });
 let fast;
 let browser;
@@ -32,7 +33,7 @@ async function open(t, trace, other) {
   const { output } = await writeReport({
     trace: file(trace),
     other: other && file(other),
-    output: file(`${t.title}.html`),
+    output: file(`${randomUUID()}.html`),
   });
   browser ??= chromium.launch({ executablePath: execSync('command -v chromium').toString().trim() });
   const page = await (await browser).newPage({ viewport: { width: 1300, height: 900 } });
@@ -53,9 +54,11 @@ test('the command says why a graph hangs, what limits it, and what changed', asy
   t.regex(stdout, /The graph hangs: .*wait for each other/);
   t.regex(stdout, /fork has waited since cycle \d+ for room in the stream at out\[0\] \(direct, to add\)/);
   t.regex(stdout, /direct is full at \d+ words.*fifo_depth/);
+  t.regex(stdout, /^ +fifo_depth = \d+ on .* clears it\.$/m);
 
   const { json } = await espalier(['report', 'fast.arrow', 'slow.arrow', '-o', 'both.html', '--json'], { cwd: folder });
   t.regex(json.runs[1].findings[0], /^The kernel scale limits the graph: .* 900 cycles a call/);
+  t.regex(json.comparison[0], /^slow\.arrow is [\d.]+ times slower than fast\.arrow/);
   t.regex(json.changes.join('\n'), /middle, FIFO words: \d+ to \d+/);
   t.regex(json.changes.join('\n'), /scale, cycles a call: [\d.]+ to 900 \+/);
 
@@ -165,6 +168,22 @@ inBrowser('two runs', async (t) => {
   await nextFrame(page);
   t.deepEqual(await page.locator('.label.head.selected .letter').allInnerTexts(), ['A', 'B']);
 });
+
+inBrowser(
+  'a system: PL kernels have their load, one of them is the limit, and a linked PLIO is listed once',
+  async (t) => {
+    const { page, tab } = await open(t, join(root, 'test', 'trace', 'fixtures', 'system-version-1.arrow'));
+    t.regex(await page.locator('.verdict h2').innerText(), /^The PL kernel sum limits the graph/);
+    const ports = await page.getByRole('table', { name: 'Ports' }).locator('td:first-child').allInnerTexts();
+    t.deepEqual(ports, ['samples', 'doubled']);
+    await tab('Graph');
+    // 64 samples at 100 MHz are 800 of the array's cycles.
+    t.regex(await page.locator('g.node.pl[aria-label=sum]').textContent(), /52\.4% busy/);
+    t.regex(await page.getByRole('row', { name: /^sum\.m_axis/ }).innerText(), /256 B\s+256 B/);
+    await tab('Profile');
+    t.regex(await page.getByRole('table', { name: 'Loops' }).innerText(), /twice\.cpp:\d+\s+twice/);
+  },
+);
 
 inBrowser('names stay text', async (t) => {
   const { page, tab } = await open(t, 'names.arrow');

@@ -118,7 +118,10 @@ function links(run: Description): Resource[] {
       active,
       name: `The port ${name}`,
       reason: `at ${rate(megabytesPerSecond)}, it runs at ${percent(busy, active)} of the most that it can move`,
-      remedy: 'Widen it, clock it faster, or spread the data over more ports.',
+      remedy:
+        at(design.nodes, node).kind === 'gmio'
+          ? 'Give it longer bursts, or spread the data over more ports.'
+          : 'Widen it, clock it faster, or spread the data over more ports.',
       about: nodeSelection(design, node),
     };
   });

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char, c_void};
+use std::path::Path;
 
 use espalier_support::Result;
 use espalier_trace::{
@@ -89,7 +90,7 @@ impl Observer for WithFunctions {
             for ((name, place), PartTotals { passes, cycles, min, max }) in tally {
                 let (passes, cycles) = (passes as u64, cycles.round() as u64);
                 if let [line, limit, file] = place.splitn(3, '\t').collect::<Vec<_>>()[..] {
-                    let (line, limit, file) = (line.parse().unwrap_or(0), limit.into(), file.into());
+                    let (line, limit, file) = (line.parse().unwrap_or(0), limit.into(), shown(file));
                     let found = LoopCycles { actor, function: name, file, line, iterations: passes, cycles, limit };
                     ending.loops.push(found);
                 } else if !self.kernels.iter().any(|it| name == *it || name.ends_with(&format!("::{it}"))) {
@@ -104,6 +105,12 @@ impl Observer for WithFunctions {
         }
         self.recorder.finish(&ending)
     }
+}
+
+/// From the working directory where it lies within, since traces get passed around.
+fn shown(file: &str) -> String {
+    let within = std::env::current_dir().ok().and_then(|home| Path::new(file).strip_prefix(home).ok());
+    within.map_or(file.into(), |path| path.to_string_lossy().into())
 }
 
 /// Overloads and instances of a template count as one function.

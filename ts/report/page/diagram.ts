@@ -26,6 +26,7 @@ export interface Drawing {
 }
 
 const LARGEST_FIT = 1.3;
+const READABLE_SCALE = 0.45;
 const DRAG_PIXELS = 4;
 
 export function diagramView(run: Run, label: string, { content, bounds, list, update }: Drawing): View {
@@ -59,6 +60,22 @@ export function diagramView(run: Run, label: string, { content, bounds, list, up
     Object.assign(camera, { x: x - (x - camera.x) * grown, y: y - (y - camera.y) * grown, scale, moved: true });
     place();
   };
+  /** Brings the selection into sight, where it lies outside or is too small to read. */
+  const reveal = (): void => {
+    const chosen = layer.querySelector<SVGGElement>('.selected');
+    if (!chosen || canvas.clientWidth === 0) return;
+    const { x, y, width, height } = chosen.getBBox();
+    const [middleX, middleY] = [x + width / 2, y + height / 2];
+    const isWithin = (pixel: number, size: number): boolean => pixel >= 0 && pixel <= size;
+    const isInSight =
+      isWithin(camera.x + middleX * camera.scale, canvas.clientWidth) &&
+      isWithin(camera.y + middleY * camera.scale, canvas.clientHeight);
+    if (isInSight && camera.scale >= READABLE_SCALE) return;
+    const scale = camera.scale < READABLE_SCALE ? 1 : camera.scale;
+    const [left, top] = [canvas.clientWidth / 2 - middleX * scale, canvas.clientHeight / 2 - middleY * scale];
+    Object.assign(camera, { x: left, y: top, scale, moved: true });
+    place();
+  };
   const onWheel = (event: WheelEvent): void => {
     event.preventDefault();
     const { left, top } = canvas.getBoundingClientRect();
@@ -89,12 +106,17 @@ export function diagramView(run: Run, label: string, { content, bounds, list, up
   const stage = html('div', { class: 'stage' }, canvas, html('div', { class: 'controls' }, controls));
   new ResizeObserver(() => camera.moved || showAll()).observe(stage);
   const details = html('div', { class: 'details' });
+  let revealed: Selection | null = null;
   return {
     element: html('div', { class: 'diagram' }, stage, html('aside', {}, details, list.element)),
     update: () => {
       show(details, inspect(run));
       list.update();
       update();
+      if (revealed === state.selection) return;
+      revealed = state.selection;
+      if (!camera.moved) showAll();
+      reveal();
     },
   };
 }

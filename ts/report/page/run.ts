@@ -121,13 +121,18 @@ export class Run {
   /** What a node's own actor does for it: calls, stalls, and a PLIO's transfers. */
   activityOf(node: number): Series[] {
     const { actor, kind } = at(this.design.nodes, node);
+    const all = this.seriesOf[actor ?? -1] ?? [];
+    // A Verilog kernel has no calls, so its busiest port stands for it.
+    if (kind === 'pl' && all.every(({ look }) => look !== 'kernel')) {
+      const transfers = all.filter(({ look }) => look === 'transfer');
+      return transfers.sort((a, b) => b.cyclesIn(this.window) - a.cyclesIn(this.window)).slice(0, 1);
+    }
     const looks: Look[] = kind === 'kernel' || kind === 'pl' ? ['kernel', 'main'] : ['transfer', 'dma'];
     // A PLIO or GMIO that waits for the array's output, or for the host, is idle rather than stalled.
     const isIdling = ({ lane }: Series): boolean =>
       isInterface(this.design, node) &&
       (lane.kind === 'lock_stall' || this.design.ports[lane.subject]?.output === false);
     const own = (series: Series): boolean => (series.isStall ? !isIdling(series) : looks.includes(series.look));
-    const all = this.seriesOf[actor ?? -1] ?? [];
     // A conflict over memory names no port, and belongs to the node only if that has its core to itself.
     const isAlone = all.every(({ look, lane }) => look !== 'kernel' || lane.subject === node);
     return all.filter((series) => own(series) && (this.nodeOf(series.lane) ?? (isAlone && node)) === node);

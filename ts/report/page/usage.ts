@@ -18,12 +18,12 @@ function unused(whole: number): Usage {
   return { running: 0, lock_stall: 0, stream_stall: 0, cascade_stall: 0, memory_stall: 0, whole };
 }
 
-export function usageIn(all: Series[], range: Range): Usage {
+export function usageIn(all: Series[], range: Range, work = WORK): Usage {
   const usage = unused(range[1] - range[0]);
   for (const series of all) {
     if (series.isStall) usage[series.look as StallKind] += series.cyclesIn(range);
     if (series.insideCalls) usage.running -= series.cyclesIn(range);
-    if (WORK.includes(series.look)) usage.running += series.cyclesIn(range);
+    if (work.includes(series.look)) usage.running += series.cyclesIn(range);
   }
   usage.running = Math.max(usage.running, 0);
   return usage;
@@ -38,7 +38,7 @@ export function actorUsage(run: Run, actor: number, range: Range | null): Usage 
 }
 
 export function kernelUsage(run: Run, node: number, range: Range | null): Usage {
-  if (range) return usageIn(run.activityOf(node), range);
+  if (range) return usageIn(run.activityOf(node), range, [...WORK, 'transfer']);
   const { actor } = at(run.design.nodes, node);
   if (actor !== null && run.design.nodes.every((other, index) => index === node || other.actor !== actor)) {
     return actorUsage(run, actor, null);

@@ -1,13 +1,14 @@
 //! Joins the short stalls and the transfers on a port into bursts, whose `value` is still the exact sum.
 
-use crate::{Design, Event, Kind};
+use crate::{Design, Event, Kind, NodeKind};
 
 /// Longer stalls, and events further apart, are never joined.
 const GAP_CYCLES: u64 = 16;
 const BURST_CYCLES: u64 = 1024;
 
 pub struct Bursts {
-    gap: u64,
+    /// By port, as `growing`.
+    gaps: Vec<[u64; 2]>,
     /// The burst that is growing on each port: its transfers, then its stalls.
     growing: Vec<[Option<Event>; 2]>,
     /// By actor: the ports on which it has a growing stall.
@@ -19,8 +20,11 @@ pub struct Bursts {
 impl Bursts {
     /// If `exact`, only events that touch are joined, which loses no timing.
     pub fn new(design: &Design, exact: bool) -> Self {
+        let gap = if exact { 0 } else { GAP_CYCLES };
+        // Transfers are all that shows when a Verilog kernel works.
+        let gaps_at = |node: u32| [if design.nodes[node as usize].kind == NodeKind::Pl { 0 } else { gap }, gap];
         Self {
-            gap: if exact { 0 } else { GAP_CYCLES },
+            gaps: design.ports.iter().map(|port| gaps_at(port.node)).collect(),
             growing: vec![[None; 2]; design.ports.len()],
             stalling: vec![Vec::new(); design.actors.len()],
             working: vec![None; design.actors.len()],
@@ -49,7 +53,7 @@ impl Bursts {
         if let Some(burst) = burst
             && !stands_alone
             && burst.actor == event.actor
-            && event.start <= burst.end + self.gap
+            && event.start <= burst.end + self.gaps[event.subject as usize][usize::from(is_stall)]
             && event.end.wrapping_sub(burst.start) <= BURST_CYCLES
         {
             burst.end = burst.end.max(event.end);

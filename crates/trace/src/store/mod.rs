@@ -55,26 +55,32 @@ pub fn seal(path: &Path, id: &str, ending: &Ending, job: &Job) -> Result<Option<
     if reader.header.run.id != id {
         return Ok(None);
     }
-    if let Some(summary) = reader.stored_summary()? {
-        return Ok(Some(Description { header: reader.header, summary }));
-    }
-    let mut tally = Tally::new(&reader.header.design);
-    reader.read_stored_rows(job, &mut |row| {
-        tally.count(&row.event);
-        Ok(())
-    })?;
+    let (open_calls, summary) = match reader.stored_summary()? {
+        // What would clear a deadlock is found only after the trace has ended.
+        Some(stored) if stored.status == "deadlock" && ending.status == stored.status => {
+            (Vec::new(), Summary { message: ending.message.clone(), ..stored })
+        }
+        Some(summary) => return Ok(Some(Description { header: reader.header, summary })),
+        None => {
+            let mut tally = Tally::new(&reader.header.design);
+            reader.read_stored_rows(job, &mut |row| {
+                tally.count(&row.event);
+                Ok(())
+            })?;
+            let (open_calls, summary) = tally.close(ending);
+            (open_calls, Summary { recovered: true, ..summary })
+        }
+    };
     let append = || {
         let mut file = File::options().write(true).open(path)?;
         file.set_len(reader.whole_bytes())?;
         file.seek(SeekFrom::End(0))?;
         let mut writer = Writer::resume(file, &reader.header, reader.whole_messages())?;
-        let (open_calls, summary) = tally.close(ending);
-        for call in open_calls {
-            writer.push(&call, reader.header.design.actors[call.actor as usize].tile, &[])?;
+        for call in &open_calls {
+            writer.push(call, reader.header.design.actors[call.actor as usize].tile, &[])?;
         }
-        let summary = Summary { recovered: true, ..summary };
-        writer.finish(&summary).map(|_| summary)
+        writer.finish(&summary).map(drop)
     };
-    let summary = append().map_err(|error| Error::io(path, &error))?;
+    append().map_err(|error| Error::io(path, &error))?;
     Ok(Some(Description { header: reader.header, summary }))
 }

@@ -83,16 +83,17 @@ impl Reader {
         self.whole_messages
     }
 
-    /// What the `end` row says, if there is one. Only the last batch is decoded.
+    /// What the `end` row says, if there is one. Only the last batch is decoded, and it then does not count as whole.
     pub fn stored_summary(&mut self) -> Result<Option<Summary>> {
-        let (mut position, mut last) = (self.body, None);
+        let (mut position, mut messages, mut last) = (self.body, 1, None);
         while let Some(message) = self.stream.message_at(position)? {
             if message.is_batch {
                 last = Some(message);
+                (self.whole_bytes, self.whole_messages) = (message.start, messages);
             } else {
                 self.stream.decode(message)?;
             }
-            position = message.end;
+            (position, messages) = (message.end, messages + 1);
         }
         last.map_or(Ok(None), |message| self.read_message(message, &mut |_| Ok(())))
     }

@@ -5,7 +5,7 @@ use std::mem::replace;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Buffer, Design, Ending, Event, FunctionCycles, Kind, LoopCycles};
+use crate::{Buffer, Design, Ending, Event, FunctionCycles, Kind, LoopCycles, NodeKind};
 
 /// The content of a trace's `end` row.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -81,6 +81,8 @@ pub struct Tally {
     /// By port: the actor of its node, as opposed to a DMA that serves it.
     owners: Vec<Option<u32>>,
     buffer_bytes: Vec<u64>,
+    /// By port of a PL kernel: the cycles of its transfers.
+    transferring: Vec<Option<u64>>,
     /// By actor: its stream stalls up to the end of its last block or call. The later ones lie inside its next.
     stalled_before_block: Vec<u64>,
 }
@@ -102,12 +104,14 @@ impl Tally {
         };
         let fresh_bytes = |buffer: &Buffer| buffer.bytes.saturating_sub(buffer.margin_bytes);
         let bytes_of = |buffer: u32| fresh_bytes(&design.buffers[buffer as usize]);
+        let is_pl = |node: u32| design.timed && design.nodes[node as usize].kind == NodeKind::Pl;
         Self {
             summary,
             timed: design.timed,
             calls: vec![None; design.actors.len()],
             stalled_before_block: vec![0; design.actors.len()],
             owners: design.ports.iter().map(|port| design.nodes[port.node as usize].actor).collect(),
+            transferring: design.ports.iter().map(|port| is_pl(port.node).then_some(0)).collect(),
             buffer_bytes: design.ports.iter().map(|port| port.buffer.map_or(0, bytes_of)).collect(),
         }
     }
@@ -129,7 +133,10 @@ impl Tally {
             Kind::Kernel => self.count_call(event),
             Kind::Main if self.timed => self.summary.actors[actor].running += event.end - event.start,
             Kind::LockStall | Kind::StreamStall | Kind::CascadeStall | Kind::MemoryStall => self.count_stall(event),
-            Kind::Transfer => self.count_bytes(event, event.value),
+            Kind::Transfer => {
+                self.count_bytes(event, event.value);
+                self.transferring[subject].iter_mut().for_each(|cycles| *cycles += event.end - event.start);
+            }
             Kind::LockRelease if self.owners[subject] == Some(event.actor) => {
                 self.count_bytes(event, self.buffer_bytes[subject]);
             }
@@ -154,6 +161,13 @@ impl Tally {
         };
         let open_calls: Vec<_> = self.calls.iter().flatten().map(unfinished).collect();
         open_calls.iter().for_each(|call| self.count(call));
+        // A Verilog kernel has no calls. It works for at least as long as its busiest port does.
+        for (owner, transferring) in self.owners.iter().zip(&self.transferring) {
+            if let (Some(actor), Some(transferring)) = (owner, transferring) {
+                let totals = &mut self.summary.actors[*actor as usize];
+                totals.running = totals.running.max((*transferring).min(cycles.saturating_sub(totals.stream_stall)));
+            }
+        }
         for actor in &mut self.summary.actors {
             let stalled = actor.lock_stall + actor.stream_stall + actor.cascade_stall + actor.memory_stall;
             actor.idle = cycles.saturating_sub(actor.running + stalled);
