@@ -6,7 +6,7 @@ import test from 'ava';
 import { batch, expandSweep } from 'espalier-aie';
 import fc from 'fast-check';
 import { cli, espalier, python, run, scratch, testWith } from '../support/index.mjs';
-import { freePort, PASSWORD, startRedis, startWorker } from '../support/redis.mjs';
+import { freePort, PASSWORD, startRedis, startUntil, startWorker } from '../support/redis.mjs';
 import { fixture, graph, lines, plain, project, rowsOf, samplesIn, slowJobs, untilJournalHas } from './support.mjs';
 
 const withRedis = testWith({ commands: ['redis-server', 'openssl'] });
@@ -209,6 +209,22 @@ withRedis("a lost worker's jobs run again and count once, with a local run's val
   t.is(plain(remote.slice(0, 12)), plain(local.slice(0, 12)));
   t.deepEqual(samplesIn(join(cwd, 'r_output', 'j11')), [-4, 7]);
   t.false((stderr + kept.printed).includes(PASSWORD));
+});
+
+withRedis('Ctrl-C ends a sender and a worker whose Redis has gone', async (t) => {
+  const cwd = project(t, slowJobs(60));
+  const url = await startRedis(t);
+  const args = [cli, 'batch', 'jobs.jsonl', '-o', 'r.arrow', '--redis', url];
+  const sender = await startUntil(t, /waiting for an "espalier worker"/, process.execPath, args, { cwd });
+  const worker = await startWorker(t, url);
+  await untilJournalHas(cwd, 1);
+  await run('redis-cli', ['-u', url.replace('//:', '//default:'), 'shutdown', 'nosave']);
+  const exits = [sender, worker].map((child) => child.kill('SIGINT') && once(child, 'exit'));
+  t.deepEqual(
+    (await Promise.all(exits)).map(([status]) => status),
+    [130, 130],
+  );
+  t.notRegex(readFileSync(join(cwd, 'r.arrow.journal'), 'utf8'), /"failed":true/);
 });
 
 withRedis('a Redis that is absent or refuses us gets a message without the password', async (t) => {

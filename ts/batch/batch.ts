@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { stat } from 'node:fs/promises';
 import type { Build } from '../adf/build';
 import { threadsFor } from '../support/budget';
-import { throwIfAborted } from '../support/errors';
+import { abortedError, throwIfAborted } from '../support/errors';
 import { refuseOverwrite } from '../support/files';
 import type { LongWork } from '../support/progress';
 import { checkType, invalidOption } from '../trace/options';
@@ -94,7 +94,7 @@ async function runAll(jobs: JobList, journal: Journal, options: BatchOptions): P
         onProgress({ stage: 'simulating', done: summary.done + summary.failed, total: jobs.length });
       }
     } catch (error) {
-      failures.push(error);
+      failures.push(signal?.aborted ? abortedError(signal) : error);
       abort();
     }
   };

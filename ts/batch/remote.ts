@@ -28,7 +28,7 @@ interface Answer {
 }
 
 export async function remoteExecutor(url: string, { signal, onProgress }: Required<LongWork>): Promise<Executor> {
-  const sender = await Sender.connect(url, onProgress);
+  const sender = await Sender.connect(url, { signal, onProgress });
   return {
     concurrency: QUEUED_JOBS,
     async run(build, job) {

@@ -80,7 +80,7 @@ async function sendModel(model: Model, files: FileStore): Promise<Pick<Origin, '
 
 export async function remoteExecutor(study: Study, url: string, example: Task, signal: AbortSignal): Promise<Executor> {
   const [options, modules, digest] = [plainOptions(study.options), modulesOf(example), (await study.digests()).model];
-  const sender = await Sender.connect(url, study.options.onProgress);
+  const sender = await Sender.connect(url, { signal, onProgress: study.options.onProgress });
   try {
     const files = await sender.files.put([...study.dataFiles, ...modules]);
     const origin: Origin = { files, options, digest, ...(await sendModel(study.model, sender.files)) };

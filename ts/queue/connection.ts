@@ -4,8 +4,9 @@ import { EspalierError } from '../support/errors';
 export const QUEUE_NAME = 'espalier';
 
 const CONNECT_MILLISECONDS = 5000;
-/** Redis may restart; after this many tries, half a second apart, it is taken to be gone. */
-const RECONNECTS = 120;
+/** Redis may restart; after this many tries it is taken to be gone. */
+const RECONNECTS = 300;
+const RECONNECT_MILLISECONDS = 200;
 
 /** BullMQ and ioredis are optional peers, so they load only when a queue is used. */
 export function peers(): { bullmq: typeof import('bullmq'); ioredis: typeof import('ioredis') } {
@@ -30,8 +31,8 @@ export function addressOf(url: string): string {
   return `${parsed.protocol}//${parsed.host}`;
 }
 
-/** Fails at once where the server is absent or refuses us, and reconnects after that. */
-export async function connectRedis(url: string): Promise<Redis> {
+/** Fails at once where the server is absent or refuses us, and reconnects after that until `signal` aborts. */
+export async function connectRedis(url: string, signal: AbortSignal | undefined): Promise<Redis> {
   const address = addressOf(url);
   let connected = false;
   let reason = 'no answer';
@@ -39,7 +40,7 @@ export async function connectRedis(url: string): Promise<Redis> {
     lazyConnect: true,
     connectTimeout: CONNECT_MILLISECONDS,
     maxRetriesPerRequest: null,
-    retryStrategy: (tries) => (connected && tries <= RECONNECTS ? 500 : null),
+    retryStrategy: (tries) => (connected && !signal?.aborted && tries <= RECONNECTS ? RECONNECT_MILLISECONDS : null),
   }).on('error', (error: NodeJS.ErrnoException) => {
     reason = error.message || error.code || reason;
   });
@@ -57,6 +58,13 @@ export async function connectRedis(url: string): Promise<Redis> {
   }
   connected = true;
   return redis;
+}
+
+/** BullMQ's `close` never ends if Redis is away, so it is raced with the end of the connection. */
+export async function closeRedis(redis: Redis, closing: Promise<unknown>[]): Promise<void> {
+  const ended = new Promise((end) => (redis.status === 'end' ? end(undefined) : redis.once('end', end)));
+  await Promise.race([Promise.allSettled(closing), ended]);
+  redis.disconnect();
 }
 
 /** A Redis that is full or gone is a fault of the machine, and no result of a job. */

@@ -4,7 +4,7 @@ import type { Redis } from 'ioredis';
 import { abortedError, type ErrorCode, EspalierError, throwIfAborted } from '../support/errors';
 import { version } from '../support/installation';
 import type { LongWork } from '../support/progress';
-import { addressOf, connectRedis, peers, QUEUE_NAME, redisFault } from './connection';
+import { addressOf, closeRedis, connectRedis, peers, QUEUE_NAME, redisFault } from './connection';
 import { FileStore } from './file-store';
 
 /** Jobs that a sender keeps in the queue, and so the most workers that it can keep busy. */
@@ -27,8 +27,8 @@ export class Sender {
   private readonly queue: Queue<Order>;
   private readonly events: QueueEvents;
 
-  static async connect(url: string, onProgress?: LongWork['onProgress']): Promise<Sender> {
-    const redis = await connectRedis(url);
+  static async connect(url: string, { signal, onProgress }: LongWork): Promise<Sender> {
+    const redis = await connectRedis(url, signal);
     const [seconds] = await redis.time();
     const sender = new Sender(redis, addressOf(url), `${(Number(seconds) - 1) * 1000}-0`);
     try {
@@ -86,8 +86,6 @@ export class Sender {
   }
 
   async close(): Promise<void> {
-    if (this.redis.status !== 'ready') this.redis.disconnect();
-    await Promise.allSettled([this.events.close(), this.queue.close()]);
-    this.redis.disconnect();
+    await closeRedis(this.redis, [this.events.close(), this.queue.close()]);
   }
 }

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { threadsFor } from '../support/budget';
 import { EspalierError, toEspalierError } from '../support/errors';
 import { version } from '../support/installation';
-import { addressOf, connectRedis, peers, QUEUE_NAME } from './connection';
+import { addressOf, closeRedis, connectRedis, peers, QUEUE_NAME } from './connection';
 import { FileStore } from './file-store';
 import type { JobKind, Order, Reply } from './sender';
 
@@ -63,7 +63,7 @@ export async function runWorker({ redis: url, workers: asked, signal, onJob }: W
   }
   const workers = threadsFor(asked);
   const { bullmq } = peers();
-  const redis = await connectRedis(url);
+  const redis = await connectRedis(url, signal);
   const folder = await mkdtemp(join(tmpdir(), 'espalier-worker-'));
   const files = new FileStore(redis);
   const stop = new AbortController();
@@ -75,11 +75,14 @@ export async function runWorker({ redis: url, workers: asked, signal, onJob }: W
     among: workers,
     checkOut: (name) => files.checkOut(name, folder),
   };
+  const underWay = new Set<Promise<Reply>>();
   let done = 0;
   const worker = new bullmq.Worker<Order, Reply>(
     QUEUE_NAME,
     async (job, token) => {
-      const reply = await perform(job.name, job.data, workplace);
+      const performing = perform(job.name, job.data, workplace);
+      underWay.add(performing);
+      const reply = await performing.finally(() => underWay.delete(performing));
       if (!stop.signal.aborted) return reply;
       await job.moveToWait(token);
       throw new bullmq.WaitingError();
@@ -106,8 +109,8 @@ export async function runWorker({ redis: url, workers: asked, signal, onJob }: W
   } finally {
     const closed = worker.close(redis.status === 'end');
     stop.abort();
-    await closed.catch(() => {});
-    redis.disconnect();
+    await closeRedis(redis, [closed]);
+    await Promise.allSettled(underWay);
     await rm(folder, { recursive: true, force: true });
   }
 }

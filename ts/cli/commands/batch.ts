@@ -26,7 +26,8 @@ export function register(program: Command): void {
         const summary = await runBatch({ ...options, ...work, jobs, onRow });
         const { done, failed, resumed, output } = summary;
         for (const failure of failures) console.error(failure);
-        if (failed > failures.length) console.error(`${failed - failures.length} more failed; the table says why`);
+        if (failed > failures.length)
+          console.error(`the table says why ${failed - failures.length} further job(s) failed`);
         const text = `${done} done, ${failed} failed${resumed > 0 ? ` (${resumed} from the earlier run)` : ''}: ${output}`;
         return { json: summary, text, failed: failed > 0 };
       }),
