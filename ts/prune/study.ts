@@ -1,5 +1,6 @@
 import { basename, extname, join, resolve } from 'node:path';
 import { filesOf, type Model, type ModelSource, nativeOf, withModel, wrapModel } from '../model/model';
+import { withCore } from '../support/budget';
 import { EspalierError, throwIfAborted } from '../support/errors';
 import { type Addon, runNative } from '../support/native';
 import type { Progress } from '../support/progress';
@@ -167,6 +168,16 @@ export function withStudy<T>(
 ): Promise<T> {
   throwIfAborted(given.signal);
   const options = withDefaults(given);
+  // It waits its turn to open. After that, each of its tasks takes a core of its own.
+  return withCore({ signal: given.signal }, (leave) =>
+    openStudy(source, options, (study) => {
+      leave();
+      return work(study);
+    }),
+  );
+}
+
+function openStudy<T>(source: ModelSource, options: Study['options'], work: (study: Study) => Promise<T>): Promise<T> {
   return withModel(source, { inputShape: options.inputShape }, async (model) => {
     const opened: Addon.NativeDataset[] = [];
     const open = async (data: DataSource, preferTraining: boolean): Promise<Addon.NativeDataset> => {
