@@ -5,6 +5,7 @@ import { spawnSync } from 'node:child_process';
 import { appendFileSync, cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { Graph } from '../ts/sim';
 import { packageRoot } from '../ts/support/installation';
 import { median, seconds } from './harness';
 
@@ -26,6 +27,27 @@ function simulate(cwd: string, cache: string): Promise<number> {
     const { status, stdout, stderr } = spawnSync(process.execPath, args, { cwd, env, encoding: 'utf8' });
     equal(status, 0, stderr);
     match(stdout, /^(\d+) of \1 samples match/);
+  });
+}
+
+/** Checks, places, routes and loads 400 kernels that have no location, in chains between PLIOs. */
+function placeFullArray(chains: number, ports: 'buffer' | 'stream'): Promise<number> {
+  const graph = new Graph();
+  for (let chain = 0; chain < chains; chain++) {
+    let last: Parameters<Graph['connect']>[0] = graph.source({ type: 'int32', data: new Int32Array(256) });
+    for (let stage = 0; stage < 400 / chains; stage++) {
+      const kernel = graph.elementwise({ type: 'int32', operation: 'neg', samples: 256, ports });
+      graph.connect(last, kernel);
+      last = kernel;
+    }
+    graph.connect(last, graph.sink({ type: 'int32' }));
+  }
+  return seconds(() => graph.init()).then(async (time) => {
+    await graph.run(1);
+    const { status, kernels } = await graph.end();
+    equal(status, 'finished');
+    equal(new Set(kernels.map(({ tile }) => JSON.stringify(tile))).size, 400);
+    return time;
   });
 }
 
@@ -51,6 +73,16 @@ async function main(): Promise<void> {
     const verdict = target === undefined ? '' : `; target ${target} s: ${time <= target ? 'met' : 'MISSED'}`;
     const ratio = `${Math.round(VENDOR_SECONDS / time)} times the vendor's published 7 minutes`;
     console.log(`examples/adf, ${name}: ${time.toFixed(2)} s (${spread}; ${ratio}${verdict})`);
+  }
+  for (const [chains, ports] of [
+    [1, 'buffer'],
+    [50, 'buffer'],
+    [100, 'stream'],
+  ] as const) {
+    const time = await placeFullArray(chains, ports);
+    console.log(
+      `placing 400 kernels, ${chains} chains of ${ports}s: ${time.toFixed(2)} s (target 2 s: ${time <= 2 ? 'met' : 'MISSED'})`,
+    );
   }
 }
 

@@ -13,3 +13,12 @@ export function valuesIn(...path) {
   const rows = readFileSync(join(...path), 'utf8').split('\n');
   return rows.filter((row) => /^[^T]/.test(row)).flatMap((row) => row.trim().split(' ').map(Number));
 }
+
+/** Gives whole numbers below its argument, the same on every run. */
+export function seeded(seed) {
+  let state = seed;
+  return (bound) => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
+    return Math.floor((state / 2 ** 32) * bound);
+  };
+}

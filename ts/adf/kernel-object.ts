@@ -120,7 +120,8 @@ async function compileAfter(headers: string[], job: Job): Promise<Compiled> {
           : Promise.reject(error),
     );
   }
-  const plain = await preprocess('-fpch-preprocess');
+  // g++ names the precompiled header in a string, in which it escapes nothing.
+  const plain = await preprocess(...(/["\\]/.test(folder) ? [] : ['-fpch-preprocess']));
   const text = job.build.target.timed ? addLoopNotes(plain) : plain;
   const items = parse(text, isUsersFile);
   const { fixed, open } = orderReads(items);
@@ -141,7 +142,7 @@ async function compile(input: string[], { build, folder, signal }: Job): Promise
 }
 
 function orderWarning({ file, line }: Token): string {
-  const place = `${displayPath(Buffer.from(file, 'latin1').toString())}:${line}`;
+  const place = `${displayPath(file)}:${line}`;
   return `${place}: this expression uses one port or counter twice, and g++ may swap the two; give the first a statement of its own, or set CXX=clang++`;
 }
 

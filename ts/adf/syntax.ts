@@ -46,12 +46,12 @@ export function textOf(items: Item[]): string {
     .replaceAll('> >', '>>');
 }
 
-/** The parts of the source that come from the files that `isWanted` picks. */
+/** `source` has a character for each byte. Gives the parts of it that come from the files that `isWanted` picks. */
 export function parse(source: string, isWanted: (file: string) => boolean): Item[] {
   const markers = [...source.matchAll(LINE_MARKER)];
   const open: { opening?: Token; items: Item[] }[] = [{ items: [] }];
   for (const [index, marker] of markers.entries()) {
-    const file = (marker[2] ?? '').replace(/\\(.)/g, '$1');
+    const file = Buffer.from((marker[2] ?? '').replace(/\\(.)/g, '$1'), 'latin1').toString();
     if (!isWanted(file)) continue;
     // With the marker's own line end, by which a directive is told.
     const offset = marker.index + marker[0].length - 1;

@@ -76,6 +76,11 @@ void check_symmetric() {
       EXPECT((aie::sliding_mac_antisym<L, P, 1, Step>(acc, coeff, 0, left, draw, right, 7)),
              sums[i] + SUM(p, P / 2, c[p] * (at(l, draw, i, p) - at(r, 7, i, -p))));
     }
+    if constexpr (P == 7 && Step == 1) {
+      // The instruction has four columns, and all take part.
+      EXPECT((aie::sliding_mul_sym<4, 4>(coeff, 0, left, draw, right, 7)),
+             SUM(p, 4, c[p] * (at(l, draw, i, p) + at(r, 7, i, -p))));
+    }
     if constexpr (std::is_same_v<C, cint16>) {
       EXPECT((aie::sliding_mul_sym_uct<2 * L, P, 1, Step>(coeff, 1, left, draw, 15)),
              i < int(L) ? sums[i] : at(l, draw, i - L, P / 2) * Number{1 << 15});

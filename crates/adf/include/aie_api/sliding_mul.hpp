@@ -48,9 +48,10 @@ struct sliding_mul_sym_ops : detail::sliding_ops_base<Lanes, Points, Coeff, Data
   ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& left,
                                     unsigned left_start, const D& right, unsigned right_start) {
     constexpr detail::sliding_steps steps{CoeffStep, DataStepX, DataStepY};
-    using Body = detail::symmetric_body<Lanes, Points, steps, detail::form_of<false, Start, C, D>, Anti>;
-    return sliding_mul_sym_ops::template run<(Points + 1) / 2>(Body{}, start, coeff, coeff_start, left, left_start,
-                                                               right, right_start);
+    constexpr unsigned weights = detail::symmetric_weights<Lanes, Points, Coeff, Data>();
+    using Body = detail::symmetric_body<Lanes, Points, steps, detail::form_of<false, Start, C, D>, Anti, weights>;
+    return sliding_mul_sym_ops::template run<weights>(Body{}, start, coeff, coeff_start, left, left_start, right,
+                                                      right_start);
   }
 
   template <bool Anti, class Start, class C, VectorOrOp D>

@@ -94,22 +94,36 @@ struct sliding_body {
   }
 };
 
-/// The pre-adder loses no bits, so the two sides can be multiplied apart. An odd count has a centre tap, on the left.
-template <unsigned Lanes, unsigned Points, sliding_steps Steps, product_form Form, bool Antisymmetric>
+/// How many coefficients a symmetric product really uses. AIE1 runs whole instructions, so `<4, 4>` on cint16 and
+/// int16 weighs four pairs and not two, and kernels written for older releases count on it.
+template <unsigned Lanes, unsigned Points, class Coeff, class Data>
+constexpr unsigned symmetric_weights() {
+  constexpr unsigned wanted = (Points + 1) / 2, products = 128 * 8 * 8 / (bits_of<Coeff> * bits_of<Data>);
+  constexpr bool is_long = part_bits<Coeff> == 32 && part_bits<Data> == 32, all_short = products == 32;
+  if (is_floating<Data> || products > 32 || (all_short && Points % 2 == 1)) return wanted;
+  constexpr unsigned fewest_lanes = (is_complex<Coeff> || is_complex<Data> ? 4 : 8) / (is_long ? 2 : 1);
+  const bool is_narrow = Lanes <= fewest_lanes || (!all_short && wanted * fewest_lanes % products == 0);
+  const unsigned columns = std::max(1u, products / (is_narrow ? fewest_lanes : 2 * fewest_lanes));
+  return (wanted + columns - 1) / columns * columns;
+}
+
+/// The pre-adder loses no bits, so the two sides can be multiplied apart. With odd points the last weight is the centre's.
+template <unsigned Lanes, unsigned Points, sliding_steps Steps, product_form Form, bool Antisymmetric,
+          unsigned Weights = (Points + 1) / 2>
 struct symmetric_body {
   template <class Sum, class Coeff, class Data>
   ESPALIER_INLINE void operator()(Sum* sums, const Coeff& coeff, unsigned coeff_start, const Data& left,
                                   unsigned left_start, const Data& right, unsigned right_start) const {
     constexpr sliding_steps backwards{Steps.coeff, -Steps.data_x, Steps.data_y};
     constexpr product_form right_form{Form.subtract != Antisymmetric, Form.conjugate_a, Form.conjugate_b};
-    // An odd filter's centre is the sample just after the last left one, whatever the step, as half-band filters need.
-    constexpr unsigned in_step = Points % 2 == 0 || Points == 1 || Steps.data_x == 1 ? (Points + 1) / 2 : Points / 2;
-    slide_and_add<Lanes, in_step, Steps, Form>(sums, coeff, coeff_start, left, left_start);
-    if constexpr (2 * in_step < Points) {
-      slide_and_add<Lanes, 1, Steps, Form>(sums, coeff, coeff_start + in_step * Steps.coeff, left,
-                                           left_start + (in_step - 1) * Steps.data_x + 1);
+    constexpr unsigned pairs = Weights - Points % 2;
+    slide_and_add<Lanes, pairs, Steps, Form>(sums, coeff, coeff_start, left, left_start);
+    slide_and_add<Lanes, pairs, backwards, right_form>(sums, coeff, coeff_start, right, right_start);
+    if constexpr (Points % 2 == 1) {
+      // The centre is the sample just after the last left one, whatever the step, as half-band filters need.
+      constexpr int centre = Points == 1 ? 0 : int(Points / 2 - 1) * Steps.data_x + 1;
+      slide_and_add<Lanes, 1, Steps, Form>(sums, coeff, coeff_start + pairs * Steps.coeff, left, left_start + centre);
     }
-    slide_and_add<Lanes, Points / 2, backwards, right_form>(sums, coeff, coeff_start, right, right_start);
   }
 };
 
