@@ -9,24 +9,32 @@ function field(tag, ...parts) {
 }
 
 function port(tag, [name, shape]) {
+  if (!shape) return field(tag, field(1, name), field(2, field(1, number(1, 1))));
   const dimensions = shape.map((size) => field(1, typeof size === 'string' ? field(2, size) : number(1, size)));
   return field(tag, field(1, name), field(2, field(1, number(1, 1), field(2, ...dimensions))));
 }
 
-function weight([name, { shape, values }]) {
+function weight([name, { shape, values, integers }]) {
   const sizes = shape.map((size) => number(1, size));
-  return field(5, ...sizes, number(2, 1), field(8, name), field(9, Float32Array.from(values).buffer));
+  const data = integers ? BigInt64Array.from(integers, BigInt) : Float32Array.from(values);
+  return field(5, ...sizes, number(2, integers ? 7 : 1), field(8, name), field(9, data.buffer));
+}
+
+function attribute([name, value]) {
+  if (typeof value === 'string') return field(5, field(1, name), field(4, value), number(20, 3));
+  if (Array.isArray(value)) return field(5, field(1, name), ...value.map((item) => number(8, item)), number(20, 7));
+  return field(5, field(1, name), number(3, value), number(20, 2));
 }
 
 function node([output, [operator, ...operands]]) {
-  const operand = (given) =>
-    typeof given === 'string'
-      ? [field(1, given)]
-      : Object.entries(given).map(([name, value]) => field(5, field(1, name), number(3, value), number(20, 2)));
+  const operand = (given) => (typeof given === 'string' ? [field(1, given)] : Object.entries(given).map(attribute));
   return field(1, ...operands.flatMap(operand), field(2, output), field(4, operator));
 }
 
-/** All tensors are float32. `nodes` maps each output's name to its operator, its inputs and any `{attribute: integer}`. */
+/**
+ * Tensors are float32, but for weights with `integers`. `nodes` maps each output's name to its operator, its inputs
+ * and any `{attribute: value}`, which is an integer, a list of them or a string.
+ */
 export function onnxModel({ inputs, outputs, weights = {}, nodes }) {
   const graph = [
     ...Object.entries(nodes).map(node),

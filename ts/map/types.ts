@@ -6,7 +6,7 @@ import type { TraceOptions } from '../trace/options';
 export interface ArrayOptions {
   /** `ve2802` by default; or `vc1902`, or `npu1`. */
   device?: string;
-  /** The most cores to use: 32 by default, or all of a smaller device's. */
+  /** The most cores to use: 16 by default. */
   tiles?: number;
 }
 

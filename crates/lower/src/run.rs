@@ -99,10 +99,10 @@ impl Backing for Memories {
             Cargo::Weights(offset) => bytes.copy_from_slice(&self.constants.image[*offset..][..bytes.len()]),
             Cargo::Tensor(region) => self.with_tensor(region.operand.tensor, |tensor| {
                 let mut done = 0;
-                for run in region.runs() {
+                region.runs().for_each(|run| {
                     bytes[done..done + run.len()].copy_from_slice(&tensor[run.clone()]);
                     done += run.len();
-                }
+                });
             }),
         }
     }
@@ -113,10 +113,10 @@ impl Backing for Memories {
         };
         self.with_tensor(region.operand.tensor, |tensor| {
             let mut done = 0;
-            for run in region.runs() {
+            region.runs().for_each(|run| {
                 tensor[run.clone()].copy_from_slice(&bytes[done..done + run.len()]);
                 done += run.len();
-            }
+            });
         });
     }
 }

@@ -20,6 +20,7 @@ pub(crate) fn describe(world: &World, actors: &[trace::Actor], node_actors: &[Op
         bytes: u64::from(buffer.bytes) + u64::from(buffer.margin_bytes),
         margin_bytes: buffer.margin_bytes.into(),
         copies: buffer.copies.len() as u32,
+        varies: false,
     });
     let mut buffers: Vec<_> = kernel_buffers.collect();
     let mut shared_buffers = vec![None; graph.nodes.len()];
@@ -40,6 +41,7 @@ pub(crate) fn describe(world: &World, actors: &[trace::Actor], node_actors: &[Op
                     bytes: shared.bytes.into(),
                     margin_bytes: 0,
                     copies: shared.copies,
+                    varies: false,
                 });
                 trace::NodeKind::Memory
             }

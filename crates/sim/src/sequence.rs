@@ -4,7 +4,6 @@
 //! every net on its way, and its cycles are worked out in closed form, as those of any block between two buffers are.
 
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -132,20 +131,24 @@ impl Sequencer {
 }
 
 /// The DMA channel behind a kernel's buffer.
-pub(crate) struct BufferChannel {
-    pub lock: Lock,
-    pub is_held: bool,
-    pub free_at: u64,
+struct BufferChannel {
+    port: Endpoint,
+    lock: Lock,
+    is_held: bool,
+    free_at: u64,
 }
 
 /// A GMIO, or a DMA channel of a memory tile.
-pub(crate) struct MemoryChannel {
-    pub site: Site,
-    pub free_at: u64,
+struct MemoryChannel {
+    port: Endpoint,
+    site: Site,
+    free_at: u64,
 }
 
-/// The nets between a memory's port and a buffer.
+/// The nets between a memory's channel and a buffer's.
 struct Path {
+    memory: usize,
+    buffer: usize,
     nets: Vec<usize>,
     latency: u64,
 }
@@ -153,9 +156,9 @@ struct Path {
 pub(crate) struct Chain {
     sequencer: Rc<Sequencer>,
     index: usize,
-    pub buffers: HashMap<Endpoint, BufferChannel>,
-    pub memories: HashMap<Endpoint, MemoryChannel>,
-    paths: HashMap<(Endpoint, Endpoint), Path>,
+    buffers: Vec<BufferChannel>,
+    memories: Vec<MemoryChannel>,
+    paths: Vec<Path>,
     /// By net.
     net_free_at: Vec<u64>,
     bytes: Vec<u8>,
@@ -163,45 +166,55 @@ pub(crate) struct Chain {
 
 impl Chain {
     pub fn new(sequencer: Rc<Sequencer>, index: usize, design: &Design) -> Self {
-        let (buffers, memories, paths) = Default::default();
-        Self {
-            sequencer,
-            index,
-            buffers,
-            memories,
-            paths,
-            net_free_at: vec![0; design.routes.len()],
-            bytes: Vec::new(),
-        }
+        let (buffers, memories, paths, bytes) = Default::default();
+        Self { sequencer, index, buffers, memories, paths, net_free_at: vec![0; design.routes.len()], bytes }
     }
 
-    /// False if no nets join the two.
-    pub fn join(&mut self, design: &Design, memory: Endpoint, buffer: Endpoint) -> bool {
-        if self.paths.contains_key(&(memory, buffer)) {
-            return true;
-        }
-        let reads = design.graph.port(memory).direction == Direction::Out;
-        let (from, to) = if reads { (memory, buffer) } else { (buffer, memory) };
-        let Some(nets) = find_path(design, from, to, design.graph.nodes.len()) else { return false };
-        let latency = nets.iter().map(|&net| design.routes[net].latency).sum();
-        self.paths.insert((memory, buffer), Path { nets, latency });
-        true
+    /// Gives the index of a port's channel. `site` is asked for where the channel is new.
+    pub fn memory(&mut self, port: Endpoint, site: impl FnOnce() -> Site) -> usize {
+        self.memories.iter().position(|channel| channel.port == port).unwrap_or_else(|| {
+            self.memories.push(MemoryChannel { port, site: site(), free_at: 0 });
+            self.memories.len() - 1
+        })
     }
 
-    pub fn run(mut self, mut context: Context) -> ! {
+    pub fn buffer(&mut self, port: Endpoint, lock: impl FnOnce() -> Lock) -> usize {
+        self.buffers.iter().position(|channel| channel.port == port).unwrap_or_else(|| {
+            self.buffers.push(BufferChannel { port, lock: lock(), is_held: false, free_at: 0 });
+            self.buffers.len() - 1
+        })
+    }
+
+    /// Gives the index of the path between two channels, if nets join them.
+    pub fn path(&mut self, design: &Design, memory: usize, buffer: usize) -> Option<usize> {
+        self.paths.iter().position(|path| (path.memory, path.buffer) == (memory, buffer)).or_else(|| {
+            let ends = (self.memories[memory].port, self.buffers[buffer].port);
+            let (from, to) =
+                if design.graph.port(ends.0).direction == Direction::Out { ends } else { (ends.1, ends.0) };
+            let nets = find_path(design, from, to, design.graph.nodes.len())?;
+            let latency = nets.iter().map(|&net| design.routes[net].latency).sum();
+            self.paths.push(Path { memory, buffer, nets, latency });
+            Some(self.paths.len() - 1)
+        })
+    }
+
+    /// `paths` has one for each buffer of each move.
+    pub fn run(mut self, mut context: Context, paths: &[usize]) -> ! {
         let sequencer = self.sequencer.clone();
         for iteration in 0.. {
             while sequencer.iterations.get() == iteration {
                 context.suspend(Wait::Idle);
             }
+            let mut paths = paths;
             for (index, step) in sequencer.sequence.chains[self.index].iter().enumerate() {
-                self.carry_out(&mut context, index, step);
+                let own = paths.split_off(..step.buffers.len()).unwrap_or_default();
+                self.carry_out(&mut context, index, step, own);
             }
         }
         context.retire()
     }
 
-    fn carry_out(&mut self, context: &mut Context, index: usize, step: &Move) {
+    fn carry_out(&mut self, context: &mut Context, index: usize, step: &Move, paths: &[usize]) {
         let world = context.world.clone();
         let Design { graph, device, .. } = &*world.design;
         let reads = graph.port(step.memory).direction == Direction::Out;
@@ -210,7 +223,8 @@ impl Chain {
             _ => None,
         };
         let (setup, noc) = (u64::from(device.timing.dma_setup_cycles), device.noc);
-        let MemoryChannel { site, free_at } = self.memories[&step.memory];
+        let memory = self.paths[paths[0]].memory;
+        let MemoryChannel { site, free_at, .. } = self.memories[memory];
         let allowed = self.sequencer.await_phase(context, step, site);
         let memory_ready = match burst_bytes {
             // A queued transfer's first bursts are fetched behind the one before it.
@@ -222,9 +236,8 @@ impl Chain {
 
         // Times are those of the sender: the receiver sees each word a path's latency later.
         let (mut start, mut latency, mut is_packet) = (if reads { memory_ready } else { 0 }, 0, false);
-        for buffer in &step.buffers {
-            let (channel, path) =
-                (self.buffers.get_mut(buffer).expect("assembled"), &self.paths[&(step.memory, *buffer)]);
+        for path in paths.iter().map(|&path| &self.paths[path]) {
+            let channel = &mut self.buffers[path.buffer];
             context.clock = channel.free_at.max(self.sequencer.started_at.get());
             if !std::mem::replace(&mut channel.is_held, step.keeps_lock) {
                 channel.lock.acquire(context);
@@ -244,10 +257,9 @@ impl Chain {
             end = end.max(self.sequencer.share_ddr(context, start, step.bytes));
         }
 
-        self.copy(index, step, reads);
-        for buffer in &step.buffers {
-            let (channel, path) =
-                (self.buffers.get_mut(buffer).expect("assembled"), &self.paths[&(step.memory, *buffer)]);
+        self.copy(index, step, paths, reads);
+        for path in paths.iter().map(|&path| &self.paths[path]) {
+            let channel = &mut self.buffers[path.buffer];
             path.nets.iter().for_each(|&net| self.net_free_at[net] = end);
             let delay = if reads { path.latency } else { 0 };
             context.trace(Kind::Dma, channel.lock.site, start + delay, end + delay, step.bytes as u64);
@@ -257,7 +269,7 @@ impl Chain {
             }
         }
         let at_memory = if reads { start..end } else { start + latency..end + latency };
-        self.memories.insert(step.memory, MemoryChannel { site, free_at: at_memory.end });
+        self.memories[memory].free_at = at_memory.end;
         let kind = if burst_bytes.is_some() { Kind::Transfer } else { Kind::Dma };
         context.trace(kind, site, at_memory.start, at_memory.end, step.bytes as u64);
         context.clock = end + latency;
@@ -272,10 +284,10 @@ impl Chain {
         self.sequencer.complete(context, self.index, step.phase, start..end, context.clock);
     }
 
-    fn copy(&mut self, index: usize, step: &Move, reads: bool) {
+    fn copy(&mut self, index: usize, step: &Move, paths: &[usize], reads: bool) {
         let Some(backing) = &self.sequencer.backing else { return };
         self.bytes.resize(step.bytes, 0);
-        let memories = step.buffers.iter().map(|buffer| self.buffers[buffer].lock.memory());
+        let memories = paths.iter().map(|&path| self.buffers[self.paths[path].buffer].lock.memory());
         if reads {
             backing.read(self.index, index, &mut self.bytes);
             memories.for_each(|memory| memory.write(step.offset, &self.bytes));

@@ -120,6 +120,9 @@ pub struct Buffer {
     pub margin_bytes: u64,
     /// 2 for ping and pong.
     pub copies: u32,
+    /// Its blocks differ in length, and only its DMA's events tell their bytes.
+    #[serde(default)]
+    pub varies: bool,
 }
 
 /// Whatever has a clock of its own.

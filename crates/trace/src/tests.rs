@@ -33,7 +33,14 @@ fn design() -> Design {
             port(1, true, PortKind::Stream, None),
         ],
         nets: vec![Net { from: PLIO_OUT, to: BUFFER_IN, route: vec![tile(6, -1), tile(6, 0)], ..Net::default() }],
-        buffers: vec![Buffer { name: "b".into(), tile: tile(6, 1), bytes: 8, margin_bytes: 0, copies: 2 }],
+        buffers: vec![Buffer {
+            name: "b".into(),
+            tile: tile(6, 1),
+            bytes: 8,
+            margin_bytes: 0,
+            copies: 2,
+            varies: false,
+        }],
         actors: vec![
             Actor { name: "core".into(), kind: ActorKind::Core, tile: tile(6, 0) },
             Actor { name: "in".into(), kind: ActorKind::Plio, tile: tile(6, -1) },

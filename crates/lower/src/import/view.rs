@@ -74,6 +74,15 @@ impl Importer<'_> {
         if node.op == "Pad" && filler.unwrap_or(node.float("value", 0.0)) != 0.0 {
             return Err("it pads with another value than zero".into());
         }
+        if node.float("extrapolation_value", 0.0) != 0.0 {
+            return Err("it fills in another value than zero".into());
+        }
+        let numbers = |values: &[Option<ValueId>]| -> usize {
+            values.iter().flatten().map(|&value| graph.shape(value).iter().product::<usize>()).sum()
+        };
+        if numbers(&node.inputs[..data_slots]).max(numbers(&node.outputs)) >= MOST_PLACES {
+            return Err(format!("it moves more than {MOST_PLACES} numbers"));
+        }
         let (mut places, mut nodes, mut inputs) = (vec![None], Vec::new(), Vec::new());
         for (slot, &input) in node.inputs.iter().enumerate() {
             let constant = input.and_then(|input| graph.constant(input));
@@ -88,9 +97,6 @@ impl Importer<'_> {
                 (_, Some(_), true) => return Err("it joins a constant to the data".into()),
                 _ => constant.cloned(),
             });
-        }
-        if places.len() > MOST_PLACES {
-            return Err(format!("it moves more than {MOST_PLACES} numbers"));
         }
         nodes.push(id);
         nodes.sort_unstable();
@@ -119,6 +125,9 @@ impl Importer<'_> {
         }
         if matches!(self.sites[value], Some(Site::After) | None) {
             return Err("its input is not on the array".into());
+        }
+        if self.graph.shape(value).iter().product::<usize>() >= MOST_PLACES {
+            return Err(format!("more than {MOST_PLACES} numbers would have to change their order"));
         }
         let axis = self.channel_axis(value);
         let places = places_of(self.operand(value, axis)?.tensor, self.graph.shape(value), axis).collect();

@@ -1,10 +1,13 @@
 //! The arithmetic of a job, on the bytes that its buffers hold.
 
+use espalier_sim::MATRIX_SIDE;
+
+use super::lanes::{self, vectorised};
 use super::matrix::{self, Patches};
 use super::pieces;
 use crate::network::{Axis, Main, Operand, Pooling, Source, Step, Window};
 use crate::plan::{Block, Job, Region};
-use crate::quantize::{Channel, Factor, MainNumbers, PostNumbers, Rounding, Scale, StepNumbers, shifted};
+use crate::quantize::{Channel, Factor, MainNumbers, PostNumbers, Rounding, Scale, StepNumbers};
 
 /// A step with its numbers, and those of all tensors.
 #[derive(Clone, Copy)]
@@ -48,19 +51,20 @@ impl Registers {
         let shape = region.operand.shape;
         let (rows, columns, depth) =
             (region.rows.inside(shape.rows), region.columns.inside(shape.columns), region.channels.len);
-        let widen = |numbers: &mut [i16], bytes: &[u8]| {
-            numbers.iter_mut().zip(bytes).for_each(|(number, &byte)| *number = i16::from(byte as i8) - i16::from(zero));
-        };
-        for (row, bytes) in rows.range().zip(bytes.chunks_exact(columns.len * depth)) {
-            let numbers = &mut self.input[(row * region.columns.count + columns.start) * width..];
-            match width == depth {
-                true => widen(numbers, bytes),
-                false => numbers
-                    .chunks_mut(width)
-                    .zip(bytes.chunks(depth))
-                    .for_each(|(numbers, bytes)| widen(numbers, bytes)),
-            }
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (row, bytes) in rows.range().zip(bytes.chunks_exact(columns.len * depth)) {
+                    let numbers = &mut self.input[(row * region.columns.count + columns.start) * width..];
+                    let (run, pitch) = if width == depth { (bytes.len(), bytes.len()) } else { (depth, width) };
+                    for (numbers, bytes) in numbers.chunks_mut(pitch).zip(bytes.chunks(run)) {
+                        for (number, &byte) in numbers.iter_mut().zip(bytes) {
+                            *number = i16::from(byte as i8) - i16::from(zero);
+                        }
+                    }
+                }
+            },
+        );
     }
 
     /// Adds the loaded part to the sums.
@@ -79,11 +83,7 @@ impl Registers {
                 self.channels.extend(pieces::channels(weights, outputs));
                 self.locate(filter.window, job, depth);
                 if filter.is_depthwise {
-                    self.each_tap(outputs, |tap, sums, numbers| {
-                        for ((sum, &number), &weight) in sums.iter_mut().zip(numbers).zip(&weights[tap * outputs..]) {
-                            *sum += i32::from(number * i16::from(weight as i8));
-                        }
-                    });
+                    self.each_tap(outputs, Some(weights), |sum, number, weight| sum + i32::from(number * weight));
                 } else {
                     let patches = Patches { numbers: &self.input, pixels: &self.pixels, taps: &self.taps, depth };
                     matrix::accumulate(&patches, weights, &mut self.sums);
@@ -91,15 +91,10 @@ impl Registers {
             }
             (&Main::Pool { window, kind, .. }, _) => {
                 self.locate(window, job, outputs);
-                self.each_tap(outputs, |_, sums, numbers| {
-                    for (sum, &number) in sums.iter_mut().zip(numbers) {
-                        *sum = if kind == Pooling::Max {
-                            (*sum).max(number.into())
-                        } else {
-                            sum.wrapping_add(number.into())
-                        };
-                    }
-                });
+                match kind {
+                    Pooling::Max => self.each_tap(outputs, None, |most, number, _| most.max(number.into())),
+                    _ => self.each_tap(outputs, None, |sum, number, _| sum.wrapping_add(number.into())),
+                }
             }
             (Main::Select { sources, picks }, MainNumbers::Select(factors)) => {
                 self.select(job, &sources[job.part.source], picks, factors[job.part.source]);
@@ -114,27 +109,41 @@ impl Registers {
         let row_len = part.region.columns.count * width;
         let down = window.rows.stride / part.region.rows.step * row_len;
         let across = window.columns.stride / part.region.columns.step * width;
-        let grid = |rows: usize, down: usize, columns: usize, across: usize| {
-            (0..rows).flat_map(move |row| (0..columns).map(move |column| row * down + column * across))
+        let fill = |starts: &mut Vec<usize>, [rows, columns]: [usize; 2], [down, across]: [usize; 2]| {
+            starts.clear();
+            (0..rows).for_each(|row| starts.extend((0..columns).map(|column| row * down + column * across)));
         };
-        self.pixels.clear();
-        self.pixels.extend(grid(block.rows.len, down, block.columns.len, across));
-        self.taps.clear();
-        self.taps.extend(grid(
-            part.kernel_rows.len,
-            window.rows.dilation * row_len,
-            window.columns.kernel,
-            window.columns.dilation * width,
-        ));
+        let tap_steps = [window.rows.dilation * row_len, window.columns.dilation * width];
+        fill(&mut self.pixels, [block.rows.len, block.columns.len], [down, across]);
+        fill(&mut self.taps, [part.kernel_rows.len, window.columns.kernel], tap_steps);
     }
 
+    /// Folds each tap's number into its sum, with its weight or with zero.
     #[inline(always)]
-    fn each_tap(&mut self, width: usize, visit: impl Fn(usize, &mut [i32], &[i16])) {
-        for (sums, pixel) in self.sums.chunks_exact_mut(width).zip(&self.pixels) {
-            for (index, tap) in self.taps.iter().enumerate() {
-                visit(index, sums, &self.input[pixel + tap..][..width]);
-            }
+    fn each_tap(&mut self, width: usize, weights: Option<&[u8]>, fold: impl Fn(i32, i16, i16) -> i32) {
+        fn lanes_at<T: Copy>(all: &[T], start: usize) -> [T; MATRIX_SIDE] {
+            *all[start..].first_chunk().expect("channels come in whole steps")
         }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (sums, pixel) in self.sums.chunks_exact_mut(width).zip(&self.pixels) {
+                    for (sums, first) in
+                        sums.as_chunks_mut::<MATRIX_SIDE>().0.iter_mut().zip((0..).step_by(MATRIX_SIDE))
+                    {
+                        let mut lanes = *sums;
+                        for (index, tap) in self.taps.iter().enumerate() {
+                            let numbers = lanes_at(&self.input, pixel + tap + first);
+                            let weights = weights.map_or([0; MATRIX_SIDE], |all| lanes_at(all, index * width + first));
+                            for lane in 0..MATRIX_SIDE {
+                                lanes[lane] = fold(lanes[lane], numbers[lane], (weights[lane] as i8).into());
+                            }
+                        }
+                        *sums = lanes;
+                    }
+                }
+            },
+        );
     }
 
     fn select(&mut self, job: &Job, source: &Source, picks: &[Option<(usize, usize)>], factor: Factor) {
@@ -158,24 +167,18 @@ impl Registers {
     /// Turns the sums into the block's int8 result.
     pub fn round(&self, work: Work, block: &Block, output: &mut [u8]) {
         let (rounding, width) = (work.numbers.rounding, block.channels.len);
-        let rows = output.chunks_exact_mut(width).zip(self.sums.chunks_exact(width));
         match (&work.step.main, &work.numbers.main) {
-            (_, MainNumbers::Filter(numbers)) => {
-                for (bytes, sums) in rows {
-                    for ((byte, &sum), channel) in bytes.iter_mut().zip(sums).zip(&self.channels) {
-                        *byte = rounding.apply(channel.apply(sum, numbers.shift)) as u8;
-                    }
-                }
-            }
+            (_, MainNumbers::Filter(numbers)) => vectorised(
+                #[inline(always)]
+                || lanes::scale_sums(&self.sums, &self.channels, numbers.shift, rounding, output),
+            ),
             (&Main::Pool { input, window, kind: Pooling::Average { counts_padding } }, MainNumbers::Average(ratio)) => {
                 let taps =
                     |axis: Axis, at: usize, size: usize| axis.counted_taps(at, size, counts_padding).max(1) as f64;
+                let rows = output.chunks_exact_mut(width).zip(self.sums.chunks_exact(width));
                 for ((row, column), (bytes, sums)) in pixels(block).zip(rows) {
-                    let factor = Factor::new(
-                        ratio
-                            / (taps(window.rows, row, input.shape.rows)
-                                * taps(window.columns, column, input.shape.columns)),
-                    );
+                    let down = taps(window.rows, row, input.shape.rows);
+                    let factor = Factor::new(ratio / (down * taps(window.columns, column, input.shape.columns)));
                     bytes.iter_mut().zip(sums).for_each(|(byte, &sum)| *byte = rounding.apply(factor.apply(sum)) as u8);
                 }
             }
@@ -204,12 +207,10 @@ impl Registers {
                     .iter_mut()
                     .for_each(|byte| *byte = table[usize::from(*byte)].max(rounding.least).min(rounding.most) as u8);
             }
-            PostNumbers::Add { multipliers: [first, second], shift } => {
-                for (byte, &other) in output.iter_mut().zip(&self.input) {
-                    let sum = own(*byte) * i32::from(first) + i32::from(other) * i32::from(second);
-                    *byte = rounding.apply(shifted(sum.into(), shift)) as u8;
-                }
-            }
+            PostNumbers::Add { multipliers, shift } => vectorised(
+                #[inline(always)]
+                || lanes::add(output, zero, &self.input, multipliers, shift, rounding),
+            ),
             PostNumbers::Multiply(factor) => {
                 for (byte, &other) in output.iter_mut().zip(&self.input) {
                     *byte = rounding.apply(factor.apply(own(*byte) * i32::from(other))) as u8;

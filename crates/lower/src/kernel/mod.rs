@@ -3,6 +3,7 @@
 //! It takes the same locks and cycles with and without numbers, so timing alone gives the cycles of the full run.
 
 mod compute;
+mod lanes;
 mod matrix;
 mod pieces;
 

@@ -20,7 +20,8 @@ const MOST_STORE_TILES: usize = 3;
 const MOST_FEEDS: usize = 4;
 /// Cores of a lane that a cascade joins.
 pub const CASCADE_LENGTH: usize = 4;
-const DEFAULT_TILES: usize = 32;
+/// Every device has as many, and a small model keeps them about twice as busy as it would keep 32.
+const DEFAULT_TILES: usize = 16;
 pub const BURST_BYTES: u32 = 256;
 
 /// A core's ports. Those of its cascades follow, where it has any.
@@ -92,7 +93,7 @@ impl Target {
     pub fn new(device: &str, tiles: Option<usize>) -> Result<Self> {
         let device = Device::named(device)?;
         let available = device.core_tiles().count();
-        let budget = tiles.unwrap_or(DEFAULT_TILES.min(available));
+        let budget = tiles.unwrap_or(DEFAULT_TILES);
         if !(1..=available).contains(&budget) {
             let message = format!("the budget is {budget} tiles, but {} has 1 to {available}", device.name);
             return Err(Error::invalid_argument(message));

@@ -21,6 +21,9 @@ pub use tiling::{Home, Tiling};
 use crate::network::{Network, Step};
 use crate::overlay::Overlay;
 
+/// A plan of this many takes about a gigabyte. ResNet-50 has a hundredth as many.
+const MOST_JOBS: usize = 2_000_000;
+
 /// A lane's chains, in the order of [`Sequence::chains`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Bus {
@@ -93,17 +96,24 @@ pub fn plan(graph: &Graph, network: &Network, overlay: &Overlay, job: &espalier_
     let mut scheduler = Scheduler::new(overlay, &addresses);
     let weight_bytes: usize = network.steps.iter().map(Step::weight_bytes).sum();
     let is_short = 2 * weight_bytes > overlay.layout.lanes * overlay.layout.store_bytes;
-    let mut tilings = Vec::new();
+    let (mut tilings, mut jobs) = (Vec::new(), 0);
     for (index, step) in network.steps.iter().enumerate() {
         job.check()?;
         let chooser =
             Chooser::new(step, &overlay.layout, overlay.device(), &addresses, scheduler.room(is_short), index == 0);
-        let tiling = chooser.choose().ok_or_else(|| {
-            let (node, device) = (&graph.nodes[step.nodes[0]], &overlay.device().name);
-            let cause =
-                format!("cannot map {node}: one row of its window does not fit the buffers of a core of {device}");
-            Error::unsupported(cause).at(graph.model.label())
-        })?;
+        let refuse = |cause: String| {
+            Error::unsupported(format!("cannot map {}: {cause}", graph.nodes[step.nodes[0]])).at(graph.model.label())
+        };
+        let too_wide =
+            || format!("one row of its window does not fit the buffers of a core of {}", overlay.device().name);
+        let tiling = chooser.choose().ok_or_else(|| refuse(too_wide()))?;
+        let blocks = step.output.shape.bytes().div_ceil(tiling.rows * tiling.columns * tiling.channels);
+        jobs = blocks.saturating_mul(tiling.parts).saturating_add(jobs);
+        if jobs > MOST_JOBS {
+            return Err(refuse(format!(
+                "with it, the model takes more than {MOST_JOBS} calls of kernels; try a smaller input"
+            )));
+        }
         scheduler.add_step(index, step, &tiling);
         tilings.push(tiling);
     }

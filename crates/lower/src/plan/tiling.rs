@@ -27,6 +27,8 @@ pub struct Tiling {
     pub columns: usize,
     pub channels: usize,
     pub cut: Cut,
+    /// The most that a block has.
+    pub parts: usize,
     /// A task's blocks along the pixels and along the channels, and the cores that share each block's parts.
     pub pixel_ways: usize,
     pub channel_ways: usize,
@@ -289,12 +291,13 @@ impl<'a> Chooser<'a> {
             for (keeps_input, joins_operands) in
                 [(false, false), (true, false), (false, true)].into_iter().take(2 + usize::from(can_join))
             {
-                let (cut, home) = (demand.cut, Home::Ddr);
+                let (cut, parts, home) = (demand.cut, demand.parts, Home::Ddr);
                 let tiling = Tiling {
                     rows,
                     columns,
                     channels,
                     cut,
+                    parts,
                     pixel_ways,
                     channel_ways,
                     cascade,

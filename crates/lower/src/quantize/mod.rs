@@ -14,7 +14,8 @@ pub use filter::{Channel, FilterNumbers};
 
 use crate::network::{Main, Network, Operation, Pooling, Post, Stage, Step};
 
-const MOST_SHIFT: u32 = 47;
+/// Leaves a double room for an int8 and every bit that is shifted out.
+const MOST_SHIFT: u32 = 42;
 
 pub struct Numbers {
     /// By tensor.

@@ -8,7 +8,7 @@ use espalier_trace::ActorKind;
 
 use super::Assembler;
 use crate::channel::Lock;
-use crate::sequence::{BufferChannel, Chain, MemoryChannel, Move, Sequencer};
+use crate::sequence::{Chain, Move, Sequencer};
 use crate::world::Role;
 
 impl Assembler<'_> {
@@ -20,35 +20,34 @@ impl Assembler<'_> {
         for (index, moves) in sequencer.sequence.chains.iter().enumerate() {
             let Some(first) = moves.first() else { continue };
             let mut chain = Chain::new(sequencer.clone(), index, design);
-            moves.iter().try_for_each(|step| self.add_move(&mut chain, step))?;
+            let mut paths = Vec::new();
+            moves.iter().try_for_each(|step| self.add_move(&mut chain, step, &mut paths))?;
             sequencer.tasks.borrow_mut().push(self.task());
-            self.push_task(Role::Dma(first.buffers[0]), Box::new(move |context| chain.run(context)));
+            self.push_task(Role::Dma(first.buffers[0]), Box::new(move |context| chain.run(context, &paths)));
         }
         Ok(())
     }
 
-    fn add_move(&mut self, chain: &mut Chain, step: &Move) -> Result<()> {
+    fn add_move(&mut self, chain: &mut Chain, step: &Move, paths: &mut Vec<usize>) -> Result<()> {
         let design = self.design;
         let graph = &design.graph;
-        chain.memories.entry(step.memory).or_insert_with(|| {
+        let memory = chain.memory(step.memory, || {
             let actor = match graph.nodes[step.memory.node].kind {
                 NodeKind::Gmio(_) => self.node_actors[step.memory.node].unwrap_or_default(),
                 _ => self.dma_actor(step.memory),
             };
-            MemoryChannel { site: self.site(actor, step.memory), free_at: 0 }
+            self.site(actor, step.memory)
         });
         for &at in &step.buffers {
             let fits = graph.port(at).buffer().is_some_and(|buffer| step.offset + step.bytes <= buffer.bytes as usize);
-            if !fits || !step.bytes.is_multiple_of(4) || !chain.join(design, step.memory, at) {
+            let buffer = (fits && step.bytes.is_multiple_of(4)).then(|| chain.buffer(at, || self.dma_lock(at)));
+            paths.push(buffer.and_then(|buffer| chain.path(design, memory, buffer)).ok_or_else(|| {
                 let (buffer, memory) = (graph.port_name(at), graph.port_name(step.memory));
-                let message = format!("{} bytes cannot move between {memory} and {buffer}", step.bytes);
-                return Err(Error::new(Code::InvalidGraph, message));
-            }
-            chain.buffers.entry(at).or_insert_with(|| BufferChannel {
-                lock: self.dma_lock(at),
-                is_held: false,
-                free_at: 0,
-            });
+                Error::new(
+                    Code::InvalidGraph,
+                    format!("{} bytes cannot move between {memory} and {buffer}", step.bytes),
+                )
+            })?);
         }
         Ok(())
     }

@@ -61,7 +61,9 @@ impl Simulation {
 
     /// What an observer needs to make sense of the events. The caller may add the nodes' files.
     pub fn describe(&self) -> espalier_trace::Design {
-        describe::describe(&self.world, &self.actors, &self.node_actors)
+        let mut design = describe::describe(&self.world, &self.actors, &self.node_actors);
+        design.buffers.iter_mut().for_each(|buffer| buffer.varies = self.sequencer.is_some());
+        design
     }
 
     /// Must come before the first `init`.

@@ -86,7 +86,7 @@ impl Rows {
         let acquired = same.map(|index| held.swap_remove(index));
         if event.kind == Kind::LockAcquire {
             held.push(*event);
-        } else if let Some(acquired) = acquired {
+        } else if let Some(acquired) = acquired.filter(|_| !buffer.varies) {
             let by_core = self.design.actors[event.actor as usize].kind == ActorKind::Core;
             let kind = if port.output == by_core { Kind::MemoryWrite } else { Kind::MemoryRead };
             let request = Event { kind, start: acquired.start.min(event.end), value: buffer.bytes, ..*event };

@@ -80,9 +80,10 @@ pub struct Tally {
     calls: Vec<Option<Call>>,
     /// By port: the actor of its node, as opposed to a DMA that serves it.
     owners: Vec<Option<u32>>,
-    buffer_bytes: Vec<u64>,
     /// By port of a PL kernel: the cycles of its transfers.
     transferring: Vec<Option<u64>>,
+    /// By port: the bytes of each block, unless they vary.
+    buffer_bytes: Vec<Option<u64>>,
     /// By actor: its stream stalls up to the end of its last block or call. The later ones lie inside its next.
     stalled_before_block: Vec<u64>,
 }
@@ -102,7 +103,7 @@ impl Tally {
             ports: vec![PortTotals::default(); design.ports.len()],
             ..Summary::default()
         };
-        let fresh_bytes = |buffer: &Buffer| buffer.bytes.saturating_sub(buffer.margin_bytes);
+        let fresh_bytes = |buffer: &Buffer| (!buffer.varies).then(|| buffer.bytes.saturating_sub(buffer.margin_bytes));
         let bytes_of = |buffer: u32| fresh_bytes(&design.buffers[buffer as usize]);
         let is_pl = |node: u32| design.timed && design.nodes[node as usize].kind == NodeKind::Pl;
         Self {
@@ -112,7 +113,7 @@ impl Tally {
             stalled_before_block: vec![0; design.actors.len()],
             owners: design.ports.iter().map(|port| design.nodes[port.node as usize].actor).collect(),
             transferring: design.ports.iter().map(|port| is_pl(port.node).then_some(0)).collect(),
-            buffer_bytes: design.ports.iter().map(|port| port.buffer.map_or(0, bytes_of)).collect(),
+            buffer_bytes: design.ports.iter().map(|port| port.buffer.map_or(Some(0), bytes_of)).collect(),
         }
     }
 
@@ -138,13 +139,13 @@ impl Tally {
                 self.transferring[subject].iter_mut().for_each(|cycles| *cycles += event.end - event.start);
             }
             Kind::LockRelease if self.owners[subject] == Some(event.actor) => {
-                self.count_bytes(event, self.buffer_bytes[subject]);
+                self.buffer_bytes[subject].into_iter().for_each(|bytes| self.count_bytes(event, bytes));
             }
             Kind::Dma => {
                 let stalled = self.stalled_since_block(actor);
                 let totals = &mut self.summary.actors[actor];
                 totals.running += if self.timed { (event.end - event.start).saturating_sub(stalled) } else { 0 };
-                if self.owners[subject].is_none() {
+                if self.owners[subject].is_none() || self.buffer_bytes[subject].is_none() {
                     self.count_bytes(event, event.value);
                 }
             }
