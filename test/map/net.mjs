@@ -39,7 +39,11 @@ export class Net {
     const shape = [channels, input.channels / (attributes.group ?? 1), ...kernel];
     const halves = kernel.map((size, axis) => ((size - 1) * (attributes.dilations?.[axis] ?? 1)) >> 1);
     const scale = Math.sqrt(4 / shape.slice(1).reduce((product, size) => product * size));
-    const operands = [this.random(shape, scale), this.random([channels], 0.2), { pads: [...halves, ...halves], ...attributes }];
+    const operands = [
+      this.random(shape, scale),
+      this.random([channels], 0.2),
+      { pads: [...halves, ...halves], ...attributes },
+    ];
     return withChannels(this.op('Conv', input, ...operands), channels);
   }
 
@@ -62,7 +66,12 @@ export class Net {
 
   model(...outputs) {
     const { shape, weights, nodes } = this;
-    return onnxModel({ inputs: { x: shape }, outputs: Object.fromEntries(outputs.map(({ name }) => [name])), weights, nodes });
+    return onnxModel({
+      inputs: { x: shape },
+      outputs: Object.fromEntries(outputs.map(({ name }) => [name])),
+      weights,
+      nodes,
+    });
   }
 
   /** Samples that differ in their level too, so that they still differ after a pool. */

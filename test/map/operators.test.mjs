@@ -18,16 +18,26 @@ async function check(t, net, outputs, { arrays = ARRAYS, samples = 6, fidelity =
     t.true(result.score > fidelity, `${label}: fidelity ${result.score}`);
     const timed = await mapModel(model, array);
     t.deepEqual([timed.cycles, timed.layers], [result.cycles, result.layers], label);
-    t.is(result.layers.reduce((sum, layer) => sum + layer.cycles, 0), result.cycles);
+    t.is(
+      result.layers.reduce((sum, layer) => sum + layer.cycles, 0),
+      result.cycles,
+    );
     t.true(result.tiles <= (array.tiles ?? 16));
-    t.deepEqual(result.layers.filter(({ macs, tiles, cycles }) => macs > PEAKS[result.device] * tiles * cycles), []);
+    t.deepEqual(
+      result.layers.filter(({ macs, tiles, cycles }) => macs > PEAKS[result.device] * tiles * cycles),
+      [],
+    );
     results.push(result);
   }
   return results;
 }
 
 const kinds = ({ layers }) => layers.map(({ operators }) => operators.map(({ op }) => op).join('+'));
-const pool = (kernel, stride, pad = 0) => ({ kernel_shape: [kernel, kernel], strides: [stride, stride], pads: [pad, pad, pad, pad] });
+const pool = (kernel, stride, pad = 0) => ({
+  kernel_shape: [kernel, kernel],
+  strides: [stride, stride],
+  pads: [pad, pad, pad, pad],
+});
 
 /** By name: the input's shape, how to build the network, and the layers that it must become. */
 const NETWORKS = {
@@ -86,8 +96,17 @@ const NETWORKS = {
     [1, 3, 10, 10],
     (net) => {
       const joined = net.concat(net.conv(net.x, 11), net.x, net.op('Relu', net.conv(net.x, 22, [1, 1])));
-      const shuffled = net.reshape(net.op('Transpose', net.reshape(joined, 1, 3, 12, 10, 10), { perm: [0, 2, 1, 3, 4] }), 1, 36, 10, 10);
-      return net.conv(withChannels(net.op('Slice', shuffled, net.integers(5), net.integers(30), net.integers(1)), 25), 8);
+      const shuffled = net.reshape(
+        net.op('Transpose', net.reshape(joined, 1, 3, 12, 10, 10), { perm: [0, 2, 1, 3, 4] }),
+        1,
+        36,
+        10,
+        10,
+      );
+      return net.conv(
+        withChannels(net.op('Slice', shuffled, net.integers(5), net.integers(30), net.integers(1)), 25),
+        8,
+      );
     },
     'Conv Conv+Relu Concat+Reshape+Transpose+Reshape+Slice Conv',
   ],
@@ -96,8 +115,14 @@ const NETWORKS = {
     (net) => {
       const padded = net.op('Pad', net.conv(net.x, 9), net.integers(0, 0, 0, 1, 0, 0, 1, 2));
       const low = net.conv(padded, 12, [3, 3], { pads: [0, 0, 0, 0], strides: [2, 2] });
-      const widened = net.op('Pad', net.op('Resize', low, '', net.floats(1, 1, 2, 3)), net.integers(0, 2, 0, 0, 0, 9, 0, 0));
-      const mirrored = net.op('Pad', withChannels(widened, 23), net.integers(0, 0, 1, 1, 0, 0, 1, 1), { mode: 'reflect' });
+      const widened = net.op(
+        'Pad',
+        net.op('Resize', low, '', net.floats(1, 1, 2, 3)),
+        net.integers(0, 2, 0, 0, 0, 9, 0, 0),
+      );
+      const mirrored = net.op('Pad', withChannels(widened, 23), net.integers(0, 0, 1, 1, 0, 0, 1, 1), {
+        mode: 'reflect',
+      });
       return net.op('ConvTranspose', mirrored, net.random([23, 5, 3, 4], 0.3), { strides: [2, 3], pads: [1, 0, 1, 2] });
     },
     'Conv Conv Resize+Pad+Pad ConvTranspose ConvTranspose',
@@ -114,7 +139,10 @@ const NETWORKS = {
   ],
   'one spatial axis': [
     [1, 2, 301],
-    (net) => net.op('MaxPool', net.conv(net.conv(net.x, 9, [7], { dilations: [3] }), 17, [4], { strides: [3] }), { kernel_shape: [2] }),
+    (net) =>
+      net.op('MaxPool', net.conv(net.conv(net.x, 9, [7], { dilations: [3] }), 17, [4], { strides: [3] }), {
+        kernel_shape: [2],
+      }),
     'Conv Conv MaxPool',
   ],
 };
@@ -130,7 +158,10 @@ for (const [name, [shape, build, layers]] of Object.entries(NETWORKS)) {
 test('sums too long for a buffer are cut into parts, and shared along cascades', async (t) => {
   const net = new Net([1, 24, 14, 14]);
   const deep = net.conv(net.conv(net.x, 600, [1, 1], { strides: [3, 3] }), 24);
-  const outputs = [net.dense(net.op('Flatten', deep), 600, 12), net.conv(net.x, 8, [13, 13], { pads: [9, 9, 9, 9], strides: [2, 2] })];
+  const outputs = [
+    net.dense(net.op('Flatten', deep), 600, 12),
+    net.conv(net.x, 8, [13, 13], { pads: [9, 9, 9, 9], strides: [2, 2] }),
+  ];
   const results = await check(t, net, outputs, { samples: 2 });
   t.true(results.every(({ layers, tiles }) => layers.some(({ cascade }) => cascade > 1) === tiles > 1));
 });
@@ -149,13 +180,21 @@ test('random convolutions equal the reference on random arrays', async (t) => {
   const size = (min, max) => fc.integer({ min, max });
   const pair = (min, max) => fc.tuple(size(min, max), size(min, max));
   const cases = fc.record({
-    ...{ image: pair(9, 40), kernel: pair(1, 5), strides: pair(1, 3), dilations: pair(1, 2), before: pair(0, 4), after: pair(0, 4) },
+    ...{
+      image: pair(9, 40),
+      kernel: pair(1, 5),
+      strides: pair(1, 3),
+      dilations: pair(1, 2),
+      before: pair(0, 4),
+      after: pair(0, 4),
+    },
     ...{ group: fc.constantFrom(1, 1, 2, 5, 19), inputs: size(1, 12), outputs: size(1, 12) },
     ...{ device: fc.constantFrom(...Object.keys(PEAKS)), tiles: size(1, 20) },
   });
   const holds = async ({ image, kernel, before, after, inputs, outputs, device, tiles, ...attributes }) => {
     const net = new Net([1, inputs * attributes.group, ...image]);
-    const conv = () => net.conv(net.x, outputs * attributes.group, kernel, { ...attributes, pads: [...before, ...after] });
+    const conv = () =>
+      net.conv(net.x, outputs * attributes.group, kernel, { ...attributes, pads: [...before, ...after] });
     await check(t, net, net.op('Add', conv(), net.op('Relu', conv())), { arrays: [{ device, tiles }], samples: 2 });
   };
   await fc.assert(fc.asyncProperty(cases, holds), { seed: 1, numRuns: Number(process.env.ESPALIER_FUZZ_RUNS ?? 25) });
@@ -165,11 +204,14 @@ test('an operator that cannot be mapped is named, with its cause', async (t) => 
   const between = {
     'LRN "LRN1": there is no int8 kernel for LRN': (net, value) => net.op('LRN', value, { size: 3 }),
     'Softmax "Softmax1": .* only after the last layer': (net, value) => net.op('Softmax', value, { axis: 1 }),
-    'Resize "Resize1": only nearest': (net, value) => net.op('Resize', value, '', net.floats(1, 1, 2, 2), { mode: 'linear' }),
+    'Resize "Resize1": only nearest': (net, value) =>
+      net.op('Resize', value, '', net.floats(1, 1, 2, 2), { mode: 'linear' }),
     'MatMul "MatMul1": its second input is not a constant': (net, value) => net.op('MatMul', value, net.x),
     'Add "Add1": its constant differs from pixel to pixel': (net, value) => net.op('Add', value, net.random([6, 6])),
-    'Pad "Pad1": it pads with another value': (net, value) => net.op('Pad', value, net.integers(0, 0, 1, 1, 0, 0, 1, 1), net.scalar(1)),
-    'Conv "Conv2": its input, from Transpose "Transpose1", mixes': (net, value) => net.op('Transpose', value, { perm: [0, 2, 1, 3] }),
+    'Pad "Pad1": it pads with another value': (net, value) =>
+      net.op('Pad', value, net.integers(0, 0, 1, 1, 0, 0, 1, 1), net.scalar(1)),
+    'Conv "Conv2": its input, from Transpose "Transpose1", mixes': (net, value) =>
+      net.op('Transpose', value, { perm: [0, 2, 1, 3] }),
     'Mystery "Mystery1"': (net, value) => net.op('Mystery', value),
   };
   for (const [message, build] of Object.entries(between)) {
@@ -178,7 +220,9 @@ test('an operator that cannot be mapped is named, with its cause', async (t) => 
     await t.throwsAsync(mapModel(model), { code: 'UNSUPPORTED', message: new RegExp(`cannot map ${message}`) });
   }
   const wide = new Net([1, 8, 1, 700]);
-  await t.throwsAsync(mapModel(wide.model(wide.conv(wide.x, 8, [1, 601]))), { message: /Conv "Conv0": .* does not fit the buffers/ });
+  await t.throwsAsync(mapModel(wide.model(wide.conv(wide.x, 8, [1, 601]))), {
+    message: /Conv "Conv0": .* does not fit the buffers/,
+  });
 });
 
 test('what comes before the first layer and after the last is left to the host, and listed', async (t) => {
@@ -186,5 +230,8 @@ test('what comes before the first layer and after the last is left to the host, 
   const scores = net.conv(net.op('Sub', net.x, net.scalar(0.5)), 5);
   const output = net.op('Softmax', net.op('Transpose', scores, { perm: [0, 2, 3, 1] }));
   const [{ hostOperators }] = await check(t, net, [output, scores], { arrays: [{}] });
-  t.deepEqual(hostOperators.map(({ op }) => op), ['Sub', 'Transpose', 'Softmax']);
+  t.deepEqual(
+    hostOperators.map(({ op }) => op),
+    ['Sub', 'Transpose', 'Softmax'],
+  );
 });

@@ -100,18 +100,25 @@ async function savingsAround(space: Space, choice: Choice): Promise<number[][]> 
     const widest = at(space.widest, group);
     const full = await space.cost(choice.with(group, widest));
     const stride = space.latencyOn ? Math.ceil((shares.length - widest) / TIMED_LEVELS) : 1;
+    const levels = [...shares.keys()].filter(
+      (level) => level > widest && ((level - widest) % stride === 0 || level === shares.length - 1),
+    );
     const row = Array<number>(widest + 1).fill(0);
-    while (row.length < shares.length) {
-      const [from, to] = [row.length - 1, Math.min(shares.length - 1, row.length - 1 + stride)];
-      const saving = Math.max(0, full - (await space.cost(choice.with(group, to))));
-      for (let level = from + 1; level < to; level++) {
-        row.push(at(row, from) + ((saving - at(row, from)) * (level - from)) / (to - from));
-      }
-      row.push(saving);
+    while (levels.length > 0) {
+      const next = levels.splice(0, space.atOnce ?? 1);
+      const costs = await Promise.all(next.map((level) => space.cost(choice.with(group, level))));
+      for (const [index, level] of next.entries()) extend(row, level, Math.max(0, full - at(costs, index)));
     }
     savings.push(row);
   }
   return savings;
+}
+
+/** Carries `row` on in a straight line, until it has `value` at `index`. */
+function extend(row: number[], index: number, value: number): void {
+  const [from, first] = [row.length - 1, at(row, row.length - 1)];
+  while (row.length < index) row.push(first + ((value - first) * (row.length - from)) / (index - from));
+  row.push(value);
 }
 
 /** Gives, for each of `BINS` steps up to all that can be saved, the choice of least loss that saves at least as much. */

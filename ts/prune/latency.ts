@@ -1,7 +1,7 @@
 // Simulated cycles as the cost that pruning aims at.
 import { DEFAULT_DEVICE, openTarget } from '../map/target';
 import { type Model, nativeOf } from '../model/model';
-import { withCore } from '../support/budget';
+import { threadsFor, withCore } from '../support/budget';
 import { EspalierError } from '../support/errors';
 import { runNative } from '../support/native';
 import type { CostFunction, LatencyOptions, SearchOptions } from './options';
@@ -61,7 +61,11 @@ export async function spaceFor(study: Study, options: SearchOptions): Promise<Sp
   }
   const time = candidateTimer(study, options);
   const array = [options.device ?? DEFAULT_DEVICE, options.tiles ?? []].flat().join('_');
-  return { ...spaceOf(study, async ({ slim }) => time(await slim())), latencyOn: array.toLowerCase() };
+  return {
+    ...spaceOf(study, async ({ slim }) => time(await slim())),
+    latencyOn: array.toLowerCase(),
+    atOnce: threadsFor(options.threads),
+  };
 }
 
 /** The share of the cost to remove, in whichever way the options give it. */

@@ -15,6 +15,8 @@ export interface Space {
   cost(choice: Choice): Promise<number>;
   /** The array, where costs are its cycles. They are slow to find, and fall in uneven steps. */
   latencyOn?: string;
+  /** How many costs may be asked for at a time. A user's function gets one, since it may be measuring. */
+  atOnce?: number;
 }
 
 const BUSY_MILLISECONDS = 5;

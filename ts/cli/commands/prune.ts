@@ -55,10 +55,13 @@ export function register(program: Command): void {
       const { prune } = await import('../../prune/prune.js');
       const mode = sparse ? 'sparse' : 'slim';
       const settings = { ...options, excludes: exclude, specPath: spec, exportDir, mode, ...context } as const;
-      const { model: pruned, front: _front, ...report } = await prune(model, settings);
+      const { model: pruned, front, ...report } = await prune(model, settings);
       pruned.release();
       printWarnings(report.warnings);
-      return { json: report, text: describe(report) };
+      return {
+        json: report,
+        text: describe(report) + (front ? `\nThe front, of ${front.numRows} models, is in ${flags.front}.` : ''),
+      };
     }),
   );
 }

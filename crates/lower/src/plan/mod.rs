@@ -1,6 +1,8 @@
 //! Cuts a network's steps into jobs for the cores and moves for the buses.
 
 mod cycles;
+mod demand;
+mod estimate;
 mod geometry;
 mod memory;
 mod schedule;

@@ -6,3 +6,4 @@ mod diagnosis;
 mod reference;
 mod rig;
 mod rules;
+mod sequence;

@@ -23,7 +23,7 @@ pub struct Rig {
     pub graph: Graph,
     pub device: Device,
     pub options: Options,
-    bindings: Bindings,
+    pub bindings: Bindings,
 }
 
 pub fn buffer(words: u32) -> PortKind {
