@@ -189,6 +189,7 @@ impl<'a> Evaluator<'a> {
     pub fn load(&mut self, location: &Location, address: Option<OperationId>) -> OperationId {
         let after = self.state.memory.store_through_other_pointer(location.object).filter(|_| self.pointers_may_alias);
         let after = after.max(self.state.memory.store_into(location));
+        let after = after.max(self.state.memory.store_at_unknown_distance(location, self.comes_from_data(address)));
         self.emit(Operation { after, ..Operation::new(Unit::Load, 1, Shape::default(), Vec::from_iter(address)) })
     }
 
@@ -202,7 +203,11 @@ impl<'a> Evaluator<'a> {
         inputs.extend(address);
         let store =
             self.emit(Operation::new(Unit::Store, words.div_ceil(ACCESS_WORDS).max(1), Shape::default(), inputs));
-        self.state.memory.store(location, if words > 1 { 8 * words } else { 1 }, store);
+        self.state.memory.store(location, if words > 1 { 8 * words } else { 1 }, store, self.comes_from_data(address));
+    }
+
+    fn comes_from_data(&self, address: Option<OperationId>) -> bool {
+        address.is_some_and(|maker| maker >= self.loop_start && !self.operations[maker].is_invariant)
     }
 
     /// The vector of which `location` is a lane, if that vector is in a register.

@@ -21,6 +21,8 @@ struct Store {
     operation: OperationId,
     location: Location,
     bytes: u32,
+    /// Its address comes from data.
+    is_scattered: bool,
 }
 
 impl Memory {
@@ -75,7 +77,7 @@ impl Memory {
     }
 
     /// Notes a store, which may hit any other element of the array that it goes to.
-    pub fn store(&mut self, location: &Location, bytes: u32, operation: OperationId) {
+    pub fn store(&mut self, location: &Location, bytes: u32, operation: OperationId, is_scattered: bool) {
         if !location.is_fixed {
             let mut array = location.clone();
             array.path.truncate(location.path.iter().take_while(|key| matches!(key, Key::Field(_))).count());
@@ -88,7 +90,7 @@ impl Memory {
         if stores.len() == REMEMBERED {
             stores.remove(0);
         }
-        stores.push(Store { operation, location: location.clone(), bytes });
+        stores.push(Store { operation, location: location.clone(), bytes, is_scattered });
     }
 
     /// The latest store whose data a load reads. Addresses whose distance is not a constant are taken to differ.
@@ -102,6 +104,24 @@ impl Memory {
             other == array && if is_computed { is_constant } else { (0..store.bytes.into()).contains(&distance) }
         };
         self.stores.get(&location.object)?.iter().rfind(overlaps).map(|store| store.operation)
+    }
+
+    /// The latest store into the same array that nobody can tell from the load, since one of their addresses comes
+    /// from data, as in a histogram.
+    pub fn store_at_unknown_distance(&self, location: &Location, is_scattered: bool) -> Option<OperationId> {
+        let members =
+            |path: &'_ [Key]| path.iter().filter(|key| matches!(key, Key::Field(_))).copied().collect::<Vec<_>>();
+        let position = |path: &[Key]| {
+            let step = |key: &Key| if let Key::Index(step) | Key::Bytes(step) = key { *step } else { 0 };
+            path.iter().map(step).fold(0, u64::wrapping_add)
+        };
+        let may_overlap = |store: &&Store| {
+            let distance = position(&location.path).wrapping_sub(position(&store.location.path)) as i64;
+            (is_scattered || store.is_scattered)
+                && i32::try_from(distance).is_err()
+                && members(&location.path) == members(&store.location.path)
+        };
+        self.stores.get(&location.object)?.iter().rfind(may_overlap).map(|store| store.operation)
     }
 
     /// The latest store through a pointer that may lead to `object` although it is not derived from it.
