@@ -11,15 +11,17 @@ const TARGET_MILLISECONDS = 50;
 const BUDGETS = [16, 32];
 const model = sharedFile('models', 'resnet20-cifar10.onnx');
 
-/** The times of the candidates that a search for 30% asks for. */
-async function candidateTimes(tiles: number, vaiDir: string): Promise<number[]> {
-  const times: number[] = [];
+/** The milliseconds, on the clock and of the processor, of the candidates that a search for 30% asks for. */
+async function candidateTimes(tiles: number, vaiDir: string): Promise<{ times: number[]; busy: number[] }> {
+  const [times, busy]: [number[], number[]] = [[], []];
   const cost: CostFunction = async ({ slim }) => {
-    const start = performance.now();
+    const [start, usage] = [performance.now(), process.cpuUsage()];
     const candidate = await slim();
     const { cycles } = await espalier.mapModel(candidate, { tiles });
     candidate.release();
     times.push(performance.now() - start);
+    const { user, system } = process.cpuUsage(usage);
+    busy.push((user + system) / 1000);
     return cycles;
   };
   const settings = {
@@ -41,7 +43,7 @@ async function candidateTimes(tiles: number, vaiDir: string): Promise<number[]> 
   pruned.model.release();
   if (full.cycles !== pruned.costAfter)
     throw new Error(`timed at ${pruned.costAfter} cycles, but the full run takes ${full.cycles}`);
-  return times;
+  return { times, busy };
 }
 
 async function main(): Promise<void> {
@@ -49,9 +51,9 @@ async function main(): Promise<void> {
   const folder = mkdtempSync(join(tmpdir(), 'espalier-bench-'));
   try {
     for (const tiles of BUDGETS) {
-      const times = await candidateTimes(tiles, folder);
+      const { times, busy } = await candidateTimes(tiles, folder);
       const [usual, verdict] = [median(times), median(times) < TARGET_MILLISECONDS ? 'met' : 'MISSED'];
-      const spread = `median of ${times.length}, at most ${Math.max(...times).toFixed(1)}`;
+      const spread = `median of ${times.length}, at most ${Math.max(...times).toFixed(1)}; ${median(busy).toFixed(1)} ms of CPU`;
       console.log(
         `${NAME} on ${tiles} tiles: ${usual.toFixed(1)} ms (${spread}); target ${TARGET_MILLISECONDS} ms: ${verdict}`,
       );

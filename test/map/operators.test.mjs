@@ -6,6 +6,7 @@ import { Net, withChannels } from './net.mjs';
 
 const ARRAYS = [{}, { tiles: 1 }, { device: 'vc1902', tiles: 32 }, { device: 'npu1', tiles: 20 }];
 const PEAKS = { ve2802: 256, npu1: 256, vc1902: 128 };
+const RUNS = Number(process.env.ESPALIER_FUZZ_RUNS ?? 25);
 
 /** Gives the results on each array. */
 async function check(t, net, outputs, { arrays = ARRAYS, samples = 6, fidelity = 0.98 } = {}) {
@@ -137,6 +138,19 @@ const NETWORKS = {
     },
     'Conv+Add+Relu MatMul+Add MatMul+Add',
   ],
+  'space to depth, and a maximum over the pixels': [
+    [1, 3, 8, 12],
+    (net) => {
+      const folded = withChannels(net.op('SpaceToDepth', net.conv(net.x, 5), { blocksize: 2 }), 20);
+      return net.op('ReduceMax', net.op('HardSwish', net.conv(folded, 9)), { axes: [2, 3] });
+    },
+    'Conv SpaceToDepth Conv+HardSwish ReduceMax',
+  ],
+  'a perceptron that ends in a decision': [
+    [1, 50],
+    (net) => net.op('ArgMax', net.dense(net.op('Relu', net.dense(net.x, 50, 33)), 33, 7), { axis: 1 }),
+    'MatMul+Add+Relu MatMul+Add',
+  ],
   'one spatial axis': [
     [1, 2, 301],
     (net) =>
@@ -197,7 +211,7 @@ test('random convolutions equal the reference on random arrays', async (t) => {
       net.conv(net.x, outputs * attributes.group, kernel, { ...attributes, pads: [...before, ...after] });
     await check(t, net, net.op('Add', conv(), net.op('Relu', conv())), { arrays: [{ device, tiles }], samples: 2 });
   };
-  await fc.assert(fc.asyncProperty(cases, holds), { seed: 1, numRuns: Number(process.env.ESPALIER_FUZZ_RUNS ?? 25) });
+  await fc.assert(fc.asyncProperty(cases, holds), { seed: 1, numRuns: RUNS });
 });
 
 test('an operator that cannot be mapped is named, with its cause', async (t) => {
@@ -234,4 +248,54 @@ test('what comes before the first layer and after the last is left to the host, 
     hostOperators.map(({ op }) => op),
     ['Sub', 'Transpose', 'Softmax'],
   );
+});
+
+/** Each keeps the shape, and takes two earlier values. */
+const TANGLES = [
+  (net, a) => net.conv(a, a.channels),
+  (net, a) => net.conv(a, a.channels, [3, 3], { group: a.channels }),
+  (net, a) => net.op('Relu', a),
+  (net, a) => net.op('Clip', a, net.scalar(-1), net.scalar(2)),
+  (net, a) => net.op('LeakyRelu', a),
+  (net, a) => net.op('Identity', a),
+  (net, a) => net.op('Tanh', a),
+  (net, a) => net.normalize(a),
+  (net, a) => net.op('Mul', a, net.scalar(-0.7)),
+  (net, a) => net.op('Add', net.random([a.channels, 1, 1]), a),
+  (net, a) => net.op('MaxPool', a, pool(3, 1, 1)),
+  (net, a, b) => net.op('Add', a, b),
+  (net, a, b) => net.op('Sub', net.op('Mul', a, net.scalar(2)), b),
+  (net, a, b) => net.op('Mul', a, net.op('Sigmoid', b)),
+  (net, a, b) =>
+    withChannels(
+      net.op('Slice', net.concat(a, b), net.integers(3), net.integers(3 + a.channels), net.integers(1)),
+      a.channels,
+    ),
+  (net, a) =>
+    net.op(
+      'Slice',
+      net.op('Pad', a, net.integers(0, 0, 1, 0, 0, 0, 0, 0)),
+      net.integers(0),
+      net.integers(-1),
+      net.integers(2),
+    ),
+  (net, a) => net.reshape(net.op('Relu', net.reshape(a, 1, a.channels, -1)), ...net.shape),
+  (net, a) => {
+    const last = net.op('Transpose', a, { perm: [0, 2, 3, 1] });
+    return net.op('Transpose', net.op('Mul', last, net.random([a.channels], 0.5, 1)), { perm: [0, 3, 1, 2] });
+  },
+];
+
+test('random graphs follow their float models, whatever is fused', async (t) => {
+  const step = fc.tuple(fc.nat(TANGLES.length - 1), fc.nat(2), fc.nat(5));
+  const holds = async (steps, channels, extraOutput) => {
+    const net = new Net([1, channels, 6, 5]);
+    const values = [net.x, net.conv(net.x, channels)];
+    const back = (count) => values.at(-1 - (count % values.length));
+    for (const [tangle, first, second] of steps) values.push(TANGLES[tangle](net, back(first), back(second)));
+    const outputs = [net.conv(net.op('Add', values.at(-1), values[1]), 4), values[1 + (extraOutput % steps.length)]];
+    await check(t, net, outputs, { arrays: [{ tiles: 3 }], samples: 8, fidelity: 0.99 });
+  };
+  const graphs = [fc.array(step, { minLength: 3, maxLength: 9 }), fc.constantFrom(3, 5, 6, 10), fc.nat()];
+  await fc.assert(fc.asyncProperty(...graphs, holds), { seed: 1, numRuns: 2 * RUNS });
 });

@@ -42,7 +42,9 @@ pub fn map(graph: Arc<Graph>, target: &Target, request: Request, job: &Job) -> R
     let report = quantized.simulate(recorder, job)?;
     let checked = data.as_ref().unwrap_or(&calibration);
     let verified = request.verify.min(checked.len());
-    quantized.verify(checked, verified, job)?;
+    if verified > 0 {
+        quantized.verify(checked, verified, job)?;
+    }
     let measures = data.map(|data| quantized.score(data, &resources, job)).transpose()?;
     Ok(Outcome { report, measures, verified })
 }

@@ -1,6 +1,6 @@
 //! A model on an overlay, without and with its numbers.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use espalier_dataset::Dataset;
 use espalier_exec::Batch;
@@ -28,6 +28,7 @@ pub struct Mapping {
     pub(crate) overlay: Arc<Overlay>,
     pub(crate) network: Arc<Network>,
     pub(crate) plan: Plan,
+    timed: OnceLock<Report>,
 }
 
 /// A mapping whose kernels compute.
@@ -46,9 +47,14 @@ impl Mapping {
         let mut quickest: Option<(u64, Arc<Self>)> = None;
         for overlay in &target.overlays {
             let plan = plan(&graph, &network, overlay, job)?;
-            let mapping =
-                Arc::new(Self { graph: graph.clone(), overlay: overlay.clone(), network: network.clone(), plan });
-            let cycles = if target.overlays.len() > 1 { mapping.time(None, job)?.cycles } else { 0 };
+            let mapping = Arc::new(Self {
+                graph: graph.clone(),
+                overlay: overlay.clone(),
+                network: network.clone(),
+                plan,
+                timed: OnceLock::new(),
+            });
+            let cycles = mapping.time(None, job)?.cycles;
             quickest = quickest.filter(|(least, _)| *least <= cycles).or(Some((cycles, mapping)));
         }
         Ok(quickest.expect("a target has an overlay").1)
@@ -56,7 +62,11 @@ impl Mapping {
 
     /// Simulates one sample without its arithmetic.
     pub fn time(self: &Arc<Self>, recorder: Option<Recorder>, job: &Job) -> Result<Report> {
-        self.simulate(None, recorder, job)
+        if let Some(report) = self.timed.get().filter(|_| recorder.is_none()) {
+            return Ok(report.clone());
+        }
+        let report = self.simulate(None, recorder, job)?;
+        Ok(self.timed.get_or_init(|| report).clone())
     }
 
     fn simulate(

@@ -4,6 +4,8 @@ use espalier_model::{NodeId, ValueId};
 use espalier_sim::MATRIX_SIDE;
 
 pub type TensorId = usize;
+/// A source or a pixel, and one of its channels. None stands for zero.
+pub type Pick = Option<(usize, usize)>;
 
 #[derive(Debug, Default)]
 pub struct Network {
@@ -81,7 +83,7 @@ pub enum Main {
     /// Concatenates, slices, shuffles, pads or repeats. An output channel picks a source and one of its channels.
     Select {
         sources: Vec<Source>,
-        picks: Vec<Option<(usize, usize)>>,
+        picks: Vec<Pick>,
     },
 }
 
@@ -108,7 +110,7 @@ pub enum Weights {
     /// A transposed convolution's, which are read backwards.
     Mirrored(usize),
     /// A dense layer behind a flattening, with the pixel and the channel of each of its inputs.
-    Flattened(usize, Vec<Option<(usize, usize)>>),
+    Flattened(usize, Vec<Pick>),
     Ones,
 }
 

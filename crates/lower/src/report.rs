@@ -80,7 +80,7 @@ struct Usage {
 }
 
 pub fn report(mapping: &Mapping, timeline: &Timeline) -> Report {
-    let Mapping { graph, overlay, network, plan } = mapping;
+    let Mapping { graph, overlay, network, plan, .. } = mapping;
     let device = overlay.device();
     let operators = |nodes: &[usize]| -> Vec<_> {
         nodes

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use espalier_model::{Elements, Node, NodeId, Tensor, ValueId};
 
 use super::{Attempt, Held, Importer, Site};
-use crate::network::{Main, Operand, Shape, Source, TensorId};
+use crate::network::{Main, Operand, Pick, Shape, Source, TensorId};
 
 /// Places pass through the operators as floats, which count exactly up to here.
 const MOST_PLACES: usize = 1 << 24;
@@ -27,7 +27,7 @@ struct Place {
 /// A view in the form of [`Main::Select`].
 struct Selection {
     sources: Vec<Source>,
-    picks: Vec<Option<(usize, usize)>>,
+    picks: Vec<Pick>,
 }
 
 pub fn only_moves(node: &Node) -> bool {
@@ -218,8 +218,7 @@ impl Importer<'_> {
     }
 
     /// A dense layer's input, if all of it comes from one tensor: that as a column, and each input's place in it.
-    #[expect(clippy::type_complexity, reason = "the second half is that of Weights::Flattened")]
-    pub(super) fn flattened(&self, value: ValueId) -> Option<(Operand, Vec<Option<(usize, usize)>>)> {
+    pub(super) fn flattened(&self, value: ValueId) -> Option<(Operand, Vec<Pick>)> {
         let Some(Site::View(view)) = &self.sites[value] else { return None };
         let tensor = view.places.iter().flatten().next()?.tensor;
         let shape = self.network.tensors[tensor as usize].shape;

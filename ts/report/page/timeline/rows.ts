@@ -46,7 +46,9 @@ function rowsOfRun(run: Run): Row[] {
   }
   const rank = (row: Row): number => CATEGORIES.indexOf(row.category ?? 'Cores');
   return flowOrder(run).flatMap((node) => {
-    const { name, kind, function: called } = at(design.nodes, node);
+    const { name, kind, actor, function: called } = at(design.nodes, node);
+    // The switches of a mapped model have no events of their own.
+    if (actor === null && kind.startsWith('packet')) return [];
     const about = nodeSelection(design, node);
     const head = {
       run,
