@@ -167,6 +167,25 @@ test('a round with a coarser divisor takes no live channel from any block unless
   t.deepEqual(await second.model.toBytes(), await first.model.toBytes());
 });
 
+test('of 150 pairs of twin channels, ranking keeps one of each', async (t) => {
+  const filters = noise(160 * 150, 1);
+  const twins = Array.from({ length: 160 * 300 }, (_, at) => filters[at >> 1]);
+  const model = onnxModel({
+    inputs: { x: [1, 160] },
+    outputs: { y: [1, 40] },
+    weights: { first: { shape: [160, 300], values: twins }, second: { shape: [300, 40], values: noise(12000, 2) } },
+    nodes: { hidden: ['MatMul', 'x', 'first'], active: ['Relu', 'hidden'], y: ['MatMul', 'active', 'second'] },
+  });
+  const data = { x: { data: noise(160 * 3000, 3), shape: [3000, 160] } };
+  const options = { data, calibLimit: 3000, method: 'uniform', rank: 'refit', vaiDir: scratch(t), threads: 1 };
+  const { groups, scoreAfter } = await prune(model, { ...options, ratio: 0.5 });
+  t.deepEqual(
+    groups[0].kept.map((unit) => unit >> 1),
+    [...Array(150).keys()],
+  );
+  t.true(scoreAfter > 0.999);
+});
+
 test('a model without groups meets no target, by any method', async (t) => {
   const weights = { w: { shape: [4, 3], values: noise(12, 1) } };
   const model = onnxModel({

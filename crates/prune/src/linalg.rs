@@ -62,7 +62,7 @@ impl Mat {
     }
 
     pub fn pick_rows(&self, rows: &[usize]) -> Self {
-        let data = rows.iter().flat_map(|&row| self.row(row)).copied().collect();
+        let data = rows.iter().map(|&row| self.row(row)).collect::<Vec<_>>().concat();
         Self { rows: rows.len(), columns: self.columns, data }
     }
 

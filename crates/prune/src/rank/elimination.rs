@@ -10,6 +10,9 @@ use super::statistics::{PartStatistics, Statistics};
 use crate::linalg::{Inverse, Mat, add_product, add_scaled, product};
 use crate::patches::weight_index;
 
+const SHORTLIST: usize = 96;
+const BATCH: usize = 32;
+
 /// The `alive` units in the order in which they leave, each with the error that this adds.
 /// None if nothing that reads the group was measured.
 pub fn order(
@@ -54,17 +57,44 @@ fn columns_of_units(member: &Member, statistics: &PartStatistics, taps: usize) -
     member.positions.iter().map(columns).collect()
 }
 
+/// Each removal passes over a reader's large matrices. So a wide group's units leave in batches, which are chosen one
+/// by one among its cheapest: taking those all at once would lose both of two twins.
 fn eliminate(mut readers: Vec<Reader>, mut alive: Vec<usize>, job: &Job) -> Result<Vec<(usize, f64)>> {
     let mut steps = Vec::new();
-    while !alive.is_empty() {
-        let error_of = |&unit: &usize| readers.iter().map(|reader| reader.errors[unit]).sum::<f64>();
-        let cheapest = alive.iter().map(error_of).enumerate().min_by(|(_, first), (_, second)| first.total_cmp(second));
+    while alive.len() > SHORTLIST {
+        let mut shortlist = alive.clone();
+        shortlist.sort_by(|&first, &second| error_of(&readers, first).total_cmp(&error_of(&readers, second)));
+        shortlist.truncate(SHORTLIST);
+        let narrow = readers.par_iter().map(|reader| reader.narrowed(&shortlist, job)).collect::<Result<_>>()?;
+        let batch = one_by_one(narrow, shortlist, BATCH, job)?;
+        let units: Vec<_> = batch.iter().map(|&(unit, _)| unit).collect();
+        readers.par_iter_mut().try_for_each(|reader| reader.remove(&units, job))?;
+        alive.retain(|unit| !units.contains(unit));
+        steps.extend(batch);
+    }
+    if !steps.is_empty() {
+        readers = readers.par_iter().map(|reader| reader.narrowed(&alive, job)).collect::<Result<_>>()?;
+    }
+    steps.extend(one_by_one(readers, alive, SHORTLIST, job)?);
+    Ok(steps)
+}
+
+/// Takes out up to `most` units.
+fn one_by_one(mut readers: Vec<Reader>, mut alive: Vec<usize>, most: usize, job: &Job) -> Result<Vec<(usize, f64)>> {
+    let mut steps = Vec::new();
+    for _ in 0..most.min(alive.len()) {
+        let errors = alive.iter().map(|&unit| error_of(&readers, unit));
+        let cheapest = errors.enumerate().min_by(|(_, first), (_, second)| first.total_cmp(second));
         let (place, error) = cheapest.expect("a unit is left");
         let unit = alive.remove(place);
         steps.push((unit, error));
-        readers.par_iter_mut().try_for_each(|reader| reader.remove(unit, job))?;
+        readers.par_iter_mut().try_for_each(|reader| reader.remove(&[unit], job))?;
     }
     Ok(steps)
+}
+
+fn error_of(readers: &[Reader], unit: usize) -> f64 {
+    readers.iter().map(|reader| reader.errors[unit]).sum()
 }
 
 /// A part of a layer that reads the group.
@@ -82,29 +112,46 @@ struct Reader {
 
 impl Reader {
     fn new(Inverse(root): &Inverse, weights: Mat, columns: Vec<Vec<usize>>, job: &Job) -> Result<Self> {
-        let inverse = product(root.view().transposed(), root.view(), job)?;
+        Ok(Self::of_inverse(product(root.view().transposed(), root.view(), job)?, weights, columns))
+    }
+
+    fn of_inverse(inverse: Mat, weights: Mat, columns: Vec<Vec<usize>>) -> Self {
         let blocks: Vec<_> = columns.iter().map(|columns| inverse.pick(columns, columns)).collect();
         let errors =
             blocks.iter().zip(&columns).map(|(block, columns)| error(block, weights.pick_rows(columns))).collect();
-        Ok(Self { removed: Mat::zeros(0, inverse.columns), inverse, weights, columns, blocks, errors })
+        Self { removed: Mat::zeros(0, inverse.columns), inverse, weights, columns, blocks, errors }
     }
 
-    fn remove(&mut self, unit: usize, job: &Job) -> Result<()> {
-        let leaving = std::mem::take(&mut self.columns[unit]);
+    /// As this reader is now, for taking out some of `units` and no others.
+    fn narrowed(&self, units: &[usize], job: &Job) -> Result<Self> {
+        let (mut picked, mut columns) = (Vec::new(), vec![Vec::new(); self.columns.len()]);
+        for &unit in units {
+            columns[unit] = (picked.len()..).take(self.columns[unit].len()).collect();
+            picked.extend(&self.columns[unit]);
+        }
+        let removed = Mat::from_fn(self.removed.rows, picked.len(), |step, at| self.removed.at(step, picked[at]));
+        let mut inverse = self.inverse.pick(&picked, &picked);
+        add_product(&mut inverse.data, removed.clone().negated().view().transposed(), removed.view(), job)?;
+        Ok(Self::of_inverse(inverse, self.weights.pick_rows(&picked), columns))
+    }
+
+    fn remove(&mut self, units: &[usize], job: &Job) -> Result<()> {
+        let leaving: Vec<_> = units.iter().flat_map(|&unit| std::mem::take(&mut self.columns[unit])).collect();
         if leaving.is_empty() {
             return Ok(());
         }
         let mut rows = self.inverse.pick_rows(&leaving);
         let earlier = Mat::from_fn(leaving.len(), self.removed.rows, |row, step| -self.removed.at(step, leaving[row]));
         add_product(&mut rows.data, earlier.view(), self.removed.view(), job)?;
-        let rows = whiten(&self.blocks[unit], rows);
-        let lost = whiten(&self.blocks[unit], self.weights.pick_rows(&leaving)).negated();
+        let block = Mat::from_fn(leaving.len(), leaving.len(), |row, column| rows.at(row, leaving[column]));
+        let rows = whiten(&block, rows);
+        let lost = whiten(&block, self.weights.pick_rows(&leaving)).negated();
         add_product(&mut self.weights.data, rows.view().transposed(), lost.view(), job)?;
         for (other, columns) in self.columns.iter().enumerate().filter(|(_, columns)| !columns.is_empty()) {
             let block = &mut self.blocks[other];
-            for step in 0..rows.rows {
-                let own: Vec<_> = columns.iter().map(|&column| rows.at(step, column)).collect();
-                (0..own.len()).for_each(|row| add_scaled(block.row_mut(row), -own[row], &own));
+            let own = Mat::from_fn(rows.rows, columns.len(), |step, at| rows.at(step, columns[at]));
+            for own in own.data.chunks(columns.len()) {
+                (0..own.len()).for_each(|row| add_scaled(block.row_mut(row), -own[row], own));
             }
             self.errors[other] = error(block, self.weights.pick_rows(columns));
         }
