@@ -1,5 +1,6 @@
 //! Bytes that stay on disk: mapped files, and compressed data unpacked into a temporary one.
 
+use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -17,17 +18,24 @@ const MAX_UNPACKED_IN_MEMORY: u64 = 16 << 20;
 const ALWAYS_UNPACKED: u64 = 256 << 20;
 const MAX_EXPANSION: u64 = 200;
 /// About how much of all mapped files counts towards the process's memory at one time.
-const MOST_RESIDENT: usize = 8 << 20;
-/// The kernel maps so much around each page that is touched.
-const FAULT_AROUND: usize = 64 << 10;
+const MOST_RESIDENT: usize = 16 << 20;
+/// The most that the kernel maps around a page that is touched.
+const FAULT_AROUND: usize = 2 << 20;
 
 static LARGE_MAPS: Mutex<Vec<Weak<Mmap>>> = Mutex::new(Vec::new());
 static TOUCHED: AtomicUsize = AtomicUsize::new(0);
 
-/// Counts a read of `len` bytes from some place in a map. Now and then that hands all pages back to the system's file
-/// cache, so that the process does not grow with the data that it has seen.
-pub fn note_read(len: usize) {
-    if TOUCHED.fetch_add(len.max(FAULT_AROUND), Ordering::Relaxed) < MOST_RESIDENT {
+thread_local! {
+    /// Where this thread last read, in steps of `FAULT_AROUND`.
+    static LAST_READ: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Counts a read of bytes that may be mapped. Now and then that hands all pages back to the system's file cache, so
+/// that the process does not grow with the data that it has seen.
+pub fn note_read(bytes: &[u8]) {
+    let place = bytes.as_ptr().addr() / FAULT_AROUND;
+    let mapped = if LAST_READ.replace(place) == place { bytes.len() } else { bytes.len().max(FAULT_AROUND) };
+    if TOUCHED.fetch_add(mapped, Ordering::Relaxed) < MOST_RESIDENT {
         return;
     }
     TOUCHED.store(0, Ordering::Relaxed);

@@ -158,7 +158,6 @@ impl Numbers {
 
     fn each<const SIZE: usize, T>(&self, index: usize, out: &mut Vec<T>, decode: impl Fn([u8; SIZE]) -> T) {
         let (first, chunk) = &self.chunks[self.chunks.partition_point(|(first, _)| *first <= index) - 1];
-        note_read(if self.scattered.is_some() { chunk.len() } else { self.stride });
         let (values, _) = chunk[(index - first) * self.stride..].as_chunks::<SIZE>();
         let decode = |mut bytes: [u8; SIZE]| {
             if self.big_endian {
@@ -166,6 +165,7 @@ impl Numbers {
             }
             decode(bytes)
         };
+        note_read(if self.scattered.is_some() { values } else { &values[..self.sample_len()] }.as_flattened());
         match &self.scattered {
             None => out.extend(values[..self.sample_len()].iter().map(|&bytes| decode(bytes))),
             Some(places) => out.extend(places.iter().map(|&place| decode(values[place]))),

@@ -53,7 +53,7 @@ impl ImageLayout {
 pub(crate) fn decode(encoded: &EncodedImage, index: usize) -> Result<RgbaImage> {
     match encoded {
         EncodedImage::Bytes(bytes) => {
-            crate::bytes::note_read(bytes.len());
+            crate::bytes::note_read(bytes);
             decode_bytes(bytes).map_err(|error| error.at(format!("row {index}")))
         }
         EncodedImage::File { folder, path } => {
