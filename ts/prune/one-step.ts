@@ -46,7 +46,7 @@ export async function search(study: Study, space: Space, ratio: number, options:
   const baseline = await prepareScoring(study);
   const calibrate = userCall(options.calibrationFn, options.calibArgs);
   const recovers = !calibrate && study.options.recover !== 'none';
-  const { searchRecover: recovery = recovers ? 'stats' : 'none' } = options;
+  const { searchRecover: recovery = recovers ? 'local' : 'none' } = options;
   if (recovery !== 'none' && !study.canCalibrate) {
     throw new EspalierError('INVALID_ARGUMENT', `recovery by "${recovery}" needs data: give --data or --calib`);
   }

@@ -136,7 +136,7 @@ export interface SearchOptions extends StudyOptions, LatencyOptions {
   cost?: CostFunction;
   /** How many candidates to try; 64 by default. */
   numSubnet?: number;
-  /** How candidates are recovered before they are scored. */
+  /** How candidates are recovered before they are scored; `local` by default, and `stats` is adaptive BN. */
   searchRecover?: Recovery | 'local';
   /** Calibrates a candidate in place of the built-in recovery. */
   calibrationFn?: CalibrationFunction;

@@ -42,12 +42,10 @@ export function register(program: Command): void {
     .option('--num-subnet <n>', 'one-step: how many subnetworks to try (default: 64)', positiveInteger)
     .option('--index <n>', 'one-step: take this one, counted from the lowest score (default: the best)', wholeNumber)
     .addOption(
-      new Option('--search-recover <kind>', 'one-step: how each is recovered before it is scored').choices([
-        'none',
-        'stats',
-        'local',
-        'refit',
-      ]),
+      new Option(
+        '--search-recover <kind>',
+        'one-step: how each is recovered before it is scored (default: local)',
+      ).choices(['none', 'stats', 'local', 'refit']),
     );
   addStudyOptions(addAnalysisOptions(addArrayOptions(command))).action((model: string, flags: Flags) =>
     execute(flags, async (context) => {
