@@ -48,7 +48,10 @@ test('every construct of the graph API gives the right samples', async (t) => {
 
   const words = valuesIn(folder, 'out', 'packets.txt');
   const [streamed, buffered] = words[0] & 1 ? [words.slice(9), words.slice(0, 9)] : [words.slice(0, 4), words.slice(4)];
-  t.deepEqual([streamed[0] & 0x701f, ...streamed.slice(1)], [0x3000, -5, -6, -7]);
+  t.deepEqual(
+    [streamed[0] & 0x701f, ...streamed.slice(1)],
+    [0x3000, -5, -6, new Int32Array(Float32Array.of(7).buffer)[0]],
+  );
   t.deepEqual([buffered[0] & 0x701f, ...buffered.slice(1)], [1, ...range(8).map((i) => i + 1)]);
 
   t.is(printed, 'parameters on arch 10\ntotal 88\nparameters on arch 10\ntotal 166\nmemory 1 0\nmemory 1 2\n');

@@ -174,6 +174,11 @@ void registers() {
 void scalars() {
   CHECK(float2fix(1.5f, 4) == 24 && float2fix(1.0f, 31) == INT32_MAX && fix2float(24, 4) == 1.5f);
   CHECK(inv(4.0f) == 0.25f && invsqrt(4.0f) == 0.5f && sqrt(9 << 8, 8, 4) == 3 << 4);
+  // The exact sine is 21250.52.
+  CHECK(sincos(460u << 20).imag == 21250);
+  const v16int16 left{{{-300, 7}}}, right{{{200, 9}}};
+  CHECK(mul(left, right).lane[0] == -60000 && negmul(left, right).lane[1] == -63);
+  CHECK(mac(mul(left, left), left, right).lane[1] == 112 && msc(mul(left, left), left, right).lane[1] == -14);
   CHECK(sincos(0) == cint16{32767, 0} && sincos(1u << 29) == cint16{23170, 23170} &&
         sincos(3u << 30) == cint16{0, -32768});
   int ring[8];

@@ -146,9 +146,13 @@ ESPALIER_PORT_INLINE int32 readincr(input_pktstream *stream) {
   return espalier::read_value<int32>(stream->port);
 }
 
-template <aie_stream_resource_out = aie_stream_resource_out::none>
-ESPALIER_PORT_INLINE void writeincr(output_pktstream *stream, int32 value, bool last = false) {
-  espalier::write_value(stream->port, value, last);
+/// A packet's words have no type: a float, a cint16 or a vector goes as its bits.
+template <aie_stream_resource_out = aie_stream_resource_out::none, typename T>
+ESPALIER_PORT_INLINE void writeincr(output_pktstream *stream, const T &value, bool last = false) {
+  if constexpr (requires { value.get(); }) writeincr(stream, value.get(), last);
+  else if constexpr (std::is_floating_point_v<T>) espalier::write_value(stream->port, float(value), last);
+  else if constexpr (std::is_scalar_v<T>) espalier::write_value(stream->port, int32(value), last);
+  else espalier::write_value(stream->port, value, last);
 }
 
 inline uint32 getPacketid(input_pktstream *stream, int branch) { return espalier_packet_id(stream->port, branch); }

@@ -29,8 +29,9 @@ ESPALIER_INLINE float fixed_to_float(int64 value, int shift) { return float(valu
 /// Cosine and sine in Q15. A full turn is 2^32, of which the upper 20 bits count.
 inline cint16 sincos_q15(uint32 phase) {
   const double angle = int32(phase & 0xfffff000) * (3.14159265358979323846 / 2147483648.0);
-  return {clamp_whole<int16>(__builtin_nearbyint(__builtin_cos(angle) * 32768)),
-          clamp_whole<int16>(__builtin_nearbyint(__builtin_sin(angle) * 32768))};
+  // The device's results are those of a value that was first rounded to four more bits.
+  const auto q15 = [](double x) { return clamp_whole<int16>(__builtin_nearbyint(__builtin_nearbyint(x * 524288) / 16)); };
+  return {q15(__builtin_cos(angle)), q15(__builtin_sin(angle))};
 }
 
 }  // namespace espalier
