@@ -7,9 +7,11 @@ import { join } from 'node:path';
 
 const root = join(__dirname, '..');
 const graph = join(root, 'examples', 'service', 'graph.cpp');
+/** Runs the command, and then prints its time and its peak memory on a second line. */
 const SCRIPT = `const start = performance.now();
-require(process.argv[1]).batch({ jobs: 'jobs.jsonl', output: 'r.arrow', workers: Number(process.argv[2]) }).then((summary) =>
-  console.log(JSON.stringify({ ...summary, seconds: (performance.now() - start) / 1000, kilobytes: process.resourceUsage().maxRSS })));`;
+process.on('exit', () =>
+  console.log(JSON.stringify({ seconds: (performance.now() - start) / 1000, kilobytes: process.resourceUsage().maxRSS })));
+require(process.argv[1]);`;
 
 export interface Batch {
   jobs: number;
@@ -18,21 +20,23 @@ export interface Batch {
   workers: number;
 }
 
-/** The seconds include the start of the workers, and the writing of the table. */
+/** The seconds include the start of the command and its workers, and the writing of the table. */
 export function runBatch({ jobs, samples, workers }: Batch): { seconds: number; kilobytes: number } {
   const cwd = mkdtempSync(join(tmpdir(), 'espalier-bench-'));
   try {
     writeFileSync(join(cwd, 'in.txt'), '3\n'.repeat(samples));
     writeFileSync(join(cwd, 'jobs.jsonl'), `${JSON.stringify({ graph })}\n`.repeat(jobs));
-    const summary = JSON.parse(
-      execFileSync(process.execPath, ['-e', SCRIPT, root, String(workers)], { cwd }).toString(),
-    );
-    assert.equal(summary.done, jobs);
+    const command = [join(root, 'dist', 'cli', 'main.js'), 'batch', 'jobs.jsonl', '-o', 'r.arrow', '--json'];
+    const args = ['-e', SCRIPT, ...command, '--workers', String(workers)];
+    const [summary = '', usage = ''] = execFileSync(process.execPath, args, { cwd, stdio: 'pipe' })
+      .toString()
+      .split('\n');
+    assert.equal(JSON.parse(summary).done, jobs);
     for (const job of [1, jobs]) {
       const totals = readFileSync(join(cwd, 'r_output', String(job), 'out.txt'), 'utf8').match(/^\d+/gm);
       assert.deepEqual([totals?.length, Number(totals?.at(-1))], [samples, 3 * samples]);
     }
-    return summary;
+    return JSON.parse(usage);
   } finally {
     rmSync(cwd, { recursive: true });
   }

@@ -35,10 +35,7 @@ export async function withPeer(
   }
 }
 
-export function askPeer(
-  script: string,
-  args: (string | number)[],
-): { seconds: number; scores: number[] } {
+export function askPeer(script: string, args: (string | number)[]): { seconds: number; scores: number[] } {
   return JSON.parse(execFileSync(python, ['-B', join(__dirname, script), ...args.map(String)], { encoding: 'utf8' }));
 }
 

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { type FileHandle, open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { join, resolve, sep } from 'node:path';
+import { join, resolve } from 'node:path';
 import { hashOf } from '../adf/cache';
 import type { BuildOptions, RunOptions } from '../adf/options';
 import { EspalierError, fileError, throwIfAborted } from '../support/errors';
@@ -44,18 +44,19 @@ export class JobList {
     const list = new JobList(await open(path, 'ax+', 0o600).catch(inScratch));
     try {
       await rm(path);
-      const claim = uniqueness(outputs);
+      const hashes: number[] = [];
       let lines = '';
       for await (const [value, place] of located(source)) {
         throwIfAborted(signal);
         const job = named(value, place, ++list.length, outputs);
-        claim(job, place);
-        lines += `${JSON.stringify(job, onlyData(place))}\n`;
+        hashes.push(...claimsOf(job).map(({ key }) => shortHash(key)));
+        lines += `[${JSON.stringify(place)},${JSON.stringify(job, onlyData(place))}]\n`;
         if (lines.length < CHUNK_CHARACTERS) continue;
         await list.file.appendFile(lines).catch(inScratch);
         lines = '';
       }
       await list.file.appendFile(lines).catch(inScratch);
+      await list.refuseRepeats(hashes);
       return list;
     } catch (error) {
       await list.close();
@@ -64,7 +65,7 @@ export class JobList {
   }
 
   /** Each job with its index. Several loops may draw from one such generator. */
-  async *entries(): AsyncGenerator<[index: number, job: NamedJob]> {
+  async *entries(): AsyncGenerator<[index: number, job: NamedJob, place: string]> {
     const decoder = new TextDecoder();
     const chunk = Buffer.alloc(CHUNK_CHARACTERS);
     for (let [index, position, rest] = [0, 0, '']; index < this.length; ) {
@@ -72,12 +73,28 @@ export class JobList {
       position += bytesRead;
       const lines = (rest + decoder.decode(chunk.subarray(0, bytesRead), { stream: true })).split('\n');
       rest = lines.pop() ?? '';
-      for (const line of lines) yield [index++, JSON.parse(line)];
+      for (const [place, job] of lines.map((line) => JSON.parse(line))) yield [index++, job, place];
     }
   }
 
   close(): Promise<void> {
     return this.file.close();
+  }
+
+  /** Only claims whose hash comes twice are held in memory, since a set of them all would grow with the list. */
+  private async refuseRepeats(hashes: number[]): Promise<void> {
+    const repeated = new Set(
+      Int32Array.from(hashes)
+        .sort()
+        .filter((hash, index, all) => hash === all[index - 1]),
+    );
+    if (repeated.size === 0) return;
+    const seen = new Set<string>();
+    for await (const [, job, place] of this.entries()) {
+      for (const { key, what } of claimsOf(job).filter(({ key }) => repeated.has(shortHash(key)))) {
+        if (seen.size === seen.add(key).size) throw invalid(place, `an earlier job ${what} too`);
+      }
+    }
   }
 }
 
@@ -146,20 +163,20 @@ function folderName(id: string): string {
   return Buffer.byteLength(name) > LONGEST_FOLDER_NAME ? `${[...name].slice(0, 40).join('')}~${hashOf(id)}` : name;
 }
 
-/** Refuses a job that would take another's row, or write over its files. */
-function uniqueness(outputs: string): (job: NamedJob, place: string) => void {
-  const [ids, paths] = [new Set<string>(), new Set<string>()];
-  const home = resolve(outputs) + sep;
-  return (job, place) => {
-    if (ids.size === ids.add(job.id).size) throw invalid(place, `an earlier job has the id "${job.id}" too`);
-    for (const path of [job.outputDir, ...WRITTEN_FILES.map((option) => job[option])]) {
-      if (typeof path !== 'string') continue;
-      const whole = resolve(path);
-      // The id itself stands for its folder where it can, which keeps a long list small.
-      const key = whole === home + job.id ? job.id : whole.startsWith(home) ? whole.slice(home.length) : `/${whole}`;
-      if (paths.size === paths.add(key).size) throw invalid(place, `an earlier job writes to ${path} too`);
-    }
-  };
+/** What no two jobs may share: a row, or a place that they write to. */
+function claimsOf(job: NamedJob): { key: string; what: string }[] {
+  const paths = [job.outputDir, ...WRITTEN_FILES.map((option) => job[option])].filter(
+    (path) => typeof path === 'string',
+  );
+  const places = paths.map((path) => ({ key: resolve(path), what: `writes to ${path}` }));
+  return [{ key: `id ${job.id}`, what: `has the id "${job.id}"` }, ...places];
+}
+
+/** FNV-1a, in the 31 bits that V8 keeps without an object. */
+function shortHash(text: string): number {
+  let hash = 0x811c9dc5;
+  for (let index = 0; index < text.length; index++) hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193);
+  return hash >> 1;
 }
 
 function invalid(place: string, cause: string): EspalierError {

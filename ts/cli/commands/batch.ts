@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { type BatchOptions, DEFAULT_MEMORY_MEGABYTES, DEFAULT_TIMEOUT_SECONDS, runBatch } from '../../batch/batch';
 import type { BatchRow } from '../../batch/row';
@@ -5,6 +6,15 @@ import { positiveInteger, positiveNumber } from '../arguments';
 import { execute } from '../execute';
 
 const FAILURES_SHOWN = 10;
+
+/** A batch keeps little, but V8 would let its garbage grow by tens of megabytes. Later releases lack the first flag. */
+function keepHeapSmall(): void {
+  if (Number.parseInt(process.versions.v8, 10) >= 13) return;
+  const setFlags = (): void => setFlagsFromString('--semi-space-growth-factor=1 --heap-growing-percent=10');
+  setFlags();
+  // Each new worker's heap resets them.
+  process.on('worker', (worker) => worker.once('online', setFlags));
+}
 
 export function register(program: Command): void {
   program
@@ -18,6 +28,7 @@ export function register(program: Command): void {
     .option('--memory-limit <MB>', 'for jobs that set none', positiveInteger, DEFAULT_MEMORY_MEGABYTES)
     .action((jobs: string, { json, ...options }: Omit<BatchOptions, 'jobs'> & { json?: boolean }) =>
       execute({ json }, async (work) => {
+        keepHeapSmall();
         const failures: string[] = [];
         const onRow = ({ id, failed, status, message = '' }: BatchRow): void => {
           if (failed && failures.length < FAILURES_SHOWN)
