@@ -17,12 +17,16 @@ const FLAGS = {
   prune: `--latency-ratio --cycles --device --tiles --front --ratio --threshold -o --method --data --calib --calib-limit --recover --divisor --exclude --sparse ${DATA}`,
   finetune: `--train --data --teacher --epochs -o ${DATA}`,
   slim: '-o --spec',
+  'convert-trace': '-o',
+  'ofa train': '--train --epochs -o',
+  'ofa search': '--data --calib -o --min-macs --max-macs',
+  'ofa extract': '--config --subnet -o',
   map: `--device --tiles --calib --calib-limit --data --verify --trace ${DATA}`,
 };
 
 test('every command keeps its flags', async (t) => {
   for (const [command, flags] of Object.entries(FLAGS)) {
-    const offered = (await espalier([command, '--help'])).stdout.split(/[\s,]+/);
+    const offered = (await espalier([...command.split(' '), '--help'])).stdout.split(/[\s,]+/);
     t.deepEqual(
       `--json ${flags}`
         .trim()
