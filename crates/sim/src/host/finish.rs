@@ -10,7 +10,7 @@ use super::Simulation;
 use super::control::last_activity;
 use super::engine::Stop;
 use crate::outcome::{Halt, HostWait, Verdict, judge, report};
-use crate::schedule::{Peer, Wait};
+use crate::schedule::{Need, Peer, Wait};
 use crate::world::{Failure, World};
 use crate::{PortReport, Report, Status};
 
@@ -111,8 +111,10 @@ fn close(world: &World, verdict: Verdict) -> Result<Report> {
 
 fn unfinished_events(world: &World, end: u64) -> impl Iterator<Item = Event> {
     let waits = world.scheduler.tasks.iter().filter_map(move |task| {
-        let Wait::Peer { peer, site, .. } = task.wait.get() else { return None };
+        let Wait::Peer { peer, need, site } = task.wait.get() else { return None };
         let kind = match peer {
+            // A PLIO that is offered nothing is idle.
+            Peer::Outside if need == Need::Data => return None,
             Peer::Task(_) => Kind::LockStall,
             _ if world.design.graph.port(world.ports[site.port as usize]).kind == PortKind::Cascade => {
                 Kind::CascadeStall
