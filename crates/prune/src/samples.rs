@@ -72,6 +72,10 @@ impl Samples {
         self.indices.len()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.indices.is_empty()
+    }
+
     pub fn chunks(&self) -> usize {
         self.len().div_ceil(self.chunk_len)
     }

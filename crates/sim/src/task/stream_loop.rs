@@ -4,6 +4,8 @@ use super::{Core, KernelPort, bytes_of};
 use crate::channel::{ACCESS_WORDS, StreamReader, StreamWriter};
 use crate::schedule::Context;
 
+type Compute<'a> = dyn FnMut([&[u8]; 2], &mut [u8]) + 'a;
+
 /// How far a loop has come.
 struct Progress {
     unread_trips: u64,
@@ -42,7 +44,7 @@ impl Core {
 
     /// Ends the next trip, if there is one, by single accesses.
     #[inline(never)]
-    fn run_trip(&mut self, inputs: usize, progress: &mut Progress, compute: &mut dyn FnMut([&[u8]; 2], &mut [u8])) {
+    fn run_trip(&mut self, inputs: usize, progress: &mut Progress, compute: &mut Compute) {
         let (mut operands, mut output) = ([[0; ACCESS_WORDS]; 2], [0; ACCESS_WORDS]);
         if let (true, KernelPort::Writer(writer)) = (std::mem::take(&mut progress.is_holding), &self.ports[inputs]) {
             writer.take_back(&mut output);
