@@ -116,6 +116,19 @@ test('your own loss is used in workers as in this thread, with its extra argumen
   );
 });
 
+test('analyses by your function in workers and by the built-in score overlap without waiting for each other', async (t) => {
+  const analyse = (settings) => {
+    const { model, options } = project(t);
+    return getPruningRunner(model, 'iterative', { ...options, threads: 2, workers: 2 }).ana(...settings);
+  };
+  const own = [{ module: userModule }, { args: [inputs, expected] }];
+  const results = await Promise.all([own, [], own, []].map(analyse));
+  t.deepEqual(
+    results.map(({ metric }) => metric),
+    ['custom', 'top1', 'custom', 'top1'],
+  );
+});
+
 test('a signal ends a function that spins in a worker', async (t) => {
   const { model, options } = project(t);
   const controller = new AbortController();

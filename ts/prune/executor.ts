@@ -20,12 +20,16 @@ export interface Executor {
   close?(): Promise<void>;
 }
 
-let pool: Piscina | undefined;
+/**
+ * Built-in tasks hold a core while they wait for a worker, and the user's functions hold a worker while they wait for a
+ * core. In one pool, they would wait for each other.
+ */
+const pools: { builtIn?: Piscina; user?: Piscina } = {};
 
-/** One pool for all calls. Its workers start on demand, end when idle, and never keep the process alive. */
-function sharedPool(): Piscina {
+/** A pool for all calls. Its workers start on demand, end when idle, and never keep the process alive. */
+function sharedPool(kind: keyof typeof pools): Piscina {
   const piscina: typeof import('piscina') = require('piscina');
-  pool ??= new piscina.Piscina({
+  pools[kind] ??= new piscina.Piscina({
     filename: join(__dirname, 'worker.js'),
     name: 'work',
     minThreads: 0,
@@ -36,7 +40,7 @@ function sharedPool(): Piscina {
   })
     // A worker that fails between tasks is replaced; without a listener it would end the caller's process.
     .on('error', () => {});
-  return pool;
+  return pools[kind];
 }
 
 async function executorFor(study: Study, example: Task, stop: AbortSignal): Promise<Executor> {
@@ -56,7 +60,7 @@ async function executorFor(study: Study, example: Task, stop: AbortSignal): Prom
   // The addon's work ends with the study's job. The user's code can only be ended with its worker.
   const signal = calls.length > 0 ? stop : undefined;
   const run = async (task: Task): Promise<Measure[]> => {
-    const reply: Reply = await sharedPool()
+    const reply: Reply = await sharedPool(calls.length > 0 ? 'user' : 'builtIn')
       .run({ study: study.native.id, task }, { signal })
       .catch((cause: Error) => {
         throwIfAborted(stop);
