@@ -143,19 +143,21 @@ class Session:
         self._write(wire.encode(wire.WAIT, channel.info.index, flags, count, payload))
 
     def _take(self, channel: Channel, size: int | None) -> tuple[bytes, bool]:
-        taken, last = bytearray(), False
+        taken, last, was_full = bytearray(), False, self.unread >= _QUEUE_LIMIT
         while not last if size is None else len(taken) < size:
             frame = channel.inbox[0]
             end = frame.number if size is None else min(frame.number, channel.offset + size - len(taken))
             taken += frame.payload[channel.offset : end]
-            (time_ps,) = struct.unpack_from("<Q", frame.payload, frame.number + (end - 1) // channel.info.width * 8)
-            self.clock.ps = max(getattr(self.clock, "ps", 0), time_ps)
             channel.offset = end % frame.number
             last = end == frame.number and bool(frame.flags & wire.LAST)
             channel.packets_taken += last
             if end == frame.number:
                 self.unread -= len(channel.inbox.popleft().payload)
-                self.changed.notify_all()
+        if taken:
+            (time_ps,) = struct.unpack_from("<Q", frame.payload, frame.number + (end - 1) // channel.info.width * 8)
+            self.clock.ps = max(getattr(self.clock, "ps", 0), time_ps)
+        if was_full:
+            self.changed.notify_all()
         channel.bytes_taken += len(taken)
         return bytes(taken), last
 
@@ -185,11 +187,12 @@ class Session:
     def _listen(self) -> None:
         while self.ending is None:
             try:
-                frame = wire.read_frame(self.simulation.source)
+                frames = next(self.simulation.arrivals)
             except OSError as error:
-                frame = wire.Frame(wire.END, 1, 0, 0, str(error).encode())
+                frames = [wire.Frame(wire.END, 1, 0, 0, str(error).encode())]
             with self.changed:
-                self._handle(frame)
+                for frame in frames:
+                    self._handle(frame)
                 self.changed.notify_all()
                 while self.unread >= _QUEUE_LIMIT and not self.blocked and self.ending is None:
                     self.changed.wait()

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import io
+import itertools
 import os
 import socket
 import struct
 import sys
 import time
-from typing import BinaryIO, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 PROTOCOL = "espalier-traffic 1"
 HEADER = struct.Struct("<BBHIQ")
@@ -39,15 +42,24 @@ def encode(kind: int, port: int, flags: int = 0, number: int = 0, payload: bytes
     return HEADER.pack(kind, flags, port, len(payload), number) + payload
 
 
-def read_frame(source: BinaryIO) -> Frame:
-    header = source.read(HEADER.size)
-    if len(header) == HEADER.size:
-        kind, flags, port, length, number = HEADER.unpack(header)
-        if not HELLO <= kind <= END or length > MAX_PAYLOAD:
-            raise ConnectionError("the simulation sent a malformed message")
-        payload = source.read(length)
-        if len(payload) == length:
-            return Frame(kind, flags, port, number, payload)
+def read_frames(source: io.BufferedIOBase) -> Iterator[list[Frame]]:
+    """Gives all the whole frames that have arrived at once: a run of small packets is thousands of them."""
+    pending = b""
+    while chunk := source.read1(MAX_PAYLOAD):
+        pending += chunk
+        frames, start = [], 0
+        while start + HEADER.size <= len(pending):
+            kind, flags, port, length, number = HEADER.unpack_from(pending, start)
+            if not HELLO <= kind <= END or length > MAX_PAYLOAD:
+                raise ConnectionError("the simulation sent a malformed message")
+            end = start + HEADER.size + length
+            if end > len(pending):
+                break
+            frames.append(Frame(kind, flags, port, number, pending[end - length : end]))
+            start = end
+        pending = pending[start:]
+        if frames:
+            yield frames
     raise ConnectionError("the simulation died")
 
 
@@ -60,7 +72,8 @@ class Simulation:
         try:
             _connect(self.socket, path)
             self.socket.settimeout(_STRANGER_SECONDS)
-            greeting = read_frame(self.source)
+            arrivals = read_frames(self.source)
+            greeting, *early = next(arrivals)
             self.socket.settimeout(None)
         except OSError:
             self.close()
@@ -68,6 +81,7 @@ class Simulation:
         protocol, self.home, *ports = greeting.payload.decode().split("\0")
         if protocol != PROTOCOL:
             raise RuntimeError(f"{path} speaks '{protocol}', but this client speaks '{PROTOCOL}'")
+        self.arrivals = itertools.chain([early], arrivals)
         self.window = greeting.number
         self.ports: dict[str, PortInfo] = {}
         for index, line in enumerate(ports):
