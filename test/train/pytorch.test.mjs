@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { createTrainer } from 'espalier-aie';
 import { python, root, run, scratch, testWith } from '../support/index.mjs';
 
-const [STEPS, BATCH, RATE] = [20, 8, 0.002];
+// At ten times this rate, rounding grows until PyTorch disagrees with itself on another instruction set.
+const [STEPS, BATCH, RATE] = [20, 8, 0.0002];
 
 const SCRIPT = `
 import json, pathlib, sys
@@ -40,9 +41,11 @@ testWith({ pythonModules: ['onnx', 'onnxruntime', 'torch', 'torchvision'] })(
         shape: [BATCH],
       };
       const loss = await trainer.step({ batch: { x: pictures(step), y } });
-      t.true(Math.abs(loss - expected) < 2e-3, `step ${step}: ${loss}, not ${expected}`);
+      t.true(Math.abs(loss - expected) < 5e-4, `step ${step}: ${loss}, not ${expected}`);
     }
     const { data } = (await (await trainer.model()).run({ x: pictures(0) })).logits;
-    t.true(Math.max(...logits.map((logit, index) => Math.abs(logit - data[index]))) < 0.02);
+    // Training moves the logits by about 0.4.
+    const error = Math.max(...logits.map((logit, index) => Math.abs(logit - data[index])));
+    t.true(error < 5e-3, `the logits differ by ${error}`);
   },
 );
