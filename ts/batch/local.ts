@@ -1,74 +1,27 @@
-// Runs jobs on this machine. Each of piscina's workers tends a few at a time, and has a fork server of its own.
-import { Piscina } from 'piscina';
-import type { Build } from '../adf/build';
+// Runs jobs on this machine, each on a core of the budget.
 import { closeIdleServers } from '../adf/fork-server';
 import { waitsForOthers } from '../adf/run';
 import { withCore } from '../support/budget';
-import { type ErrorCode, EspalierError, toEspalierError } from '../support/errors';
 import type { Executor } from './batch';
-import type { NamedJob } from './jobs';
-import { type BatchRow, runJob } from './row';
+import { runJob } from './row';
 
-const STOP_POLL_MILLISECONDS = 50;
-/** The simulation is in a child process, so even the smallest job takes only a part of its worker's time. */
+/** The simulation is in a child process, so even the smallest job takes only a part of the thread that tends it. */
 const JOBS_PER_THREAD = 4;
-/** Left alone, V8 lets each worker's heap grow by tens of megabytes before it collects. */
-const YOUNG_HEAP_MEGABYTES = 4;
-
-interface Task {
-  build: Build;
-  job: NamedJob;
-  /** Ending the worker's thread instead would leave the job no time to save its output. */
-  stop: Int32Array;
-}
-
-type Reply = { row: BatchRow } | { code: ErrorCode; message: string };
-
-export async function work({ build, job, stop }: Task): Promise<Reply> {
-  const controller = new AbortController();
-  const watch = setInterval(() => Atomics.load(stop, 0) && controller.abort(), STOP_POLL_MILLISECONDS);
-  try {
-    return { row: await runJob(build, job, { signal: controller.signal }) };
-  } catch (thrown) {
-    const { code, message } = toEspalierError(thrown);
-    return { code, message };
-  } finally {
-    clearInterval(watch);
-  }
-}
-
-export const finish: () => Promise<void> = closeIdleServers;
 
 export function localExecutor(workers: number, signal: AbortSignal): Executor {
-  const stop = new Int32Array(new SharedArrayBuffer(4));
-  signal.addEventListener('abort', () => Atomics.store(stop, 0, 1));
-  const pool = new Piscina({
-    filename: __filename,
-    name: 'work',
-    minThreads: 0,
-    maxThreads: Math.ceil(workers / JOBS_PER_THREAD),
-    concurrentTasksPerWorker: JOBS_PER_THREAD,
-    idleTimeout: Number.POSITIVE_INFINITY,
-    atomics: 'disabled',
-    recordTiming: false,
-    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MEGABYTES },
-  }).on('error', () => {});
+  const threads = Math.ceil(workers / JOBS_PER_THREAD);
+  // Handing a job to a worker thread costs this one as much as tending it would, so a pool of one would be a loss.
+  const tenders: Omit<Executor, 'concurrency'> =
+    threads > 1
+      ? (require('./pool') as typeof import('./pool')).threadPool(threads, JOBS_PER_THREAD, signal)
+      : { run: (build, job) => runJob(build, job, { signal }), close: closeIdleServers };
   return {
     concurrency: workers,
-    async run(whole, job) {
-      // What a run does not need would be copied for each job.
-      const build: Build = { ...whole, loops: [], placed: { graph: null, tiles: [] } };
-      const reply: Reply = await withCore({ signal, among: workers }, (leave) => {
+    run: (build, job) =>
+      withCore({ signal, among: workers }, (leave) => {
         if (waitsForOthers(job, build)) leave();
-        return pool.run({ build, job, stop });
-      });
-      if ('row' in reply) return reply.row;
-      throw new EspalierError(reply.code, reply.message);
-    },
-    async close() {
-      // Idle workers take one task each.
-      await Promise.allSettled(pool.threads.map(() => pool.run(undefined, { name: 'finish' })));
-      await pool.destroy();
-    },
+        return tenders.run(build, job);
+      }),
+    close: tenders.close,
   };
 }

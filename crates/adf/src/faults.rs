@@ -22,7 +22,6 @@ const FATAL_SIGNALS: [c_int; 6] =
 const HANDLER_STACK_BYTES: usize = 1 << 20;
 /// How soon the timeout tries again, where it found the engine at work.
 const RETRY_MICROSECONDS: i32 = 1000;
-const MEMORY_POLL: std::time::Duration = std::time::Duration::from_millis(10);
 
 static INTERRUPTION: OnceLock<(Status, String)> = OnceLock::new();
 static ASKED_TO_STOP: AtomicBool = AtomicBool::new(false);
@@ -49,16 +48,15 @@ pub fn install(request: &Request) {
     for signal in [libc::SIGTERM, libc::SIGINT] {
         handle(signal, on_request_to_stop, libc::SA_ONSTACK | libc::SA_RESTART);
     }
-    if let Some(megabytes) = request.memory_limit_megabytes {
-        std::thread::Builder::new().spawn(move || watch_memory(megabytes)).ok();
-    }
+    let memory_limit = request.memory_limit_megabytes;
+    parent::watch(move || memory_limit.is_some_and(keeps_memory_limit));
     if let Some(seconds) = request.timeout_seconds {
         set_timer(seconds.min(1e8), RETRY_MICROSECONDS);
     }
 }
 
-/// A limit on address space would count the kernels' stacks, which are large and mostly untouched.
-fn watch_memory(megabytes: f64) {
+/// Ends the run if not. A limit on address space would count the kernels' stacks, which are large and mostly untouched.
+fn keeps_memory_limit(megabytes: f64) -> bool {
     const BYTES_PER_UNIT: f64 = if cfg!(target_os = "macos") { 1.0 } else { 1024.0 };
     let used_bytes = || {
         // Linux carries the parent's peak over into getrusage, so it is asked for the present size instead.
@@ -72,13 +70,14 @@ fn watch_memory(megabytes: f64) {
         unsafe { libc::getrusage(libc::RUSAGE_SELF, &mut usage) };
         usage.ru_maxrss as f64 * BYTES_PER_UNIT
     };
-    while used_bytes() <= megabytes * f64::from(1 << 20) {
-        std::thread::sleep(MEMORY_POLL);
+    if used_bytes() <= megabytes * f64::from(1 << 20) {
+        return true;
     }
     let message = format!("the simulation passed its memory limit of {megabytes} MB");
     parent::answer(&json!({ "report": { "status": Status::Crashed, "message": message }, "provisional": true }));
     INTERRUPTION.get_or_init(|| (Status::Crashed, message));
     set_timer(1e-6, RETRY_MICROSECONDS);
+    false
 }
 
 unsafe extern "C" {

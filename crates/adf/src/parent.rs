@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use crate::protocol::Request;
 
 const DESCRIPTOR: i32 = 3;
+const CHECK_MILLISECONDS: i32 = 10;
 
 static REQUEST: OnceLock<Request> = OnceLock::new();
 
@@ -35,9 +36,13 @@ pub fn request() -> &'static Request {
     REQUEST.get().expect("the request comes before any of the user's code")
 }
 
-/// The line closes when the parent ends in any way, and a spinning kernel must not outlive it.
-pub fn exit_when_gone() {
-    let watch = || {
+/// The line closes when the parent ends in any way, and a spinning kernel must not outlive it. The same thread calls
+/// `check` every few milliseconds, for as long as that gives true, since a second would cost a small job much.
+pub fn watch(mut check: impl FnMut() -> bool + Send + 'static) {
+    let watch = move || {
+        let mut polled = libc::pollfd { fd: DESCRIPTOR, events: libc::POLLIN, revents: 0 };
+        // SAFETY: the list is that one entry.
+        while unsafe { libc::poll(&mut polled, 1, CHECK_MILLISECONDS) } <= 0 && check() {}
         while line()
             .read(&mut [0])
             .map_or_else(|error| error.kind() == std::io::ErrorKind::Interrupted, |count| count > 0)
@@ -46,7 +51,7 @@ pub fn exit_when_gone() {
         unsafe { libc::_exit(1) }
     };
     // Without the thread, the parent can still kill its child.
-    std::thread::Builder::new().stack_size(64 << 10).spawn(watch).ok();
+    std::thread::Builder::new().spawn(watch).ok();
 }
 
 /// A later answer replaces an earlier one.

@@ -28,7 +28,6 @@ pub fn serve() -> ! {
         parent::answer(&json!({ "architecture": if device.generation == Generation::Aie1 { 10 } else { 20 } }));
         parent::exit_now(0);
     }
-    parent::exit_when_gone();
     faults::install(request);
     global_memory::load_image().unwrap_or_else(|error| parent::refuse(&error));
     let library =

@@ -9,6 +9,9 @@ fn main() {
         server::load_cpp_library();
     }
     if has("--fork-server") {
+        // Asking the processor for its features is slow in a virtual machine, and each job inherits the answer.
+        #[cfg(target_arch = "x86_64")]
+        std::hint::black_box(is_x86_feature_detected!("avx2"));
         // Returns only in a fresh child, whose request is on its way.
         server::serve();
     }
