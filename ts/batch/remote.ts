@@ -3,11 +3,11 @@ import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { listOf } from '../adf/options';
 import { waitsForOthers } from '../adf/run';
-import { exists } from '../queue/file-store';
 import { QUEUED_JOBS, Sender } from '../queue/sender';
 import type { Workplace } from '../queue/worker';
 import { withCore } from '../support/budget';
 import { EspalierError } from '../support/errors';
+import { exists } from '../support/files';
 import type { LongWork } from '../support/progress';
 import type { Executor } from './batch';
 import { Builds, inputsOf } from './builds';
@@ -54,9 +54,13 @@ export async function remoteExecutor(url: string, { signal, onProgress }: Requir
 
 const buildsByWorker = new WeakMap<Workplace, Builds>();
 
-export async function serve({ job, cwd, sources, inputs }: Order, workplace: Workplace): Promise<Answer> {
-  const { files, signal } = workplace;
-  const builds = buildsByWorker.get(workplace) ?? new Builds(signal);
+export async function serve(
+  { job, cwd, sources, inputs }: Order,
+  workplace: Workplace,
+  signal: AbortSignal,
+): Promise<Answer> {
+  const { files, among } = workplace;
+  const builds = buildsByWorker.get(workplace) ?? new Builds(workplace.signal);
   buildsByWorker.set(workplace, builds);
   const sourceRoot = await workplace.checkOut(sources);
   const runRoot = await mkdtemp(join(workplace.folder, 'run-'));
@@ -79,7 +83,7 @@ export async function serve({ job, cwd, sources, inputs }: Order, workplace: Wor
     await files.copyOut(inputs, runRoot);
     const row = await builds
       .of(moved)
-      .then((build) => withCore(workplace, () => runJob(build, moved, { signal, cwd: data('.') })))
+      .then((build) => withCore({ signal, among }, () => runJob(build, moved, { signal, cwd: data('.') })))
       .catch((error) => rowOfFailure(job, error));
     const outputs: Answer['outputs'] = {
       outputDir: await files.put([moved.outputDir], { base: moved.outputDir, isBrief: true }),

@@ -104,7 +104,7 @@ interface OpenStudy {
 
 const openStudies = new WeakMap<Workplace, Map<string, OpenStudy>>();
 
-export async function serve({ origin, task }: Payload, workplace: Workplace): Promise<Measure[]> {
+export async function serve({ origin, task }: Payload, workplace: Workplace, signal: AbortSignal): Promise<Measure[]> {
   const root = await workplace.checkOut(origin.files);
   const model = join(await workplace.checkOut(origin.modelFiles), origin.model);
   for (const { target } of userCallsOf(task)) {
@@ -126,7 +126,9 @@ export async function serve({ origin, task }: Payload, workplace: Workplace): Pr
       );
     }
     const perform = (): Promise<Measure[]> => performTask({ study: study.native.id, task });
-    return await (userCallsOf(task).length > 0 ? perform() : withCore(workplace, perform));
+    return await (userCallsOf(task).length > 0
+      ? perform()
+      : withCore({ signal, among: workplace.among, isPooled: true }, perform));
   } finally {
     if (--open.users === 0) open.timer = setTimeout(open.close, LINGER_MILLISECONDS).unref();
   }

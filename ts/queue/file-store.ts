@@ -1,11 +1,11 @@
 // Files travel through Redis by the hash of their content, outside the jobs.
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { access, mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
+import { mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join, resolve, sep } from 'node:path';
 import type { Redis } from 'ioredis';
 import { EspalierError, fileError } from '../support/errors';
-import { writeAtomically } from '../support/files';
+import { exists, writeAtomically } from '../support/files';
 import { redisFault } from './connection';
 
 const CHUNK_BYTES = 4 << 20;
@@ -21,13 +21,6 @@ const BRIEF_MARK = 'brief:';
 
 const hashOf = (bytes: Buffer): string => createHash('sha256').update(bytes).digest('hex');
 const keyOf = (name: string): string => `espalier:content:${name}`;
-
-export function exists(path: string): Promise<boolean> {
-  return access(path).then(
-    () => true,
-    () => false,
-  );
-}
 
 export class FileStore {
   private readonly uploaded = new Map<string, Promise<string[]>>();

@@ -6,6 +6,7 @@ import { version } from '../support/installation';
 import type { LongWork } from '../support/progress';
 import { addressOf, closeRedis, connectRedis, peers, QUEUE_NAME, redisFault } from './connection';
 import { FileStore } from './file-store';
+import { Presence } from './presence';
 
 /** Jobs that a sender keeps in the queue, and so the most workers that it can keep busy. */
 export const QUEUED_JOBS = 256;
@@ -14,16 +15,19 @@ export type JobKind = 'simulation' | 'study';
 
 export interface Order {
   version: string;
+  /** The key of the sender's `Presence`. */
+  sender: string;
   payload: unknown;
 }
 
 /** An error loses its code in the queue, so it travels as a value. */
-export type Reply = { value: unknown } | { code: ErrorCode; message: string };
+export type Reply = { value: unknown } | { code: ErrorCode; message: string } | { isDropped: true };
 
 /** Sends jobs to `espalier worker` processes. A job may run twice, but it is answered once. */
 export class Sender {
   readonly files: FileStore;
   private readonly pending = new Map<string, (reply: Reply) => void>();
+  private readonly presence: Presence;
   private readonly queue: Queue<Order>;
   private readonly events: QueueEvents;
 
@@ -51,6 +55,7 @@ export class Sender {
   ) {
     const { bullmq } = peers();
     this.files = new FileStore(redis);
+    this.presence = new Presence(redis);
     this.queue = new bullmq.Queue(QUEUE_NAME, { connection: redis });
     this.queue.on('error', () => {});
     this.events = new bullmq.QueueEvents(QUEUE_NAME, { connection: redis, lastEventId })
@@ -73,10 +78,19 @@ export class Sender {
     try {
       // Not awaited, so that an abort is heard while Redis is away.
       this.queue
-        .add(kind, { version, payload }, { jobId, removeOnComplete: true, removeOnFail: true })
+        .add(
+          kind,
+          { version, sender: this.presence.key, payload },
+          { jobId, removeOnComplete: true, removeOnFail: true },
+        )
         .catch((error) => this.pending.get(jobId)?.(redisFault(error)));
       const reply = await answered;
       if ('value' in reply) return reply.value as T;
+      if ('isDropped' in reply) {
+        // This process was suspended or cut off for a while, and was taken for gone.
+        this.presence.renew();
+        return await this.run(kind, payload, signal);
+      }
       if (signal?.aborted && this.redis.status === 'ready') await this.queue.remove(jobId).catch(() => undefined);
       throw new EspalierError(reply.code, reply.message);
     } finally {
@@ -86,6 +100,6 @@ export class Sender {
   }
 
   async close(): Promise<void> {
-    await closeRedis(this.redis, [this.events.close(), this.queue.close()]);
+    await closeRedis(this.redis, [this.presence.end(), this.events.close(), this.queue.close()]);
   }
 }

@@ -7,6 +7,7 @@ import { EspalierError, toEspalierError } from '../support/errors';
 import { version } from '../support/installation';
 import { addressOf, closeRedis, connectRedis, peers, QUEUE_NAME } from './connection';
 import { FileStore } from './file-store';
+import { whileWanted } from './presence';
 import type { JobKind, Order, Reply } from './sender';
 
 /** A lost worker's jobs run again after about this long. */
@@ -21,6 +22,7 @@ export interface Workplace {
   checkOut(name: string): Promise<string>;
   /** Goes away with the worker. */
   folder: string;
+  /** Aborts when the worker stops. */
   signal: AbortSignal;
   /** The jobs that the worker takes at a time, for `withCore`. */
   among: number;
@@ -38,7 +40,7 @@ export interface WorkerOptions {
 
 const HANDLERS: Record<JobKind, string> = { simulation: '../batch/remote', study: '../prune/remote' };
 
-async function perform(kind: string, order: Order, workplace: Workplace): Promise<Reply> {
+async function perform(kind: string, order: Order, workplace: Workplace, signal: AbortSignal): Promise<Reply> {
   try {
     if (order.version !== version || !Object.hasOwn(HANDLERS, kind)) {
       throw new EspalierError(
@@ -47,9 +49,10 @@ async function perform(kind: string, order: Order, workplace: Workplace): Promis
       );
     }
     const handler = require(HANDLERS[kind as JobKind]) as {
-      serve(payload: unknown, workplace: Workplace): Promise<unknown>;
+      /** `signal` ends this job alone. */
+      serve(payload: unknown, workplace: Workplace, signal: AbortSignal): Promise<unknown>;
     };
-    return { value: await handler.serve(order.payload, workplace) };
+    return { value: await handler.serve(order.payload, workplace, signal) };
   } catch (thrown) {
     const { code, message } = toEspalierError(thrown);
     return { code, message };
@@ -75,15 +78,17 @@ export async function runWorker({ redis: url, workers: asked, signal, onJob }: W
     among: workers,
     checkOut: (name) => files.checkOut(name, folder),
   };
-  const underWay = new Set<Promise<Reply>>();
+  const underWay = new Set<Promise<unknown>>();
   let done = 0;
   const worker = new bullmq.Worker<Order, Reply>(
     QUEUE_NAME,
     async (job, token) => {
-      const performing = perform(job.name, job.data, workplace);
+      const performing = whileWanted(redis, job.data.sender, stop.signal, (signal) =>
+        perform(job.name, job.data, workplace, signal),
+      );
       underWay.add(performing);
       const reply = await performing.finally(() => underWay.delete(performing));
-      if (!stop.signal.aborted) return reply;
+      if (!stop.signal.aborted) return reply ?? { isDropped: true };
       await job.moveToWait(token);
       throw new bullmq.WaitingError();
     },
@@ -95,7 +100,7 @@ export async function runWorker({ redis: url, workers: asked, signal, onJob }: W
       maxStalledCount: MOST_LOSSES,
     },
   )
-    .on('completed', () => onJob?.(++done))
+    .on('completed', (_, reply) => 'isDropped' in reply || onJob?.(++done))
     .on('error', () => {});
   try {
     await worker.waitUntilReady();
