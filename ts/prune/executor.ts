@@ -53,7 +53,7 @@ async function executorFor(study: Study, example: Task, stop: AbortSignal): Prom
   );
   // The user's function may call the library, and must then find a core free.
   const inTurn = (work: () => Promise<Measure[]>): Promise<Measure[]> =>
-    calls.length > 0 ? work() : withCore({ signal: stop, among: workers }, work);
+    calls.length > 0 ? work() : withCore({ signal: stop, among: workers, isPooled: true }, work);
   if (workers === 1 || calls.some(({ target }) => typeof target === 'function')) {
     return { concurrency: 1, run: (task) => inTurn(() => performTask({ study: study.native.id, task })) };
   }

@@ -169,7 +169,7 @@ export function withStudy<T>(
   throwIfAborted(given.signal);
   const options = withDefaults(given);
   // It waits its turn to open. After that, each of its tasks takes a core of its own.
-  return withCore({ signal: given.signal }, (leave) =>
+  return withCore({ signal: given.signal, isPooled: true }, (leave) =>
     openStudy(source, options, (study) => {
       leave();
       return work(study);

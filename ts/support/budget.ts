@@ -1,6 +1,7 @@
 // One budget of cores for all calls, workers and threads of a process. crates/binding/src/budget.rs keeps the count.
 import { availableParallelism } from 'node:os';
-import { abortedError, EspalierError, throwIfAborted } from './errors';
+import { invalidOption } from './checks';
+import { abortedError, throwIfAborted } from './errors';
 import { type Addon, callNative, runNative } from './native';
 import type { LongWork } from './progress';
 
@@ -23,9 +24,9 @@ export function setBudget(budget: Partial<Budget>): void {
   const least: Record<string, number> = { threads: 1, maxQueued: 0 };
   for (const [name, value] of Object.entries(budget ?? {})) {
     const floor = least[name];
-    if (floor === undefined) throw invalid(`a budget has no "${name}"; it has threads and maxQueued`);
+    if (floor === undefined) throw invalidOption(`a budget has no "${name}"; it has threads and maxQueued`);
     if (value !== undefined && !(Number.isInteger(value) && value >= floor && value < MOST)) {
-      throw invalid(`${name} must be a whole number from ${floor}, not ${value}`);
+      throw invalidOption(`${name} must be a whole number from ${floor}, not ${value}`);
     }
   }
   callNative((native) => native.setBudget(budget?.threads, budget?.maxQueued));
@@ -46,6 +47,8 @@ export interface Claim {
   signal?: AbortSignal;
   /** The workers of the call that this is one step of. A step waits its turn, however long the queue. */
   among?: number;
+  /** It runs on the shared tensor threads, which are as many as the cores that all other work leaves. */
+  isPooled?: boolean;
 }
 
 let cores: number | undefined;
@@ -54,14 +57,17 @@ let cores: number | undefined;
  * Runs `work` once a core is free. It must not wait for anything else that needs one, such as a user's function,
  * unless it has first given its own back with `leave`.
  */
-export async function withCore<T>({ signal, among }: Claim, work: (leave: () => void) => Promise<T>): Promise<T> {
+export async function withCore<T>(
+  { signal, among, isPooled = false }: Claim,
+  work: (leave: () => void) => Promise<T>,
+): Promise<T> {
   throwIfAborted(signal);
   cores ??= availableParallelism();
   const allowance = Math.min(Math.max(cores, among ?? 0), MOST);
   const turn = callNative((native) => new native.NativeTurn());
   const leave = (): void => turn.leave();
   try {
-    const waiting = callNative(() => turn.take(allowance, among === undefined));
+    const waiting = callNative(() => turn.take(allowance, among === undefined, isPooled));
     if (waiting) {
       signal?.addEventListener('abort', leave);
       await waiting;
@@ -74,14 +80,10 @@ export async function withCore<T>({ signal, among }: Claim, work: (leave: () => 
   }
 }
 
-/** `runNative` for work that keeps a core busy, and calls none of the user's code. */
+/** `runNative` for tensor work that calls none of the user's code. */
 export function runHeavy<T>(
-  work: LongWork,
+  work: LongWork & { threads?: number },
   start: (native: typeof Addon, job: Addon.NativeJob) => Promise<T>,
 ): Promise<T> {
-  return withCore({ signal: work.signal }, () => runNative(work, start));
-}
-
-function invalid(message: string): EspalierError {
-  return new EspalierError('INVALID_ARGUMENT', message);
+  return withCore({ signal: work.signal, isPooled: work.threads !== 1 }, () => runNative(work, start));
 }

@@ -1,5 +1,6 @@
 import type { Table } from 'apache-arrow';
-import { runHeavy } from '../support/budget';
+import { withCore } from '../support/budget';
+import { runNative } from '../support/native';
 import type { LongWork } from '../support/progress';
 import { at } from './description';
 import { profileRows } from './profile';
@@ -13,7 +14,9 @@ const arrow = (): typeof import('apache-arrow') => require('apache-arrow');
  */
 export async function readTrace(path: string, work: LongWork = {}): Promise<Table> {
   const trace = await traceAt(path, work);
-  const bytes = await runHeavy(work, (native, job) => native.sortedTrace(trace, job));
+  const bytes = await withCore({ signal: work.signal }, () =>
+    runNative(work, (native, job) => native.sortedTrace(trace, job)),
+  );
   // Unlike `tableFromIPC`, this lets the event loop turn between batches.
   const batches = [];
   for (const batch of arrow().RecordBatchReader.from(bytes)) {

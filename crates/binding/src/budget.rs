@@ -12,17 +12,24 @@ const DEFAULT_MAX_QUEUED: u32 = 4096;
 /// Resolves when the turn has come, or is given up.
 type Wake = JsDeferred<(), fn(Env) -> napi::Result<()>>;
 
-struct Waiter {
+#[derive(Clone, Copy)]
+struct Claim {
     turn: u64,
     /// It starts once fewer than this many are running, unless the user has set the number.
     allowance: u32,
+    /// Its work runs on the shared tensor threads, and not on a core of its own.
+    is_pooled: bool,
+}
+
+struct Waiter {
+    claim: Claim,
     wake: Wake,
 }
 
 struct Budget {
     threads: Option<u32>,
     max_queued: u32,
-    running: u32,
+    running: Vec<Claim>,
     turns: u64,
     waiting: VecDeque<Waiter>,
 }
@@ -30,7 +37,7 @@ struct Budget {
 static BUDGET: Mutex<Budget> = Mutex::new(Budget {
     threads: None,
     max_queued: DEFAULT_MAX_QUEUED,
-    running: 0,
+    running: Vec::new(),
     turns: 0,
     waiting: VecDeque::new(),
 });
@@ -41,14 +48,20 @@ fn budget() -> MutexGuard<'static, Budget> {
 
 impl Budget {
     fn has_room(&self, allowance: u32) -> bool {
-        self.running < self.threads.unwrap_or(allowance)
+        self.running.len() < self.threads.unwrap_or(allowance) as usize
     }
 
-    fn admit(&mut self) {
-        while self.waiting.front().is_some_and(|first| self.has_room(first.allowance)) {
-            self.running += 1;
-            self.waiting.pop_front().into_iter().for_each(|first| first.wake.resolve(|_| Ok(())));
+    /// Starts those whose turn has come, and leaves the tensor threads the cores that no other work holds.
+    fn settle(&mut self) {
+        while self.waiting.front().is_some_and(|first| self.has_room(first.claim.allowance)) {
+            if let Some(Waiter { claim, wake }) = self.waiting.pop_front() {
+                self.running.push(claim);
+                wake.resolve(|_| Ok(()));
+            }
         }
+        let on_own_core = || self.running.iter().filter(|claim| !claim.is_pooled);
+        let cores = on_own_core().map(|claim| self.threads.unwrap_or(claim.allowance) as usize).max();
+        espalier_exec::limit_threads(cores.map(|cores| cores.saturating_sub(on_own_core().count())));
     }
 }
 
@@ -67,9 +80,9 @@ pub fn set_budget(threads: Option<u32>, max_queued: Option<u32>) -> NativeBudget
     let mut budget = budget();
     budget.threads = threads.or(budget.threads);
     budget.max_queued = max_queued.unwrap_or(budget.max_queued);
-    budget.admit();
-    let Budget { threads, max_queued, running, .. } = *budget;
-    NativeBudget { threads, max_queued, running, queued: budget.waiting.len() as u32 }
+    budget.settle();
+    let Budget { threads, max_queued, .. } = *budget;
+    NativeBudget { threads, max_queued, running: budget.running.len() as u32, queued: budget.waiting.len() as u32 }
 }
 
 /// A place in the queue, and then one core. It is given back even if its worker thread is terminated.
@@ -91,13 +104,15 @@ impl NativeTurn {
         env: &'env Env,
         allowance: u32,
         may_refuse: bool,
+        is_pooled: bool,
     ) -> napi::Result<Option<PromiseRaw<'env, ()>>> {
         let mut budget = budget();
         budget.turns += 1;
-        let turn = budget.turns;
+        let claim = Claim { turn: budget.turns, allowance, is_pooled };
         if budget.waiting.is_empty() && budget.has_room(allowance) {
-            budget.running += 1;
-            self.0 = Some(turn);
+            budget.running.push(claim);
+            budget.settle();
+            self.0 = Some(claim.turn);
             return Ok(None);
         }
         if may_refuse && budget.waiting.len() >= budget.max_queued as usize {
@@ -105,8 +120,8 @@ impl NativeTurn {
             return Err(napi::Error::from_reason(format!("[QUEUE_FULL] {cause}")));
         }
         let (wake, promise) = env.create_deferred()?;
-        budget.waiting.push_back(Waiter { turn, allowance, wake });
-        self.0 = Some(turn);
+        budget.waiting.push_back(Waiter { claim, wake });
+        self.0 = Some(claim.turn);
         Ok(Some(PromiseRaw::new(env.raw(), promise.raw())))
     }
 
@@ -114,11 +129,12 @@ impl NativeTurn {
     pub fn leave(&mut self) {
         let Some(turn) = self.0.take() else { return };
         let mut budget = budget();
-        match budget.waiting.iter().position(|waiter| waiter.turn == turn).and_then(|at| budget.waiting.remove(at)) {
+        let place = budget.waiting.iter().position(|waiter| waiter.claim.turn == turn);
+        match place.and_then(|at| budget.waiting.remove(at)) {
             Some(waiter) => waiter.wake.resolve(|_| Ok(())),
-            None => budget.running -= 1,
+            None => budget.running.retain(|claim| claim.turn != turn),
         }
-        budget.admit();
+        budget.settle();
     }
 }
 

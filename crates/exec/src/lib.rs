@@ -23,4 +23,4 @@ pub use batch::Batch;
 pub use moments::{MomentSums, Moments};
 pub use program::Program;
 pub use runner::Runner;
-pub use workers::{Workers, shared_pool};
+pub use workers::{SharedPool, Workers, limit_threads};

@@ -1,12 +1,11 @@
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Condvar, Mutex, PoisonError};
 
-use espalier_exec::shared_pool;
+use espalier_exec::SharedPool;
 use espalier_support::Result;
-use rayon::ThreadPool;
 
 /// The threads and the memory that work may use.
 pub struct Resources {
-    pool: Arc<ThreadPool>,
+    pool: SharedPool,
     /// Bytes for cached activations and least-squares problems. The models come on top.
     memory: usize,
     /// The bytes of working memory that recoveries hold now.
@@ -29,7 +28,7 @@ impl Drop for Loan<'_> {
 
 impl Resources {
     pub fn new(threads: usize, memory: usize) -> Result<Self> {
-        Ok(Self { pool: shared_pool(threads)?, memory, lent: Mutex::new(0), returned: Condvar::new() })
+        Ok(Self { pool: SharedPool::new(threads)?, memory, lent: Mutex::new(0), returned: Condvar::new() })
     }
 
     /// The bytes for each of what lasts as long as a study: the decoded samples of calibration, those of scoring, and
@@ -54,11 +53,11 @@ impl Resources {
     }
 
     pub(crate) fn threads(&self) -> usize {
-        self.pool.current_num_threads()
+        self.pool.threads()
     }
 
     /// Runs `work` in the pool. It must not wait for a lock: the pool's threads take up other work while they wait.
     pub fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        self.pool.install(work)
+        self.pool.run(work)
     }
 }
