@@ -1,11 +1,13 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { appendFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import test from 'ava';
 import { batch, expandSweep } from 'espalier-aie';
 import fc from 'fast-check';
 import { cli, espalier, python, run, scratch, testWith } from '../support/index.mjs';
+import { family, until } from '../support/processes.mjs';
 import { freePort, PASSWORD, startRedis, startUntil, startWorker } from '../support/redis.mjs';
 import { fixture, graph, lines, plain, project, rowsOf, samplesIn, slowJobs, untilJournalHas } from './support.mjs';
 
@@ -50,7 +52,8 @@ test('a sweep makes a job of every combination', async (t) => {
   const cwd = scratch(t, { 'x/in.txt': '1\n1\n', 'y/in.txt': '5\n0\n' });
   const jobs = expandSweep({ graph }, { define: { GAIN: [2, 3] }, inputDir: [join(cwd, 'x'), join(cwd, 'y')] });
   const output = join(cwd, 'r.arrow');
-  t.like(await batch({ jobs, output }), { done: 4, failed: 0 });
+  // So many workers take more than one thread.
+  t.like(await batch({ jobs, output, workers: 8 }), { done: 4, failed: 0 });
   const rows = await rowsOf(output);
   t.is(rows[1].id, `GAIN=2,inputDir=${join(cwd, 'y')}`);
   t.deepEqual(
@@ -62,6 +65,11 @@ test('a sweep makes a job of every combination', async (t) => {
       [15, 15],
     ],
   );
+  t.deepEqual(expandSweep({ graph }, { cycleTimeout: [5], plFreq: [250, 500] }), [
+    { graph, id: 'plFreq=250,cycleTimeout=5', plFreq: 250, cycleTimeout: 5 },
+    { graph, id: 'plFreq=500,cycleTimeout=5', plFreq: 500, cycleTimeout: 5 },
+  ]);
+  t.throws(() => expandSweep({ graph }, { devices: ['vc1902'] }), { message: /cannot vary "devices"/ });
 });
 
 test('a killed batch goes on, and redoes only the jobs whose inputs have changed', async (t) => {
@@ -210,6 +218,39 @@ withRedis("a lost worker's jobs run again and count once, with a local run's val
   t.deepEqual(samplesIn(join(cwd, 'r_output', 'j11')), [-4, 7]);
   t.false((stderr + kept.printed).includes(PASSWORD));
 });
+
+testWith({ commands: ['redis-server'], files: ['/proc/self'] })(
+  'a worker ends a job whose sender has stopped, and runs it again if the sender was only away',
+  async (t) => {
+    const cwd = project(t, { parent: '-6\n' });
+    const url = await startRedis(t);
+    const { env, members } = family();
+    await startWorker(t, url, env);
+    const commandOf = (id) => readFile(`/proc/${id}/comm`, 'utf8').catch(() => '');
+    const sleepers = async () => {
+      const found = await Promise.all(members().map(async (id) => ((await commandOf(id)) === 'sleep\n' ? [id] : [])));
+      return found.flat();
+    };
+    const args = [cli, 'batch', 'jobs.jsonl', '-o', 'r.arrow', '--redis', url];
+    const sender = spawn(process.execPath, args, { cwd, stdio: 'ignore' });
+    t.teardown(() => sender.kill('SIGKILL'));
+    await until(async () => (await sleepers()).length > 0);
+
+    const [first] = await sleepers();
+    sender.kill('SIGSTOP');
+    const expire = "for _, key in ipairs(redis.call('keys', 'espalier:sender:*')) do redis.call('del', key) end";
+    await until(async () => {
+      await run('redis-cli', ['-u', url.replace('//:', '//default:'), 'eval', expire, '0']);
+      return (await sleepers()).length === 0;
+    });
+    sender.kill('SIGCONT');
+    await until(async () => (await sleepers()).some((id) => id !== first));
+
+    sender.kill('SIGINT');
+    t.deepEqual(await once(sender, 'exit'), [130, null]);
+    await until(async () => (await sleepers()).length === 0);
+  },
+);
 
 withRedis('Ctrl-C ends a sender and a worker whose Redis has gone', async (t) => {
   const cwd = project(t, slowJobs(60));

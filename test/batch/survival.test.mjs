@@ -1,10 +1,10 @@
-// Kills, Ctrl-C and full disks. KILLS=200 makes the first test a long one.
+// Kills, Ctrl-C and full disks. test/support/faults.mjs has the settings for a long run.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import fc from 'fast-check';
+import { kills, smallDisk, withSmallDisk } from '../support/faults.mjs';
 import { cli, espalier, run, testWith } from '../support/index.mjs';
 import { family, until } from '../support/processes.mjs';
 import { plain, project, rowsOf, samplesIn, untilJournalHas } from './support.mjs';
@@ -39,16 +39,13 @@ onLinux('killed at random moments, a batch loses no job, and ends as an undistur
   const { env, members } = family();
   const journal = join(cwd, 'r.arrow.journal');
   const wholeLines = () => (existsSync(journal) ? readFileSync(journal, 'utf8').replace(/[^\n]*$/, '') : '');
-  const moments = fc.tuple(
-    fc.noBias(fc.nat(20)),
-    fc.noBias(fc.nat(30)),
-    fc.constantFrom('SIGKILL', 'SIGKILL', 'SIGTERM'),
-  );
-  for (const [rows, milliseconds, signal] of fc.sample(moments, { seed: 5, numRuns: Number(process.env.KILLS ?? 4) })) {
+  for (const [signal, rows, wait] of kills(5)) {
     const before = wholeLines();
     const { child, exited } = start(t, cwd, env);
-    await until(() => child.exitCode !== null || wholeLines().split('\n').length > before.split('\n').length + rows);
-    await setTimeout(milliseconds);
+    await until(
+      () => child.exitCode !== null || wholeLines().split('\n').length > before.split('\n').length + 20 * rows,
+    );
+    await setTimeout(10 * wait);
     child.kill(signal);
     await exited;
     await until(() => members().length === 0);
@@ -103,3 +100,25 @@ onLinux('a full disk stops the batch, keeps the earlier table, and costs no fini
   t.true(json.done === 12 && json.resumed >= 7, JSON.stringify(json));
   t.deepEqual(await outcome(cwd), expected);
 });
+
+withSmallDisk(
+  'a batch on a full disk keeps the earlier table, and ends as if undisturbed once there is room',
+  async (t) => {
+    const calm = project(t, quickJobs(12));
+    const { expected, table } = await undisturbed(calm);
+    const { folder: cwd, leave, free } = smallDisk(t);
+    for (let blocks = 0, status = 1; status !== 0; blocks++) {
+      rmSync(cwd, { recursive: true, force: true });
+      cpSync(calm, cwd, { recursive: true });
+      leave(blocks);
+      const result = await espalier(ARGS, { cwd });
+      status = result.status;
+      t.true(status === 0 ? blocks > 0 : status === 1 && /: the disk is full/.test(result.stderr), result.stderr);
+      t.log(`${blocks} free blocks: exit ${status}`);
+      t.deepEqual(readFileSync(join(cwd, 'r.arrow')), table);
+      free();
+      t.like(await espalier(ARGS, { cwd }), { status: 0 });
+      t.deepEqual(await outcome(cwd), expected);
+    }
+  },
+);

@@ -1,68 +1,12 @@
-// Kills, full disks and damaged stored files. ESPALIER_FUZZ_ROUNDS makes each search longer.
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+// Damaged stored files. ESPALIER_FUZZ_ROUNDS makes each search longer.
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import { evaluate, finetune, getPruningRunner, getSlimModel, OfaPruner, prune } from '../../dist/index.js';
-import { cli, espalier, run, scratch } from '../support/index.mjs';
 import { classifier, idx, inputs, noise, project } from './support.mjs';
 
 const ROUNDS = Number(process.env.ESPALIER_FUZZ_ROUNDS ?? 1);
 const fixture = (name) => fileURLToPath(new URL(`fixtures/${name}`, import.meta.url));
-
-const COMMANDS = {
-  analysis: 'prune net.onnx --ratio 0.3 --data images.idx',
-  search: 'prune net.onnx --ratio 0.3 --data images.idx --method one-step --num-subnet 12',
-  training: 'finetune net.onnx --train images.idx --epochs 12 --batch-size 20',
-};
-
-/** All that a folder holds, but for the staged files that a kill leaves. */
-function contents(folder) {
-  const names = readdirSync(folder, { recursive: true }).filter((name) => !/^\.vai$|\.partial-|\.tmp/.test(name));
-  return Object.fromEntries(names.map((name) => [name, readFileSync(join(folder, name), 'latin1')]));
-}
-
-for (const [name, line] of Object.entries(COMMANDS)) {
-  test(`${name} that is killed, or cannot write, leaves whole files and ends as if undisturbed`, async (t) => {
-    const args = [...line.split(' '), '--threads', '1', '-o', 'out.onnx'];
-    const { folder: calm } = project(t);
-    const [folder, start] = [scratch(t), performance.now()];
-    const before = { ...contents(calm), 'out.onnx': 'an earlier result' };
-    const reset = () => {
-      rmSync(folder, { recursive: true });
-      cpSync(calm, folder, { recursive: true, filter: (path) => !path.includes('.vai') });
-      writeFileSync(join(folder, 'out.onnx'), before['out.onnx']);
-    };
-    t.is((await espalier(args, { cwd: calm })).status, 0);
-    const [duration, after] = [performance.now() - start, contents(calm)];
-
-    for (let round = 0; round < ROUNDS; round++) {
-      reset();
-      // A limit on the size of files fails a write halfway, as a full disk does.
-      const limited = await run(
-        'sh',
-        ['-c', `ulimit -f ${1 + (round % 8)}; exec "$@"`, 'sh', process.execPath, cli, ...args],
-        { cwd: folder },
-      );
-      t.true(limited.status === 1 && /too large/i.test(limited.stderr), limited.stderr);
-      t.like(contents(folder), before);
-      for (const moment of noise(2, round + 1)) {
-        const timeout = Math.round(duration * (0.65 + 0.35 * moment));
-        await once(
-          spawn(process.execPath, [cli, ...args], { cwd: folder, stdio: 'ignore', timeout, killSignal: 'SIGKILL' }),
-          'exit',
-        );
-        const left = contents(folder);
-        t.true([before, after].some((files) => files['out.onnx'] === left['out.onnx']));
-        for (const stored of Object.keys(left).filter((file) => file.startsWith('.vai'))) JSON.parse(left[stored]);
-      }
-      t.is((await espalier(args, { cwd: folder })).status, 0);
-      t.deepEqual(contents(folder), after);
-    }
-  });
-}
 
 /** Copies of a JSON value, each with one part replaced or left out. */
 function* mutations(value) {

@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import test from 'ava';
-import { batch, getBudget, getPruningRunner, loadModel, setBudget, simulate } from 'espalier-aie';
+import { batch, createTrainer, getBudget, getPruningRunner, loadModel, setBudget, simulate } from 'espalier-aie';
 import { graph, project as jobsProject } from '../batch/support.mjs';
 import { onnxModel } from '../model/onnx.mjs';
 import { classifier, expected, inputs, project } from '../prune/support.mjs';
@@ -22,6 +22,25 @@ function simulation(t, input, options) {
 const quietly = (options) => simulate({ onOutput() {}, ...options });
 
 test.beforeEach(() => setBudget({ threads: 1, maxQueued: 100 }));
+
+// It comes first, since it counts all tensor threads of the process.
+onLinux('tensor work keeps to the cores that simulations leave, and takes them back afterwards', async (t) => {
+  setBudget({ threads: 4 });
+  const tensorThreads = async () =>
+    (await run('sh', ['-c', `cat /proc/${process.pid}/task/*/comm`])).stdout.match(/espalier-tensor/g)?.length;
+  const spinning = new AbortController();
+  const train = { x: inputs, y: { data: new Int32Array(inputs.shape[0]), shape: [inputs.shape[0]] } };
+  const trainer = await createTrainer(classifier(), { train });
+  t.teardown(() => trainer.release());
+  const comesTo = (threads) =>
+    until(async () => (await trainer.step()) !== undefined && (await tensorThreads()) === threads);
+  await comesTo(4);
+  const spinner = quietly(simulation(t, '-2\n', { signal: spinning.signal }));
+  await comesTo(3);
+  spinning.abort();
+  await t.throwsAsync(spinner, { code: 'ABORTED' });
+  await comesTo(4);
+});
 
 test.serial('calls wait for the one core in a bounded queue, and an abort takes one out of it', async (t) => {
   setBudget({ maxQueued: 2 });

@@ -19,6 +19,27 @@ test('no way of tracing changes a cycle or a sample', async (t) => {
   }
 });
 
+test('two buffers of a kernel in one bank show as a memory stall inside each call', async (t) => {
+  const stallsWith = async (outputBanks) => {
+    const buffers = (banks) => ({ buffers: banks.map((bankId) => ({ column: 24, row: 0, bankId })) });
+    const constraints = {
+      NodeConstraints: { scale: { tile: { column: 24, row: 0 } } },
+      PortConstraints: { 'scale.in[0]': buffers([0, 1]), 'scale.out[0]': buffers(outputBanks) },
+    };
+    const [core, { trace }] = ['core(24,0)', await finish(mixedGraph({ trace: true, constraints }))];
+    const { actors } = JSON.parse(trace.schema.metadata.get('espalier.trace.header')).design;
+    const rows = rowsOf(trace).filter((row) => row.actor === core || row.kind === 'end');
+    const stalls = rows.filter((row) => row.kind === 'memory_stall');
+    const calls = rows.filter((row) => row.kind === 'kernel');
+    t.true(stalls.every((stall) => calls.some((call) => call.start <= stall.start && stall.end <= call.end)));
+    t.is(endingOf(rows).actors[actors.findIndex(({ name }) => name === core)].memoryStall, sum(stalls, length));
+    return stalls.map((row) => row.value);
+  };
+  // Half a cycle for each 32 of the buffer's 128 bytes.
+  t.deepEqual(await stallsWith([0, 1]), Array(6).fill(2));
+  t.deepEqual(await stallsWith([2, 3]), []);
+});
+
 test("each core's running, stalled and idle cycles add up to the run, however it ends", async (t) => {
   const runs = {
     finished: mixedGraph({ trace: true }),

@@ -1,7 +1,8 @@
+import { checkType } from '../support/checks';
 import { EspalierError } from '../support/errors';
 import type { LongWork } from '../support/progress';
 import { SYSTEM_OPTION_NAMES, type SystemOptions } from '../system/options';
-import { checkType, TRACE_OPTION_NAMES, type TraceOptions } from '../trace/options';
+import { TRACE_OPTION_NAMES, type TraceOptions } from '../trace/options';
 
 export type SimulationMode = 'timed' | 'functional';
 

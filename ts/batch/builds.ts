@@ -3,7 +3,8 @@ import { resolve } from 'node:path';
 import { type Build, build } from '../adf/build';
 import { hashOf } from '../adf/cache';
 import { BUILD_OPTION_NAMES, checkOptions, listOf } from '../adf/options';
-import { checkTraceOptions, checkType } from '../trace/options';
+import { checkType } from '../support/checks';
+import { checkTraceOptions } from '../trace/options';
 import type { NamedJob } from './jobs';
 
 const REMEMBERED_BUILDS = 64;

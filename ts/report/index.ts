@@ -1,12 +1,13 @@
 import { resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import { runHeavy } from '../support/budget';
+import { withCore } from '../support/budget';
+import { checkType, invalidOption } from '../support/checks';
 import { throwIfAborted } from '../support/errors';
 import { refuseOverwrite, writeAtomically } from '../support/files';
+import { runNative } from '../support/native';
 import type { LongWork } from '../support/progress';
 import { INCOMPLETE_WARNING } from '../trace/convert';
-import { checkType, invalidOption } from '../trace/options';
 import { traceAt } from '../trace/source';
 import { changes, comparison, relativeText } from './changes';
 import { findings } from './findings';
@@ -62,7 +63,9 @@ export async function writeReport(options: ReportOptions): Promise<ReportResult>
     const path = await traceAt(file, { signal });
     await refuseOverwrite(output, [file, path]);
     const window = JSON.stringify({ from, to, maxEvents });
-    const page = await runHeavy({ signal, onProgress }, (native, job) => native.tracePage(path, window, job));
+    const page = await withCore({ signal }, () =>
+      runNative({ signal, onProgress }, (native, job) => native.tracePage(path, window, job)),
+    );
     const data: RunData = { ...JSON.parse(page.description), file };
     if (from > data.summary.cycles) {
       throw invalidOption(`${file}: --from ${from} lies after the end of the run, at cycle ${data.summary.cycles}`);

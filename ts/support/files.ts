@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { mkdir, readFile, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { access, mkdir, readFile, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { TextDecoder } from 'node:util';
 import { EspalierError, fileError } from './errors';
@@ -10,7 +10,7 @@ const LONGEST_LINE = 16e6;
 type Content = string | Uint8Array | AsyncIterable<string | Uint8Array>;
 
 /** Replaces `path` with `content`, or leaves it as it was. Creates missing folders. */
-export async function writeAtomically(path: string, content: Content, mode = 0o666): Promise<void> {
+export async function writeAtomically(path: string, content: Content, mode?: number): Promise<void> {
   // Renaming over a link, a device or a pipe would replace the thing itself.
   const target = await realpath(path).catch(() => path);
   const existing = await stat(target).catch(() => undefined);
@@ -18,12 +18,20 @@ export async function writeAtomically(path: string, content: Content, mode = 0o6
   try {
     if (existing && !existing.isFile()) return await writeFile(target, content);
     await mkdir(dirname(target), { recursive: true });
-    await writeFile(staged, content, { mode, flush: true });
+    // A private file stays private.
+    await writeFile(staged, content, { mode: mode ?? existing?.mode, flush: true });
     await rename(staged, target);
   } catch (error) {
     await rm(staged, { force: true }).catch(() => undefined);
     throw fileError(path, error);
   }
+}
+
+export function exists(path: string): Promise<boolean> {
+  return access(path).then(
+    () => true,
+    () => false,
+  );
 }
 
 export async function readBytes(path: string): Promise<Buffer> {

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { repeated } from '../cli/arguments';
-import { checkType } from '../trace/options';
+import { checkType } from '../support/checks';
 
 /** What surrounds the array. Macros and include folders reach these sources too. */
 export interface SystemOptions {

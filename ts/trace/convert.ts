@@ -1,9 +1,9 @@
 import { extname, resolve } from 'node:path';
 import { withCore } from '../support/budget';
+import { checkType, invalidOption } from '../support/checks';
 import { refuseOverwrite } from '../support/files';
 import { runNative } from '../support/native';
 import type { LongWork } from '../support/progress';
-import { checkType, invalidOption } from './options';
 
 export const TRACE_FORMATS = ['vcd', 'fst', 'text', 'csv', 'ctf', 'perfetto', 'arrow'] as const;
 

@@ -1,4 +1,4 @@
-import { EspalierError } from '../support/errors';
+import { checkType, invalidOption } from '../support/checks';
 import { type Filter, type Tile, TRACE_KINDS, type TraceKind } from './description';
 
 /** What a simulation records. Recording never changes a cycle. */
@@ -42,19 +42,6 @@ const OPTION_TYPES: Record<keyof TraceOptions, string> = {
 };
 
 export const TRACE_OPTION_NAMES = Object.keys(OPTION_TYPES) as (keyof TraceOptions)[];
-
-export function invalidOption(message: string): EspalierError {
-  return new EspalierError('INVALID_ARGUMENT', message);
-}
-
-export function checkType(name: string, value: unknown, type: string): void {
-  const checks: Record<string, boolean> = {
-    list: Array.isArray(value),
-    path: typeof value === 'string' && value !== '',
-    'whole number': Number.isSafeInteger(value) && (value as number) >= 0,
-  };
-  if (!(checks[type] ?? typeof value === type)) throw invalidOption(`${name} must be a ${type}`);
-}
 
 export function checkTraceOptions(options: TraceOptions): void {
   for (const name of TRACE_OPTION_NAMES) {

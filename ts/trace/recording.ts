@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { constants } from 'node:fs';
 import { access, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
+import { invalidOption } from '../support/checks';
 import { fileError } from '../support/errors';
 import { refuseOverwrite } from '../support/files';
 import { version } from '../support/installation';
@@ -10,7 +11,7 @@ import { runNative } from '../support/native';
 import type { LongWork } from '../support/progress';
 import { writeTargets } from './convert';
 import { type Description, type Filter, type RunFacts, sameTile, type Tile, tileName } from './description';
-import { checkTraceOptions, filterOf, invalidOption, parseTiles, type TraceOptions } from './options';
+import { checkTraceOptions, filterOf, parseTiles, type TraceOptions } from './options';
 import { KEPT_TRACE_NAME, writeProfileFiles, writeRunSummary } from './profile-files';
 
 export { TRACE_OPTION_NAMES, type TraceOptions } from './options';

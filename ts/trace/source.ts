@@ -1,10 +1,10 @@
 import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
+import { checkType } from '../support/checks';
 import { EspalierError } from '../support/errors';
 import { runNative } from '../support/native';
 import type { LongWork } from '../support/progress';
 import type { Description } from './description';
-import { checkType } from './options';
 import { RUN_SUMMARY_NAME, readRunSummary } from './profile-files';
 
 export async function describeTrace(path: string, work: LongWork): Promise<Description> {

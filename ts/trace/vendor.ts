@@ -1,9 +1,10 @@
 // What the vendor's simulators mean by their tracing flags, in terms of our options.
 import { createReadStream } from 'node:fs';
-import { rm, stat } from 'node:fs/promises';
+import { rm } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { exists } from '../support/files';
 import type { LongWork } from '../support/progress';
 import { type AiesimOptions, profileSetting, vcdKinds, writeAiesimOptions } from './aiesim-options';
 import { type Target, writeTargets } from './convert';
@@ -122,11 +123,4 @@ export async function traceX86simulator<T>(
   if (tracePrint) await pipeline(createReadStream(log), process.stdout, { end: false });
   for (const target of targets) console.log(announce(target));
   return result;
-}
-
-function exists(path: string): Promise<boolean> {
-  return stat(path).then(
-    () => true,
-    () => false,
-  );
 }

@@ -22,6 +22,13 @@ pub struct Contents {
     pub files: Vec<PathBuf>,
 }
 
+impl Contents {
+    fn read_from(mut self, path: &Path) -> Self {
+        self.files.push(path.to_owned());
+        self
+    }
+}
+
 impl From<Vec<Column>> for Contents {
     fn from(columns: Vec<Column>) -> Self {
         Self { columns, ..Self::default() }
@@ -32,16 +39,14 @@ pub fn read(source: Source, options: &Options) -> Result<Contents> {
     match source {
         Source::Columns(columns) => Ok(columns.into()),
         Source::Bytes(bytes) => read_file(Buffer::from_vec(bytes), None).map_err(|error| error.at("the data")),
-        Source::Path(path) => {
-            let mut contents = if path.is_dir() { folder::read(&path, options)? } else { read_path(&path)? };
-            contents.files.push(path);
-            Ok(contents)
-        }
+        Source::Path(path) if path.is_dir() => Ok(folder::read(&path, options)?.read_from(&path)),
+        Source::Path(path) => read_path(&path),
     }
 }
 
 fn read_path(path: &Path) -> Result<Contents> {
-    read_file(bytes::map(path)?, Some(path)).map_err(|error| error.at(path.display()))
+    let contents = read_file(bytes::map(path)?, Some(path)).map_err(|error| error.at(path.display()))?;
+    Ok(contents.read_from(path))
 }
 
 fn read_file(bytes: Buffer, path: Option<&Path>) -> Result<Contents> {
