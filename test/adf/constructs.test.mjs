@@ -111,6 +111,14 @@ test('shared and external buffers are walked by their tiling, in a graph that ma
   const transposed = range(32).map((i) => (i % 4) * 8 + Math.floor(i / 4) + 20);
   t.deepEqual(valuesIn(folder, 'transposed.txt'), transposed);
   t.deepEqual(valuesIn(folder, 'columns.txt'), transposed);
+
+  const { graph, tiles } = (await build(options)).placed;
+  const places = Object.fromEntries(graph.nodes.map(({ name }, id) => [name, `${tiles[id].column},${tiles[id].row}`]));
+  t.like(places, {
+    ...{ 'add_architecture[0]': '3,2', 'shared_buffer[0]': '5,-1', original_in: '6,-3', original_out: '6,-3' },
+    ...{ 'add_architecture[1]': '25,5', 'shared_buffer[1]': '27,-1', copy_in: '28,-3', copy_out: '28,-3' },
+    'add_architecture[3]': '15,6',
+  });
 });
 
 test('the example checks itself, and gives the same cycles and times again', async (t) => {

@@ -5,6 +5,7 @@ import { EspalierError, fileError } from '../support/errors';
 import { readText } from '../support/files';
 import { cached, hashOf } from './cache';
 import type { Project } from './compile';
+import { findDevice } from './device';
 import { displayPath } from './diagnostics';
 import { graphFlavor, kernelFlavor, precompiledFlags, type Target } from './flavor';
 import { buildGraphLibrary, type GraphLibrary, type KernelCode } from './graph-library';
@@ -84,7 +85,7 @@ export async function build(settings: BuildSettings): Promise<Build> {
   };
   const salt = await runnerIdentity();
   const target: Target = {
-    architecture: await architectureOf(device, salt, settings.signal),
+    architecture: (await findDevice({ device }, settings.signal)).architecture,
     timed: mode === 'timed',
     debug: settings.gdb ?? false,
     memoryCheck: settings.enableMemoryCheck ?? false,
@@ -168,14 +169,6 @@ export async function build(settings: BuildSettings): Promise<Build> {
     warnings: [...new Set(objects.flatMap(({ value }) => value.warnings))],
     placed,
   };
-}
-
-/** The runner knows the devices. */
-async function architectureOf(device: string, salt: string, signal: AbortSignal | undefined): Promise<number> {
-  const { value } = await cached(['device', device, salt], signal, async () => ({
-    value: await askRunner<{ architecture: number }>({ action: 'device', graph: '', library: '', device }, signal),
-  }));
-  return value.architecture;
 }
 
 /** A kernel answers to its name with or without its class or namespace. */

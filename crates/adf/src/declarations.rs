@@ -9,7 +9,7 @@ pub struct Declarations {
     statements: Vec<Statement>,
     /// The statements that speak of each object, in order.
     about: HashMap<Id, Vec<Id>>,
-    /// Return addresses, outermost first, at the creation of each graph, kernel and shared buffer.
+    /// Return addresses, outermost first, at the creation of each graph and node.
     pub callers: BTreeMap<Id, Vec<usize>>,
 }
 

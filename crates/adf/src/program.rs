@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ffi::{CString, c_char, c_int};
 use std::sync::Arc;
 
-use espalier_array::{Design, Device, Generation, Graph, NodeKind, apply_constraints_file, compile};
+use espalier_array::{Design, Device, Generation, NodeKind, apply_constraints_file, compile};
 use espalier_support::{Code, Error, Result};
 use serde_json::{Value, json};
 
@@ -24,8 +24,10 @@ pub fn serve() -> ! {
         std::process::exit(2)
     });
     if request.action == Action::Device {
-        let device = Device::named(&request.device).unwrap_or_else(|error| parent::refuse(&error));
-        parent::answer(&json!({ "architecture": if device.generation == Generation::Aie1 { 10 } else { 20 } }));
+        let device = request.platform.as_deref().map_or_else(|| Device::named(&request.device), Device::of_platform);
+        let device = device.unwrap_or_else(|error| parent::refuse(&error));
+        let architecture = if device.generation == Generation::Aie1 { 10 } else { 20 };
+        parent::answer(&json!({ "name": device.name, "architecture": architecture }));
         parent::exit_now(0);
     }
     faults::install(request);
@@ -106,21 +108,8 @@ pub fn design(request: &Request) -> Result<(Arc<Design>, Handles)> {
     let in_graph_file = |error: Error| if error.message.starts_with('/') { error } else { error.at(&request.graph) };
     let (mut graph, handles) = elaborate(&declare::seal(), request, &device).map_err(in_graph_file)?;
     for file in &request.constraints {
-        constrain(&mut graph, &handles, &file.text).map_err(|error| error.at(&file.path))?;
+        let aliases = handles.aliases(&graph);
+        apply_constraints_file(&mut graph, &device, &aliases, &file.text).map_err(|error| error.at(&file.path))?;
     }
     Ok((Arc::new(compile(graph, device).map_err(in_graph_file)?), handles))
-}
-
-/// A constraint file may know a node by its C++ name, such as `gr.k[0]`, which it then bears for the moment.
-fn constrain(graph: &mut Graph, handles: &Handles, text: &str) -> Result<()> {
-    let names: Vec<String> = graph.nodes.iter().map(|node| node.name.clone()).collect();
-    let is_mentioned = |name: &str| text.contains(&format!("\"{name}\"")) || text.contains(&format!("\"{name}."));
-    for (variable, id) in &handles.variables {
-        if let Some(&node) = handles.nodes.get(id).filter(|&&node| !is_mentioned(&graph.nodes[node].name)) {
-            graph.nodes[node].name = variable.clone();
-        }
-    }
-    let applied = apply_constraints_file(graph, text);
-    graph.nodes.iter_mut().zip(names).for_each(|(node, name)| node.name = name);
-    applied
 }

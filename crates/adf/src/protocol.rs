@@ -30,6 +30,8 @@ pub struct Request {
     /// By [`KernelCode::key`].
     pub entries: HashMap<String, Entry>,
     pub device: String,
+    /// For `Action::Device`, in place of `device`.
+    pub platform: Option<String>,
     pub device_overrides: Option<TextFile>,
     pub constraints: Vec<TextFile>,
     /// The library has the debug information that gives names such as `gr.k[0]`.

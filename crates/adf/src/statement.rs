@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use espalier_array::Layer;
 use espalier_plio::Scalar;
 use serde::Deserialize;
 
@@ -103,16 +104,25 @@ pub enum Statement {
         channel: i32,
     },
     Fifo {
-        /// An `adf::tile_type`.
-        kind: u32,
+        kind: TileType,
         column: i32,
         row: i32,
     },
-    Region {
+    Area {
+        kind: TileType,
         left: i32,
         bottom: i32,
         right: i32,
         top: i32,
+    },
+    AreaGroup {
+        areas: Vec<Id>,
+        contains_routes: bool,
+        excludes_routes: bool,
+        excludes_nodes: bool,
+    },
+    NodeGroup {
+        nodes: Vec<Id>,
     },
     Places {
         places: Vec<Id>,
@@ -257,6 +267,20 @@ pub enum Part {
     Buffer,
     Stack,
     Fifo,
+}
+
+/// An `adf::tile_type`.
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub struct TileType(u32);
+
+impl From<TileType> for Layer {
+    fn from(TileType(number): TileType) -> Self {
+        match number {
+            1 => Self::Interface,
+            2 => Self::MemoryTiles,
+            _ => Self::Cores,
+        }
+    }
 }
 
 impl Sample {

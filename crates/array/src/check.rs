@@ -2,7 +2,9 @@
 
 use espalier_support::{Code, Error, Result};
 
-use crate::{Constraint, Direction, Endpoint, Graph, Node, NodeKind, Port, PortKind, Subject, Wiring, spans};
+use crate::{
+    Constraint, Direction, Endpoint, Graph, Node, NodeId, NodeKind, Port, PortKind, Region, Subject, Wiring, spans,
+};
 
 /// ADF's limit, which follows from the five bits of a packet's ID.
 const MOST_PACKET_WAYS: usize = 32;
@@ -50,14 +52,14 @@ fn check_indices(graph: &Graph) -> Result<()> {
     if let Some(net) = graph.nets.iter().position(|net| !has_port(net.from) || !has_port(net.to)) {
         return Err(invalid(format!("net {net} names a port that does not exist")));
     }
+    let all_exist = |nodes: &[NodeId]| nodes.iter().all(|&node| node < graph.nodes.len());
     let holds = |constraint: &Constraint| match constraint {
         Constraint::At { subject, .. } => exists(subject),
         Constraint::Same { first, second } | Constraint::Apart { first, second } => exists(first) && exists(second),
         Constraint::Relative { node, origin, .. } => *node.max(origin) < graph.nodes.len(),
         Constraint::Through { net, .. } => *net < graph.nets.len(),
-        Constraint::Within { nodes, .. } | Constraint::Outside { nodes, .. } => {
-            nodes.iter().all(|&node| node < graph.nodes.len())
-        }
+        Constraint::Within(Region { nodes, .. }) | Constraint::Outside { nodes, .. } => all_exist(nodes),
+        Constraint::Stamp { copy, original } => all_exist(&copy.nodes) && all_exist(&original.nodes),
     };
     match graph.constraints.iter().position(|constraint| !holds(constraint)) {
         Some(index) => Err(invalid(format!("constraint {index} names a kernel or port that does not exist"))),

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Endpoint, NodeId};
+use crate::{Device, Endpoint, NodeId};
 
 /// Row 0 is the first row of cores. Memory tiles and then the interface row lie below it, at negative rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -18,19 +18,72 @@ pub struct Tile {
 pub enum Constraint {
     /// One location, or one each for ping and pong. A PLIO or GMIO heeds the column, and takes the bank as
     /// its channel. A shared buffer's row counts from the first row of memory tiles.
-    At { subject: Subject, locations: Vec<Location> },
+    At {
+        subject: Subject,
+        locations: Vec<Location>,
+    },
     /// In one tile.
-    Same { first: Subject, second: Subject },
+    Same {
+        first: Subject,
+        second: Subject,
+    },
     /// Kernels on different cores, or memory in different banks.
-    Apart { first: Subject, second: Subject },
+    Apart {
+        first: Subject,
+        second: Subject,
+    },
     /// `node` lies so many columns and rows from `origin`. What is not a kernel heeds only the columns.
-    Relative { node: NodeId, origin: NodeId, columns: i32, rows: i32 },
-    /// Each kernel among the nodes lies in one of the areas. PLIOs and GMIOs heed the areas at row -1, if there are any.
-    Within { nodes: Vec<NodeId>, areas: Vec<Area> },
+    Relative {
+        node: NodeId,
+        origin: NodeId,
+        columns: i32,
+        rows: i32,
+    },
+    Within(Region),
     /// The nodes lie in none of the areas.
-    Outside { nodes: Vec<NodeId>, areas: Vec<Area> },
+    Outside {
+        nodes: Vec<NodeId>,
+        areas: Vec<Area>,
+    },
     /// The net, an index into the graph's, passes the switches of these tiles in turn, since its FIFOs lie there.
-    Through { net: usize, tiles: Vec<Tile> },
+    Through {
+        net: usize,
+        tiles: Vec<Tile>,
+    },
+    /// The copy is laid out as the original is, in an area of its own.
+    Stamp {
+        copy: Subgraph,
+        original: Subgraph,
+    },
+}
+
+/// Each node lies in one of the areas of its own layer, if there are any.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Region {
+    pub nodes: Vec<NodeId>,
+    pub areas: Vec<Area>,
+    /// Streams between its cores stay inside.
+    pub contains_routes: bool,
+    /// Streams between other nodes stay outside, and so must those nodes.
+    pub excludes_routes: bool,
+    pub excludes_nodes: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Subgraph {
+    pub name: String,
+    /// In the order of their creation.
+    pub nodes: Vec<NodeId>,
+}
+
+/// The three kinds of row in the array.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Layer {
+    Cores,
+    Interface,
+    MemoryTiles,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -54,9 +107,10 @@ pub struct Location {
     pub offset: Option<u32>,
 }
 
-/// Both corners belong to it.
+/// Both corners belong to it. Rows count from the first of the layer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Area {
+    pub layer: Layer,
     pub first: Tile,
     pub last: Tile,
 }
@@ -66,15 +120,21 @@ impl Tile {
         Self { column, row }
     }
 
+    pub fn shifted(self, columns: i32, rows: i32) -> Self {
+        Self::new(self.column.saturating_add(columns), self.row.saturating_add(rows))
+    }
+
     pub fn distance(self, other: Self) -> u32 {
         self.column.abs_diff(other.column) + self.row.abs_diff(other.row)
     }
 }
 
 impl Area {
-    pub fn contains(&self, tile: Tile) -> bool {
-        (self.first.column..=self.last.column).contains(&tile.column)
-            && (self.first.row..=self.last.row).contains(&tile.row)
+    pub(crate) fn contains(&self, device: &Device, tile: Tile) -> bool {
+        let row = tile.row - device.first_row(self.layer);
+        device.layer(tile) == self.layer
+            && (self.first.column..=self.last.column).contains(&tile.column)
+            && (self.layer == Layer::Interface || (self.first.row..=self.last.row).contains(&row))
     }
 }
 
@@ -84,10 +144,31 @@ impl Subject {
             Self::Node(node) | Self::Stack(node) | Self::Table(node, _) | Self::Buffer(Endpoint { node, .. }) => node,
         }
     }
+
+    /// The same part of another node.
+    pub(crate) fn of(self, node: NodeId) -> Self {
+        match self {
+            Self::Node(_) => Self::Node(node),
+            Self::Buffer(at) => Self::Buffer(Endpoint { node, ..at }),
+            Self::Stack(_) => Self::Stack(node),
+            Self::Table(_, table) => Self::Table(node, table),
+        }
+    }
 }
 
 impl fmt::Display for Tile {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "({},{})", self.column, self.row)
+    }
+}
+
+impl fmt::Display for Area {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { layer, first, last } = self;
+        match layer {
+            Layer::Cores => write!(formatter, "tiles {first}:{last}"),
+            Layer::MemoryTiles => write!(formatter, "memory tiles {first}:{last}"),
+            Layer::Interface => write!(formatter, "shim columns {}:{}", first.column, last.column),
+        }
     }
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use espalier_support::Result;
 
 use crate::place::{Context, Strategy, place};
-use crate::{Device, Endpoint, Graph, NodeId, Tile, Wiring, check, rates, route};
+use crate::{Device, Endpoint, Graph, NodeId, Tile, Wiring, check, rates, route, stamps};
 
 #[derive(Clone, Debug)]
 pub struct Design {
@@ -67,8 +67,9 @@ pub struct Route {
 }
 
 /// Checks, places and routes a graph.
-pub fn compile(graph: Graph, device: Device) -> Result<Design> {
+pub fn compile(mut graph: Graph, device: Device) -> Result<Design> {
     let wiring = check::check(&graph)?;
+    stamps::expand(&mut graph, &device)?;
     let repetitions = rates::repetitions(&graph, &wiring)?;
     let context = Context::new(&graph, &device, &wiring, &repetitions)?;
     let attempt = |strategy: Strategy| {
@@ -81,6 +82,12 @@ pub fn compile(graph: Graph, device: Device) -> Result<Design> {
         .or_else(|error| Strategy::FALLBACKS.into_iter().find_map(|other| attempt(other).ok()).ok_or(error))?;
     let (tiles, cores, memory) = (placement.tiles, placement.cores, placement.memory);
     Ok(Design { graph, device, wiring, repetitions, tiles, cores, memory, routes })
+}
+
+impl Banks {
+    pub(crate) fn first(self) -> Option<u32> {
+        (self.mask != 0).then(|| self.mask.trailing_zeros())
+    }
 }
 
 impl MemoryPlan {

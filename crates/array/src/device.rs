@@ -7,13 +7,10 @@ use espalier_timing::CoreTiming;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::Tile;
+use crate::{Layer, Tile};
 
-const DEVICES: [(&str, &str); 3] = [
-    ("vc1902", include_str!("../devices/vc1902.json")),
-    ("ve2802", include_str!("../devices/ve2802.json")),
-    ("npu1", include_str!("../devices/npu1.json")),
-];
+/// Each name with its file.
+const DEVICES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/devices.rs"));
 
 const OVERRIDES_VERSION: u64 = 1;
 
@@ -21,6 +18,8 @@ const OVERRIDES_VERSION: u64 = 1;
 #[serde(rename_all = "camelCase")]
 pub struct Device {
     pub name: String,
+    /// The boards and parts that have it, as the names of the vendor's platforms spell them.
+    pub platforms: Vec<String>,
     pub generation: Generation,
     pub clock_mhz: f64,
     pub columns: u32,
@@ -141,6 +140,17 @@ impl Device {
         Self::parse(text).map_err(|error| Error::new(Code::Internal, format!("device {name}: {error}")))
     }
 
+    /// The device that a platform's or a part's name tells. No file is read.
+    pub fn of_platform(path: &str) -> Result<Self> {
+        let devices = Self::names().map(Self::named).collect::<Result<Vec<_>>>()?;
+        let lower = path.to_lowercase();
+        let told_by = |name: &str| devices.iter().find(|it| it.platforms.iter().any(|known| name.contains(known)));
+        told_by(lower.rsplit('/').next().unwrap_or(&lower)).or_else(|| told_by(&lower)).cloned().ok_or_else(|| {
+            let known = devices.iter().flat_map(|device| device.platforms.clone()).collect::<Vec<_>>().join(", ");
+            Error::unsupported(format!("the name \"{path}\" tells no device that Espalier has; it knows {known}"))
+        })
+    }
+
     fn parse(text: &str) -> serde_json::Result<Self> {
         let mut fields: Value = serde_json::from_str(text)?;
         fields["core"] = serde_json::to_value(match Generation::deserialize(&fields["generation"])? {
@@ -164,6 +174,11 @@ impl Device {
         let mut merged = serde_json::to_value(self).map_err(invalid)?;
         merge(&mut merged, overrides, "")?;
         let device: Self = serde_json::from_value(merged).map_err(invalid)?;
+        if device.generation != self.generation {
+            return Err(Error::invalid_input(
+                "generation cannot be overridden: start from a device of that generation",
+            ));
+        }
         device.check()?;
         Ok(device)
     }
@@ -214,6 +229,27 @@ impl Device {
 
     pub fn interface_row(&self) -> i32 {
         -1 - self.memory_rows as i32
+    }
+
+    /// `row` counts from the first of the layer. The interface has only one.
+    pub fn tile_in(&self, layer: Layer, column: i32, row: i32) -> Tile {
+        Tile::new(column, self.first_row(layer)).shifted(0, if layer == Layer::Interface { 0 } else { row })
+    }
+
+    pub(crate) fn first_row(&self, layer: Layer) -> i32 {
+        match layer {
+            Layer::Cores => 0,
+            Layer::MemoryTiles => self.interface_row() + 1,
+            Layer::Interface => self.interface_row(),
+        }
+    }
+
+    pub(crate) fn layer(&self, tile: Tile) -> Layer {
+        match tile.row {
+            0.. => Layer::Cores,
+            row if row == self.interface_row() => Layer::Interface,
+            _ => Layer::MemoryTiles,
+        }
     }
 
     /// The tiles whose memory a core can address, its own first.

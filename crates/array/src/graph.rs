@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Constraint, Tiling};
+use crate::{Constraint, Layer, Tiling};
 
 /// An index into [`Graph::nodes`].
 pub type NodeId = usize;
@@ -239,6 +239,14 @@ impl Net {
 impl Node {
     pub fn kernel(&self) -> Option<&Kernel> {
         if let NodeKind::Kernel(kernel) = &self.kind { Some(kernel) } else { None }
+    }
+
+    pub fn layer(&self) -> Layer {
+        match self.kind {
+            NodeKind::Plio(_) | NodeKind::Gmio(_) => Layer::Interface,
+            NodeKind::SharedBuffer(_) => Layer::MemoryTiles,
+            _ => Layer::Cores,
+        }
     }
 
     pub fn is_packet_switch(&self) -> bool {

@@ -11,10 +11,11 @@ mod graph;
 mod place;
 mod rates;
 mod route;
+mod stamps;
 mod tiling;
 mod wiring;
 
-pub use constraint::{Area, Constraint, Location, Subject, Tile};
+pub use constraint::{Area, Constraint, Layer, Location, Region, Subgraph, Subject, Tile};
 pub use constraints_file::apply_constraints_file;
 pub use design::{Banks, BufferPlan, CorePlan, Design, MemoryPlan, Route, compile};
 pub use device::{CoreTile, Device, Generation, Interface, MemoryTile, Noc, Switch, Timing};

@@ -6,7 +6,8 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
 use espalier_support::Result;
 
-use crate::place::{Context, Placement, ran_out};
+use crate::place::fences::{self, Fence};
+use crate::place::{Context, Placement, failed, ran_out};
 use crate::{Constraint, Device, Endpoint, Net, NodeKind, PortKind, Route, Tile};
 
 const STEPS: [(i32, i32, &str); 4] = [(0, 1, "north"), (0, -1, "south"), (1, 0, "east"), (-1, 0, "west")];
@@ -58,8 +59,10 @@ pub(crate) fn route(context: &Context, placement: &Placement) -> Result<Vec<Rout
                 let Net { from, to, .. } = graph.nets[net];
                 let mut path = vec![switch(from)];
                 for &next in waypoints[net].iter().chain([&switch(to)]) {
-                    let leg = mesh.connect(path[path.len() - 1], next, &mut signal.links, round);
-                    path.extend(&leg[1..]);
+                    let fences = &context.fences.of_nets[net];
+                    let fenced_off = || failed(format!("no route stays {}", fences::describe(fences)));
+                    let leg = mesh.connect([path[path.len() - 1], next], fences, &mut signal.links, round);
+                    path.extend(&leg.ok_or_else(|| fenced_off().at(graph.net_name(net)))?[1..]);
                 }
                 paths[net] = path;
             }
@@ -177,7 +180,14 @@ impl<'a> Mesh<'a> {
     }
 
     /// Finds the cheapest path by A*, and adds its links to `owned`.
-    fn connect(&mut self, from: Tile, to: Tile, owned: &mut BTreeSet<usize>, round: u64) -> Vec<Tile> {
+    fn connect(
+        &mut self,
+        [from, to]: [Tile; 2],
+        fences: &[Fence],
+        owned: &mut BTreeSet<usize>,
+        round: u64,
+    ) -> Option<Vec<Tile>> {
+        let is_open = |tile: &Tile| *tile == to || fences.iter().all(|fence| fence.lets_pass(self.device, *tile));
         // A link that the signal owns is a little cheaper, until links run short.
         let owned_cost = if round == 0 { HOP_COST - 2 } else { HOP_COST / 4 };
         let mut best = vec![(u64::MAX, usize::MAX); self.load.len() / 4];
@@ -185,7 +195,7 @@ impl<'a> Mesh<'a> {
         let mut frontier = BinaryHeap::from([Reverse((0, 0, from))]);
         while let Some(Reverse((_, cost, tile))) = frontier.pop().filter(|Reverse((.., tile))| *tile != to) {
             for step in 0..STEPS.len() {
-                let Some(next) = self.neighbour(tile, step) else { continue };
+                let Some(next) = self.neighbour(tile, step).filter(is_open) else { continue };
                 let link = 4 * self.index(tile) + step;
                 let excess = u64::from((self.load[link] + 1).saturating_sub(self.capacity[link]));
                 let fresh_cost = (HOP_COST + self.history[link]) * (1 + excess * (2 + round.min(30)) / 2);
@@ -196,6 +206,9 @@ impl<'a> Mesh<'a> {
                 }
             }
         }
+        if best[self.index(to)].0 == u64::MAX {
+            return None;
+        }
         let mut path = vec![to];
         while let Some(&tile) = path.last().filter(|&&tile| tile != from) {
             let link = best[self.index(tile)].1;
@@ -203,6 +216,6 @@ impl<'a> Mesh<'a> {
             path.push(self.tile(link / 4));
         }
         path.reverse();
-        path
+        Some(path)
     }
 }

@@ -1,16 +1,15 @@
 //! Turns `location<...>(a) = b` and `not_equal` into the placer's constraints.
 
-use espalier_array::{Area, Constraint, Device, Graph, Location, NodeId, Subject, Tile};
+use espalier_array::{Area, Constraint, Device, Graph, Layer, Location, NodeId, Region, Subgraph, Subject, Tile};
 use espalier_support::{Error, Result};
 
 use super::Handles;
-use super::nesting::Nesting;
+use super::nesting::graph_name;
 use crate::declarations::Declarations;
 use crate::statement::{Id, Part, Statement};
 
 struct Locations<'a> {
     declarations: &'a Declarations,
-    nesting: &'a Nesting,
     graph: &'a Graph,
     handles: &'a Handles,
     device: &'a Device,
@@ -18,77 +17,122 @@ struct Locations<'a> {
 
 pub fn constraints(
     declarations: &Declarations,
-    nesting: &Nesting,
     graph: &Graph,
     handles: &Handles,
     device: &Device,
 ) -> Result<Vec<Constraint>> {
-    let locations = Locations { declarations, nesting, graph, handles, device };
+    let locations = Locations { declarations, graph, handles, device };
     let mut constraints = Vec::new();
     for (_, statement) in declarations.iter() {
         match *statement {
-            Statement::Locate { subject, place } => locations.locate(subject, place, &mut constraints)?,
-            Statement::Apart { first, second } => {
-                constraints
-                    .extend(locations.pairs(first, second).map(|(first, second)| Constraint::Apart { first, second }));
-            }
+            Statement::Locate { subject, place } => constraints.extend(locations.locate(subject, place)?),
+            Statement::Apart { first, second } => constraints.extend(locations.separate(first, second)?),
             _ => {}
         }
     }
     Ok(constraints)
 }
 
+fn lacking(form: &str) -> Error {
+    Error::unsupported(format!("Espalier lacks {form}"))
+}
+
 impl Locations<'_> {
-    fn locate(&self, subject: Id, place: Id, constraints: &mut Vec<Constraint>) -> Result<()> {
+    fn locate(&self, subject: Id, place: Id) -> Result<Vec<Constraint>> {
         let places = match self.declarations.get(place) {
             Statement::Places { places } => places.clone(),
             _ => vec![place],
         };
-        if let &Statement::Location { object, part: Part::Fifo } = self.declarations.get(subject) {
-            let tiles: Vec<Tile> = places.iter().filter_map(|&place| self.fifo_tile(place)).collect();
+        let &Statement::Location { object, part } = self.declarations.get(subject) else {
+            return Err(lacking("an assignment to another place than a location<...>()"));
+        };
+        if part == Part::Fifo {
+            let tiles = places.iter().map(|&place| self.fifo_tile(place)).collect::<Result<Vec<_>>>()?;
             let nets = self.handles.nets.get(&object).into_iter().flatten();
-            constraints.extend(nets.map(|&net| Constraint::Through { net, tiles: tiles.clone() }));
-            return Ok(());
+            return Ok(nets.map(|&net| Constraint::Through { net, tiles: tiles.clone() }).collect());
         }
-        let areas: Vec<Area> = places.iter().filter_map(|&place| self.area(place)).collect();
-        if !areas.is_empty() {
-            constraints.push(Constraint::Within { nodes: self.nodes_of(subject), areas });
-            return Ok(());
+        let is_many = self.members(subject).is_some();
+        let is_memory = self.subjects(subject).iter().any(|subject| !matches!(subject, Subject::Node(_)));
+        if let Some(region) = self.region(&places, is_many) {
+            return match is_memory {
+                true => Err(lacking("an area as the location of a kernel's buffer, stack or parameter")),
+                false => Ok(vec![Constraint::Within(Region { nodes: self.nodes_of(subject), ..region })]),
+            };
         }
-        let locations: Vec<Location> = places.iter().filter_map(|&place| self.fixed(place)).collect();
-        if !locations.is_empty() {
+        if let Some(locations) = places.iter().map(|&place| self.fixed(place)).collect::<Option<Vec<_>>>() {
             let at = |subject| Constraint::At { subject, locations: locations.clone() };
-            constraints.extend(self.subjects(subject).into_iter().map(at));
-            return Ok(());
+            return Ok(self.subjects(subject).into_iter().map(at).collect());
         }
-        match (places.first().map(|&place| (place, self.declarations.get(place))), self.is_graph(subject)) {
-            (None, _) => {}
-            // A graph stamped from another has an area of its own too, within which the placer is free.
-            (Some((_, Statement::Location { .. })), true) => {}
-            (Some((place, Statement::Location { .. })), false) => {
-                constraints
-                    .extend(self.pairs(subject, place).map(|(first, second)| Constraint::Same { first, second }));
+        match *self.declarations.get(places[0]) {
+            Statement::Location { .. } if is_many => match (self.subgraph(subject), self.subgraph(places[0])) {
+                (Some(copy), Some(original)) => Ok(vec![Constraint::Stamp { copy, original }]),
+                _ => Err(lacking("the location of one node as that of a graph")),
+            },
+            Statement::Location { .. } if self.members(places[0]).is_none() => {
+                let pairs = places.iter().flat_map(|&place| self.pairs(subject, place));
+                Ok(pairs.map(|(first, second)| Constraint::Same { first, second }).collect())
             }
-            (Some((_, &Statement::Shifted { origin, columns, rows })), _) => {
-                let pairs = self.nodes_of(subject).into_iter().zip(self.nodes_of(origin));
-                constraints.extend(pairs.map(|(node, origin)| Constraint::Relative { node, origin, columns, rows }));
+            Statement::Shifted { .. } if is_memory => {
+                Err(lacking("relative_offset for a kernel's buffer, stack or parameter"))
             }
-            _ => return Err(Error::unsupported("Espalier lacks this form of location constraint")),
+            Statement::Shifted { origin, columns, rows } => {
+                // The ports of a graph need not move with it, as few columns have a NoC.
+                let moves = |node: &NodeId| !is_many || self.graph.nodes[*node].kernel().is_some();
+                let [nodes, origins] = [subject, origin].map(|end| self.nodes_of(end).into_iter().filter(moves));
+                Ok(nodes
+                    .zip(origins)
+                    .map(|(node, origin)| Constraint::Relative { node, origin, columns, rows })
+                    .collect())
+            }
+            _ => Err(lacking("this form of location constraint")),
         }
-        Ok(())
     }
 
-    fn area(&self, place: Id) -> Option<Area> {
-        let &Statement::Region { left, bottom, right, top } = self.declarations.get(place) else { return None };
-        Some(Area { first: Tile::new(left, bottom), last: Tile::new(right, top) })
+    fn separate(&self, first: Id, second: Id) -> Result<Vec<Constraint>> {
+        for (subject, place) in [(first, second), (second, first)] {
+            let Some(region) = self.region(&[place], true) else { continue };
+            if self.subjects(subject).iter().all(|subject| matches!(subject, Subject::Node(_))) {
+                return Ok(vec![Constraint::Outside { nodes: self.nodes_of(subject), areas: region.areas }]);
+            }
+        }
+        if [first, second].iter().any(|&end| !matches!(self.declarations.get(end), Statement::Location { .. })) {
+            return Err(lacking("not_equal between memory and a fixed place"));
+        }
+        Ok(self.pairs(first, second).map(|(first, second)| Constraint::Apart { first, second }).collect())
     }
 
-    fn fifo_tile(&self, place: Id) -> Option<Tile> {
-        let &Statement::Fifo { kind, column, row } = self.declarations.get(place) else { return None };
-        let interface = self.device.interface_row();
-        // In the order of adf::tile_type.
-        let row = [row, interface, row.saturating_add(interface + 1)].get(kind as usize).copied()?;
-        Some(Tile::new(column, row))
+    /// Without its nodes. `takes_tiles` lets a single tile or shim count as an area.
+    fn region(&self, places: &[Id], takes_tiles: bool) -> Option<Region> {
+        let mut region = Region::default();
+        for &place in places {
+            let mut add = |layer, first, last| region.areas.push(Area { layer, first, last });
+            match *self.declarations.get(place) {
+                Statement::Area { kind, left, bottom, right, top } => {
+                    add(kind.into(), Tile::new(left, bottom), Tile::new(right, top));
+                }
+                Statement::Tile { column, row } if takes_tiles => {
+                    add(Layer::Cores, Tile::new(column, row), Tile::new(column, row));
+                }
+                Statement::Shim { column, .. } if takes_tiles => {
+                    add(Layer::Interface, Tile::new(column, 0), Tile::new(column, 0));
+                }
+                Statement::AreaGroup { ref areas, contains_routes, excludes_routes, excludes_nodes } => {
+                    region.areas.extend(self.region(areas, false)?.areas);
+                    region.contains_routes |= contains_routes;
+                    region.excludes_routes |= excludes_routes;
+                    region.excludes_nodes |= excludes_nodes;
+                }
+                _ => return None,
+            }
+        }
+        Some(region).filter(|_| takes_tiles || !places.is_empty())
+    }
+
+    fn fifo_tile(&self, place: Id) -> Result<Tile> {
+        match *self.declarations.get(place) {
+            Statement::Fifo { kind, column, row } => Ok(self.device.tile_in(kind.into(), column, row)),
+            _ => Err(lacking("other places for a FIFO than ss_fifo() and dma_fifo()")),
+        }
     }
 
     fn fixed(&self, place: Id) -> Option<Location> {
@@ -103,27 +147,36 @@ impl Locations<'_> {
             }
             Statement::Shifted { origin, columns, rows } => {
                 let origin = self.fixed(origin)?;
-                let tile = origin.tile.map(|tile| Tile::new(tile.column + columns, tile.row + rows));
+                let tile = origin.tile.map(|tile| tile.shifted(columns, rows));
                 Some(Location { tile, ..origin })
             }
             _ => None,
         }
     }
 
-    fn is_graph(&self, location: Id) -> bool {
-        matches!(self.declarations.get(location), Statement::Location { object, .. } if self.handles.graphs.contains_key(object))
+    /// The nodes of a graph or a group.
+    fn members(&self, location: Id) -> Option<Vec<NodeId>> {
+        let &Statement::Location { object, .. } = self.declarations.get(location) else { return None };
+        match self.declarations.get(object) {
+            Statement::Graph {} => Some(self.handles.members.get(&object).cloned().unwrap_or_default()),
+            Statement::NodeGroup { nodes } => {
+                Some(nodes.iter().filter_map(|node| self.handles.nodes.get(node).copied()).collect())
+            }
+            _ => None,
+        }
     }
 
-    /// The node that a location speaks of, or all the kernels of a graph.
+    fn subgraph(&self, location: Id) -> Option<Subgraph> {
+        let nodes = self.members(location)?;
+        let &Statement::Location { object, .. } = self.declarations.get(location) else { return None };
+        let variable = self.handles.variables.iter().find(|(_, id)| *id == object).map(|(name, _)| name.clone());
+        // Copies have one class, so a node tells them apart.
+        let holding = nodes.first().map_or(String::new(), |&node| format!(" with {}", self.graph.nodes[node].name));
+        Some(Subgraph { name: variable.unwrap_or_else(|| graph_name(self.declarations, object) + &holding), nodes })
+    }
+
     fn nodes_of(&self, location: Id) -> Vec<NodeId> {
-        match *self.declarations.get(location) {
-            Statement::Location { object, .. } if self.is_graph(location) => {
-                let kernels = self.declarations.kernels().map(|(kernel, _)| kernel);
-                let inside = kernels.filter(|&kernel| self.nesting.lineage(kernel).any(|graph| graph == object));
-                inside.map(|kernel| self.handles.nodes[&kernel]).collect()
-            }
-            _ => self.subjects(location).into_iter().map(Subject::node).collect(),
-        }
+        self.subjects(location).into_iter().map(Subject::node).collect()
     }
 
     fn pairs(&self, first: Id, second: Id) -> impl Iterator<Item = (Subject, Subject)> {
@@ -135,6 +188,9 @@ impl Locations<'_> {
     /// Unconnected objects give none: the placer has no say over them.
     fn subjects(&self, location: Id) -> Vec<Subject> {
         let &Statement::Location { object, part } = self.declarations.get(location) else { return Vec::new() };
+        if let Some(members) = self.members(location) {
+            return members.into_iter().map(Subject::Node).collect();
+        }
         match (self.handles.nodes.get(&object), self.handles.ports.get(&object)) {
             (Some(&node), _) if part == Part::Stack => vec![Subject::Stack(node)],
             (Some(&node), _) => vec![Subject::Node(node)],

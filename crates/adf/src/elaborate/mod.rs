@@ -24,6 +24,8 @@ pub struct Handles {
     /// Each graph object's top-level graph, as an index into [`Graph::graphs`].
     pub graphs: HashMap<Id, usize>,
     pub nodes: HashMap<Id, NodeId>,
+    /// The nodes inside each graph object, at any depth, in the order of their creation.
+    pub members: HashMap<Id, Vec<NodeId>>,
     /// A graph's own port stands for the ports of the nodes that it leads to.
     pub ports: HashMap<Id, Vec<Endpoint>>,
     pub samples: HashMap<Endpoint, Sample>,
@@ -71,11 +73,23 @@ pub fn elaborate(declarations: &Declarations, request: &Request, device: &Device
     let nesting = nesting::Nesting::of(declarations);
     let links = links::Links::of(declarations)?;
     let (mut graph, mut handles) = nodes::build(declarations, request, &nesting, &links)?;
-    graph.constraints = locations::constraints(declarations, &nesting, &graph, &handles, device)?;
     if request.variable_names {
         handles.variables = crate::variables::names(&request.library, declarations);
     }
+    graph.constraints = locations::constraints(declarations, &graph, &handles, device)?;
     Ok((graph, handles))
+}
+
+impl Handles {
+    /// The C++ names of the nodes, such as `gr.k[0]`. One that no member holds is known only as part of its graph.
+    pub fn aliases(&self, graph: &Graph) -> Vec<(String, NodeId)> {
+        let names = self.variables.iter().flat_map(|(variable, id)| {
+            let members = self.members.get(id).into_iter().flatten();
+            let inside = members.map(move |&node| (format!("{variable}.{}", graph.nodes[node].name), node));
+            inside.chain(self.nodes.get(id).map(|&node| (variable.clone(), node)))
+        });
+        names.collect()
+    }
 }
 
 fn invalid(message: impl Into<String>) -> Error {

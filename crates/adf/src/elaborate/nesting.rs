@@ -32,8 +32,9 @@ impl Nesting {
                 open.pop();
             }
             let is_graph = matches!(declarations.get(id), Statement::Graph {});
-            // A kernel that is created outside any constructor joins the latest graph.
-            match open.last().map(|graph| graph.id).or(nesting.top_level.last().copied().filter(|_| !is_graph)) {
+            // A kernel that is created outside any constructor joins the latest graph. A platform's ports join none.
+            let is_loose = is_graph || matches!(declarations.get(id), Statement::Plio(_) | Statement::Gmio { .. });
+            match open.last().map(|graph| graph.id).or(nesting.top_level.last().copied().filter(|_| !is_loose)) {
                 Some(parent) => drop(nesting.parents.insert(id, parent)),
                 None if is_graph => nesting.top_level.push(id),
                 None => {}
@@ -56,15 +57,18 @@ impl Nesting {
         self.top_level.iter().position(|&graph| Some(graph) == outermost).unwrap_or(0)
     }
 
-    /// Each top-level graph goes by its variable if that is a global, and else by its class.
     pub fn names(&self, declarations: &Declarations) -> Vec<String> {
-        let name = |&graph| match graph_type(declarations, graph) {
-            Some((address, class, _)) => {
-                library::symbol_at(address).map_or(class.into(), |symbol| library::demangle(&symbol))
-            }
-            None => "graph".into(),
-        };
-        self.top_level.iter().map(name).collect()
+        self.top_level.iter().map(|&graph| graph_name(declarations, graph)).collect()
+    }
+}
+
+/// A graph goes by its variable if that is a global, and else by its class.
+pub fn graph_name(declarations: &Declarations, graph: Id) -> String {
+    match graph_type(declarations, graph) {
+        Some((address, class, _)) => {
+            library::symbol_at(address).map_or(class.into(), |symbol| library::demangle(&symbol))
+        }
+        None => "graph".into(),
     }
 }
 

@@ -32,7 +32,11 @@ pub fn build(
     let graph = Graph { graphs: nesting.names(declarations), ..Graph::default() };
     let mut builder = Builder { declarations, request, nesting, links, graph, handles: Handles::default() };
     for (id, statement) in declarations.iter() {
+        let first = builder.graph.nodes.len();
         builder.add_node(id, statement)?;
+        for around in nesting.lineage(id).skip(1) {
+            builder.handles.members.entry(around).or_default().extend(first..builder.graph.nodes.len());
+        }
     }
     number_namesakes(&mut builder.graph);
     for path in &links.paths {

@@ -138,7 +138,8 @@ impl<'a> Groups<'a> {
             !context.locations(Subject::Stack(kernel)).is_empty()
                 || context.graph.endpoints(kernel).any(|(at, _)| !context.locations(Subject::Buffer(at)).is_empty())
         };
-        kernels.iter().all(|&kernel| context.repetitions[kernel] == 1 && context.areas[kernel] == context.areas[first])
+        let fences = &context.fences.of_nodes;
+        kernels.iter().all(|&kernel| context.repetitions[kernel] == 1 && fences[kernel] == fences[first])
             && !kernels.iter().any(is_placed_by_user)
             && self.check_core(&kernels).is_ok()
     }

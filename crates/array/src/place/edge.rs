@@ -2,10 +2,10 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use espalier_support::Result;
+use espalier_support::{Error, Result};
 
 use super::{Context, Strategy, failed, ran_out};
-use crate::{Constraint, Device, Direction, Node, NodeId, NodeKind, Subject, Tile};
+use crate::{Device, Direction, Node, NodeId, NodeKind, Subject, Tile};
 
 /// A resource of the interface row.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -70,42 +70,62 @@ pub(super) fn check_totals(context: &Context) -> Result<()> {
 pub(super) fn place_others(context: &Context, mut tiles: Vec<Option<Tile>>, strategy: Strategy) -> Result<Vec<Tile>> {
     let nodes = &context.graph.nodes;
     let mut order: Vec<_> = (0..nodes.len()).filter(|&node| tiles[node].is_none()).collect();
-    // Wide and constrained ports choose first, since they have the least choice.
-    order.sort_by_key(|&node| {
+    // Wide and constrained ports choose first, since they have the least choice. A stamp's copy follows its original.
+    order.sort_by_cached_key(|&node| {
         let width = Channel::of(&nodes[node]).map(|(_, count)| std::cmp::Reverse(count));
-        (nodes[node].is_interface(), pinned_column(context, &tiles, node).is_none(), width)
+        let follows = context.column_ties.iter().any(|&(follower, ..)| follower == node);
+        let is_free = context.fences.of_nodes[node].is_empty();
+        (nodes[node].is_interface(), pinned_column(context, &tiles, node).is_none(), is_free, follows, width)
     });
+    let mut rivals = vec![Vec::new(); nodes.len()];
+    for (one, other) in context.apart_nodes() {
+        rivals[one].push(other);
+        rivals[other].push(one);
+    }
     let mut interface = InterfaceRow::default();
     let mut memory_tiles = MemoryTiles::default();
     for node in order {
-        let (centre, column) = (centre(context, &tiles, node, strategy), pinned_column(context, &tiles, node));
+        let is_open = |tile| context.is_in_areas(node, tile) && rivals[node].iter().all(|&it| tiles[it] != Some(tile));
+        let centre = centre(context, &tiles, node, strategy);
+        let wish = Wish { node, centre, column: pinned_column(context, &tiles, node), is_open: &is_open };
         let tile = match (&nodes[node].kind, Channel::of(&nodes[node])) {
             (NodeKind::SharedBuffer(shared), _) => {
-                memory_tiles.place(context, node, u64::from(shared.bytes) * u64::from(shared.copies), column, centre)
+                memory_tiles.place(context, &wish, u64::from(shared.bytes) * u64::from(shared.copies))
             }
-            (_, Some(need)) => interface.place(context, node, need, column, centre),
-            _ => Ok(Tile::new(centre.column, centre.row.max(0))),
+            (_, Some(need)) => interface.place(context, &wish, need),
+            _ => Ok(place_switch(context, &wish)),
         };
-        tiles[node] = Some(tile.map_err(|error| error.at(context.name(node)))?);
+        let in_context = |error: Error| failed(error.message + &context.confinement(node)).at(context.name(node));
+        tiles[node] = Some(tile.map_err(in_context)?);
     }
     Ok(tiles.into_iter().flatten().collect())
 }
 
+/// Where a node would like to be, and where it may.
+struct Wish<'a> {
+    node: NodeId,
+    centre: Tile,
+    /// This goes before `is_open`, and a contradiction is reported once all is placed.
+    column: Option<i32>,
+    is_open: &'a dyn Fn(Tile) -> bool,
+}
+
 /// By the node's own location, or by one that ties it to a node that has its tile.
 fn pinned_column(context: &Context, tiles: &[Option<Tile>], node: NodeId) -> Option<i32> {
-    let tied = |constraint: &Constraint| {
-        let (one, origin, columns) = match *constraint {
-            Constraint::Relative { node, origin, columns, .. } => (node, origin, columns),
-            Constraint::Same { first: Subject::Node(first), second: Subject::Node(second) } => (first, second, 0),
-            _ => return None,
-        };
-        match node {
-            _ if node == one => Some(tiles[origin]?.column.saturating_add(columns)),
-            _ if node == origin => Some(tiles[one]?.column.saturating_sub(columns)),
-            _ => None,
-        }
-    };
-    context.pinned_tile(node).map(|tile| tile.column).or_else(|| context.graph.constraints.iter().find_map(tied))
+    let tied = || context.tied_column(node, |other| Some(tiles[other]?.column));
+    context.pinned_tile(node).map(|tile| tile.column).or_else(tied)
+}
+
+fn place_switch(context: &Context, wish: &Wish) -> Tile {
+    let near = Tile::new(wish.centre.column, wish.centre.row.max(0));
+    if let Some(pinned) = context.pinned_tile(wish.node).filter(|&tile| context.device.has_core(tile)) {
+        return pinned;
+    }
+    if wish.column.is_none() && (wish.is_open)(near) {
+        return near;
+    }
+    let fits = |&tile: &Tile| wish.column.is_none_or(|column| column == tile.column) && (wish.is_open)(tile);
+    context.device.core_tiles().filter(fits).min_by_key(|tile| tile.distance(near)).unwrap_or(near)
 }
 
 /// The median of the nearest nodes that have a tile.
@@ -142,14 +162,8 @@ struct InterfaceRow {
 }
 
 impl InterfaceRow {
-    fn place(
-        &mut self,
-        context: &Context,
-        node: NodeId,
-        (channel, count): (Channel, u32),
-        pinned: Option<i32>,
-        centre: Tile,
-    ) -> Result<Tile> {
+    fn place(&mut self, context: &Context, wish: &Wish, (channel, count): (Channel, u32)) -> Result<Tile> {
+        let Wish { node, centre, column: pinned, is_open } = *wish;
         let device = context.device;
         let mut columns = channel.columns(device);
         if let Some(pinned) = pinned {
@@ -164,7 +178,11 @@ impl InterfaceRow {
             }
             columns = vec![pinned];
         } else {
-            columns.retain(|&column| context.is_in_areas(node, Tile::new(column, -1)));
+            let is_open = |column: &i32| is_open(Tile::new(*column, device.interface_row()));
+            columns.retain(is_open);
+            if columns.is_empty() && channel.is_pl {
+                columns.extend((0..device.columns as i32).filter(is_open));
+            }
         }
         if columns.is_empty() {
             return Err(ran_out(format_args!("{} in its area", channel.name()), count.into(), 0));
@@ -195,14 +213,8 @@ struct MemoryTiles {
 }
 
 impl MemoryTiles {
-    fn place(
-        &mut self,
-        context: &Context,
-        node: NodeId,
-        mut wanted: u64,
-        column: Option<i32>,
-        centre: Tile,
-    ) -> Result<Tile> {
+    fn place(&mut self, context: &Context, wish: &Wish, mut wanted: u64) -> Result<Tile> {
+        let Wish { node, centre, column, is_open } = *wish;
         let device = context.device;
         let limits = device.memory_tile;
         if device.memory_rows == 0 {
@@ -221,6 +233,12 @@ impl MemoryTiles {
             }
         }
         tiles.retain(|tile| column.is_none_or(|column| column == tile.column));
+        if column.is_none() || tiles.iter().any(|&tile| is_open(tile)) {
+            tiles.retain(|&tile| is_open(tile));
+        }
+        if tiles.is_empty() {
+            return Err(ran_out("memory tiles that its constraints allow", 1, 0));
+        }
         let used_channels = |tile: Tile, way: usize| self.channels.get(&tile).map_or(0, |used| used[way]);
         let busiest = |tile: Tile| (used_channels(tile, 0) + channels[0]).max(used_channels(tile, 1) + channels[1]);
         let least_busy = tiles.iter().map(|&tile| busiest(tile)).min().unwrap_or(0);

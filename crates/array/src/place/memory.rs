@@ -7,7 +7,9 @@ use espalier_support::Result;
 
 use super::banks::{Request, TileMemory};
 use super::{Context, failed, ran_out};
-use crate::{Banks, BufferPlan, CorePlan, Direction, Endpoint, Location, MemoryPlan, NodeId, PortKind, Subject, Tile};
+use crate::{
+    Banks, BufferPlan, Constraint, CorePlan, Direction, Endpoint, Location, MemoryPlan, NodeId, PortKind, Subject, Tile,
+};
 
 /// A core loads or stores this much at once.
 const ACCESS_BYTES: u32 = 32;
@@ -44,11 +46,14 @@ struct Allocator<'a> {
     /// What a constraint puts in the same place as a subject, or in other banks.
     same: HashMap<Subject, Vec<Subject>>,
     apart: HashMap<Subject, Vec<Subject>>,
+    /// From each stamped node to its original.
+    originals: HashMap<NodeId, NodeId>,
 }
 
 pub(super) fn allocate(context: &Context, cores: &[CorePlan], tiles: &[Tile]) -> Result<MemoryPlan> {
     let allocator = Allocator::new(context, tiles);
     let mut items: Vec<_> = cores.iter().flat_map(|core| allocator.items(core)).collect();
+    let stamped: HashSet<_> = allocator.originals.iter().flat_map(|(&copy, &original)| [copy, original]).collect();
     let mut first_failure = None;
     for round in 0..MOST_ROUNDS {
         items.sort_by_key(|item| {
@@ -56,7 +61,17 @@ pub(super) fn allocate(context: &Context, cores: &[CorePlan], tiles: &[Tile]) ->
             let size = item.bytes * u64::from(item.copies);
             // Buffers that fill whole tiles leave no room for stacks, so every other round has those first.
             let is_early = round % 2 == 1 && matches!(item.subjects[0], Subject::Stack(_));
-            (!has_bank, item.locations.is_empty(), item.tiles.len() > 1, !is_early, Reverse((item.failures, size)))
+            // Originals come before their copies, and those before the nodes that could take their room.
+            let node = item.subjects[0].node();
+            let turn = (!stamped.contains(&node), allocator.originals.contains_key(&node));
+            (
+                !has_bank,
+                item.locations.is_empty(),
+                turn,
+                item.tiles.len() > 1,
+                !is_early,
+                Reverse((item.failures, size)),
+            )
         });
         match Allocator::new(context, tiles).place_all(&mut items) {
             Ok(plan) => return Ok(plan),
@@ -77,6 +92,12 @@ fn both_ways(pairs: impl Iterator<Item = (Subject, Subject)>) -> HashMap<Subject
 
 impl<'a> Allocator<'a> {
     fn new(context: &'a Context, tiles: &'a [Tile]) -> Self {
+        let stamps = context.graph.constraints.iter().filter_map(|constraint| match constraint {
+            Constraint::Stamp { copy, original } => {
+                Some(copy.nodes.iter().copied().zip(original.nodes.iter().copied()))
+            }
+            _ => None,
+        });
         Self {
             context,
             tiles,
@@ -86,6 +107,7 @@ impl<'a> Allocator<'a> {
             busy: vec![Vec::new(); tiles.len()],
             same: both_ways(context.same()),
             apart: both_ways(context.apart()),
+            originals: stamps.flatten().collect(),
         }
     }
 
@@ -156,7 +178,10 @@ impl<'a> Allocator<'a> {
         // A consumer's own tile comes first, so that each kernel of a chain holds its own input.
         let cores = || subjects.iter().rev().map(|subject| self.tiles[subject.node()]);
         let reachable = cores().take(1).flat_map(|core| context.device.memories(core));
-        let tiles = reachable.filter(|&tile| cores().all(|core| context.device.reaches(core, tile))).collect();
+        let rivals = || subjects.iter().filter_map(|subject| self.apart.get(subject)).flatten();
+        let is_barred = |tile| rivals().any(|rival| matches!(*rival, Subject::Node(node) if self.tiles[node] == tile));
+        let is_usable = |&tile: &Tile| cores().all(|core| context.device.reaches(core, tile)) && !is_barred(tile);
+        let tiles = reachable.filter(is_usable).collect();
         Item { subjects, bytes, copies, is_locked: false, dma: None, tiles, locations, failures: 0 }
     }
 
@@ -201,6 +226,18 @@ impl<'a> Allocator<'a> {
         (agree && in_reach && !item.tiles.is_empty()).then_some(Item { is_locked: !in_turn, ..item })
     }
 
+    /// Where a stamp puts each copy of the item, unless the original has borrowed memory that it cannot.
+    fn stamped_locations(&self, item: &Item) -> Option<Vec<Location>> {
+        let subject = item.subjects[0];
+        let original = *self.originals.get(&subject.node())?;
+        let (from, to) = (self.tiles[original], self.tiles[subject.node()]);
+        let shift = |banks: &Banks| {
+            let tile = banks.tile.shifted(to.column - from.column, to.row - from.row);
+            item.tiles.contains(&tile).then_some(Location { tile: Some(tile), bank: banks.first(), offset: None })
+        };
+        self.placed.get(&subject.of(original))?.iter().map(shift).collect()
+    }
+
     fn place(&mut self, item: &Item) -> Result<Vec<Banks>> {
         let related = |map: &HashMap<Subject, Vec<Subject>>| -> Vec<(Subject, Vec<Banks>)> {
             let partners = item.subjects.iter().filter_map(|subject| map.get(subject)).flatten();
@@ -214,9 +251,13 @@ impl<'a> Allocator<'a> {
         let forbidden: Vec<_> = related(&self.apart).into_iter().flat_map(|(_, copies)| copies).collect();
         let mut busy: Vec<_> = item.subjects.iter().flat_map(|subject| &self.busy[subject.node()]).copied().collect();
         let mut copies: Vec<Banks> = Vec::new();
+        let has_bank = item.locations.iter().any(|location| location.bank.or(location.offset).is_some());
+        let stamped = self.stamped_locations(item).filter(|_| !has_bank && item.failures == 0);
+        let locations = stamped.as_ref().unwrap_or(&item.locations);
         for copy in 0..item.copies {
-            let location = item.locations.get(copy as usize).copied().unwrap_or_else(|| Location {
-                tile: item.locations.first().and_then(|first| first.tile),
+            let location = locations.get(copy as usize).copied().unwrap_or_else(|| Location {
+                tile: locations.first().and_then(|first| first.tile),
+                bank: partner.as_ref().filter(|_| copy == 0).and_then(|(_, copies)| copies[0].first()),
                 ..Location::default()
             });
             // A DMA reaches only its own tile, which therefore holds every copy.
@@ -240,7 +281,11 @@ impl<'a> Allocator<'a> {
     fn choose_tile(&self, item: &Item, fixed: Option<Tile>, request: Request) -> Result<Tile> {
         if let Some(tile) = fixed.filter(|tile| !item.tiles.contains(tile)) {
             let core = self.tiles[item.subjects[0].node()];
-            return Err(failed(format!("it must lie in tile {tile}, which the core at {core} cannot reach")));
+            let fault = match self.context.device.reaches(core, tile) {
+                true => "not_equal forbids".into(),
+                false => format!("the core at {core} cannot reach"),
+            };
+            return Err(failed(format!("it must lie in tile {tile}, which {fault}")));
         }
         let tiles = || item.tiles.iter().copied().filter(|&tile| fixed.is_none_or(|fixed| fixed == tile));
         let users = || item.subjects.iter().flat_map(|subject| &self.busy[subject.node()]);
@@ -252,9 +297,13 @@ impl<'a> Allocator<'a> {
         let roomiest = || tiles().max_by_key(|tile| self.memories[tile].spare_bytes());
         // Spilling into a neighbour spares conflicts, but only an idle neighbour can afford it.
         let is_idle = |tile: &Tile| !self.occupied.contains(tile);
-        let cost =
-            |tile: &Tile| (is_crowded(*tile) || (*tile != item.tiles[0] && !is_idle(tile)), *tile != item.tiles[0]);
-        let tile = fitting.min_by_key(cost).or_else(roomiest).unwrap_or_default();
+        let strays = |tile: Tile| !item.subjects.iter().any(|subject| self.context.is_in_areas(subject.node(), tile));
+        let cost = |&tile: &Tile| {
+            let is_borrowed = tile != item.tiles[0];
+            (strays(tile), is_crowded(tile) || (is_borrowed && !is_idle(&tile)), is_borrowed)
+        };
+        let tile = fitting.min_by_key(cost).or_else(roomiest);
+        let tile = tile.ok_or_else(|| failed("its not_equal constraints leave it no tile"))?;
         self.memories[&tile].check(tile, request).map(|()| tile)
     }
 

@@ -3,6 +3,7 @@
 mod banks;
 mod cores;
 mod edge;
+pub(crate) mod fences;
 mod memory;
 mod tiles;
 
@@ -10,7 +11,10 @@ use std::collections::HashMap;
 
 use espalier_support::{Code, Error, Result};
 
-use crate::{Area, Constraint, CorePlan, Device, Endpoint, Graph, Location, MemoryPlan, NodeId, Subject, Tile, Wiring};
+use crate::{
+    Constraint, CorePlan, Device, Endpoint, Graph, Location, MemoryPlan, NodeId, Region, Subject, Tile, Wiring,
+};
+use fences::Fences;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Strategy {
@@ -45,8 +49,9 @@ pub(crate) struct Context<'a> {
     repetitions: &'a [u32],
     flow_order: Vec<NodeId>,
     locations: HashMap<Subject, &'a [Location]>,
-    /// By node: lists of areas, each with whether the node must lie in one of them or in none.
-    areas: Vec<Vec<(&'a [Area], bool)>>,
+    pub fences: Fences<'a>,
+    /// Each pair of nodes of which at most one is a kernel, with the columns from the second to the first.
+    column_ties: Vec<(NodeId, NodeId, i32)>,
 }
 
 pub(crate) fn place(context: &Context, strategy: Strategy) -> Result<Placement> {
@@ -59,6 +64,7 @@ pub(crate) fn place(context: &Context, strategy: Strategy) -> Result<Placement> 
         core.kernels.iter().for_each(|&kernel| tiles[kernel] = Some(core.tile));
     }
     let tiles = edge::place_others(context, tiles, strategy)?;
+    context.check_tiles(&tiles)?;
     let memory = memory::allocate(context, &cores, &tiles)?;
     Ok(Placement { tiles, cores, memory })
 }
@@ -74,20 +80,21 @@ pub(crate) fn ran_out(resource: impl std::fmt::Display, wanted: u64, available: 
 impl<'a> Context<'a> {
     pub fn new(graph: &'a Graph, device: &'a Device, wiring: &'a Wiring, repetitions: &'a [u32]) -> Result<Self> {
         let mut locations = HashMap::new();
-        let mut areas = vec![Vec::new(); graph.nodes.len()];
+        let mut column_ties = Vec::new();
         for constraint in &graph.constraints {
-            match constraint {
+            match *constraint {
                 // The last one counts, as it does for an assignment.
-                Constraint::At { subject, locations: given } => drop(locations.insert(*subject, given.as_slice())),
-                Constraint::Within { nodes, areas: given } | Constraint::Outside { nodes, areas: given } => {
-                    let is_within = matches!(constraint, Constraint::Within { .. });
-                    nodes.iter().for_each(|&node| areas[node].push((&given[..], is_within)));
+                Constraint::At { subject, locations: ref given } => drop(locations.insert(subject, given.as_slice())),
+                Constraint::Relative { node, origin, columns, .. } => column_ties.push((node, origin, columns)),
+                Constraint::Same { first: Subject::Node(one), second: Subject::Node(other) } => {
+                    column_ties.push((one, other, 0));
                 }
                 _ => {}
             }
         }
-        let context =
-            Self { graph, device, wiring, repetitions, flow_order: wiring.flow_order(graph), locations, areas };
+        column_ties.retain(|&(one, other, _)| [one, other].iter().any(|&node| graph.nodes[node].kernel().is_none()));
+        let (flow_order, fences) = (wiring.flow_order(graph), Fences::new(graph));
+        let context = Self { graph, device, wiring, repetitions, flow_order, locations, fences, column_ties };
         context.check_locations()?;
         Ok(context)
     }
@@ -99,6 +106,12 @@ impl<'a> Context<'a> {
                 && let Some(tile) = tiles.iter().find(|&&tile| !self.device.has_switch(tile))
             {
                 return Err(failed(format!("{name} has no tile {tile} for its FIFO")).at(self.graph.net_name(*net)));
+            }
+            if let Constraint::Within(Region { areas, .. }) | Constraint::Outside { areas, .. } = constraint
+                && let Some(area) =
+                    areas.iter().find(|it| it.first.column > it.last.column || it.first.row > it.last.row)
+            {
+                return Err(failed(format!("the area of {area} is empty: its lower left corner comes first")));
             }
             let Constraint::At { subject, locations } = constraint else { continue };
             let on_core = self.graph.nodes[subject.node()].kernel().is_some();
@@ -119,6 +132,33 @@ impl<'a> Context<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Each step heeds what it knows of, so constraints that contradict each other show only in the result.
+    fn check_tiles(&self, tiles: &[Tile]) -> Result<()> {
+        for (node, &tile) in tiles.iter().enumerate() {
+            if let Some(fence) = self.fences.of_nodes[node].iter().find(|fence| !fence.lets_lie(self.device, tile)) {
+                let place = if tile.row < 0 { format!("in column {}", tile.column) } else { format!("at {tile}") };
+                let cause = format!("it must lie {fence}, but another constraint puts it {place}");
+                return Err(failed(cause).at(self.name(node)));
+            }
+        }
+        for &(node, origin, columns) in &self.column_ties {
+            let found = tiles[node].column - tiles[origin].column;
+            if found != columns {
+                let origin = self.name(origin);
+                let cause =
+                    format!("it must lie {columns} columns from {origin}, but other constraints make it {found}");
+                return Err(failed(cause).at(self.name(node)));
+            }
+        }
+        match self.apart_nodes().find(|&(one, other)| tiles[one] == tiles[other]) {
+            Some((one, other)) => {
+                Err(failed(format!("it must lie apart from {}, but has no other place", self.name(other)))
+                    .at(self.name(one)))
+            }
+            None => Ok(()),
+        }
     }
 
     fn name(&self, node: NodeId) -> &str {
@@ -142,11 +182,30 @@ impl<'a> Context<'a> {
         self.locations(Subject::Node(node)).first()?.tile
     }
 
-    /// Whether the node's areas allow the tile. Row -1 stands for the interface.
     fn is_in_areas(&self, node: NodeId, tile: Tile) -> bool {
-        let applies = |areas: &[Area]| tile.row >= 0 || areas.iter().any(|area| area.first.row < 0);
-        let mut lists = self.areas[node].iter().filter(|(areas, _)| applies(areas));
-        lists.all(|(areas, is_within)| areas.iter().any(|area| area.contains(tile)) == *is_within)
+        self.fences.of_nodes[node].iter().all(|fence| fence.lets_lie(self.device, tile))
+    }
+
+    /// Ends a message about a node that found no room.
+    fn confinement(&self, node: NodeId) -> String {
+        let fences = &self.fences.of_nodes[node];
+        if fences.is_empty() { String::new() } else { format!("; it must lie {}", fences::describe(fences)) }
+    }
+
+    /// The column that a tie gives the node, where `column_of` knows that of the other end.
+    fn tied_column(&self, node: NodeId, column_of: impl Fn(NodeId) -> Option<i32>) -> Option<i32> {
+        self.column_ties.iter().find_map(|&(one, origin, columns)| match node {
+            _ if node == one => Some(column_of(origin)?.saturating_add(columns)),
+            _ if node == origin => Some(column_of(one)?.saturating_sub(columns)),
+            _ => None,
+        })
+    }
+
+    fn apart_nodes(&self) -> impl Iterator<Item = (NodeId, NodeId)> {
+        self.apart().filter_map(|pair| match pair {
+            (Subject::Node(one), Subject::Node(other)) => Some((one, other)),
+            _ => None,
+        })
     }
 
     /// The pairs of the `Apart` constraints.

@@ -34,6 +34,8 @@ struct Placer<'a> {
     ties: Vec<Vec<(usize, Tie)>>,
     /// By core: the tiles that hold memory of its kernels by constraint.
     must_reach: Vec<Vec<Tile>>,
+    /// By core: what a tie to a located PLIO, GMIO or shared buffer demands.
+    columns: Vec<Option<i32>>,
     /// By node. Other nodes than kernels get the tile of their first kernel, which draws the rest near.
     tiles: Vec<Option<Tile>>,
     taken: HashSet<Tile>,
@@ -95,9 +97,11 @@ impl<'a> Placer<'a> {
         }
         let pinned = |node: NodeId| context.pinned_tile(node).filter(|_| core_of[node].is_none());
         let tiles = (0..graph.nodes.len()).map(|node| pinned(node).map(|tile| Tile::new(tile.column, 0))).collect();
+        let tied = |&kernel: &NodeId| context.tied_column(kernel, |other| Some(pinned(other)?.column));
+        let columns = cores.iter().map(|kernels| kernels.iter().find_map(tied)).collect();
         let limits = [device.tile.memory_bytes, device.tile.dma_channels, device.tile.dma_channels].map(u64::from);
         let spare = vec![limits; device.core_tiles().count()];
-        Self { context, cores, strategy, ties, must_reach, tiles, taken: HashSet::new(), spare, tries: 0 }
+        Self { context, cores, strategy, ties, must_reach, columns, tiles, taken: HashSet::new(), spare, tries: 0 }
     }
 
     /// Cores that ties hold together. Each one after the first is tied to an earlier one.
@@ -128,6 +132,7 @@ impl<'a> Placer<'a> {
     fn allows(&self, core: usize, tile: Tile) -> bool {
         let context = self.context;
         self.must_reach[core].iter().all(|&memory| context.device.reaches(tile, memory))
+            && self.columns[core].is_none_or(|column| column == tile.column)
             && self.cores[core].iter().all(|&kernel| match context.pinned_tile(kernel) {
                 Some(pinned) => pinned == tile,
                 None => context.is_in_areas(kernel, tile),
@@ -262,16 +267,20 @@ impl<'a> Placer<'a> {
 
     fn explain(&self, shape: &[usize]) -> espalier_support::Error {
         let name = |core: usize| self.context.name(self.cores[core][0]);
+        let confinement = |core: usize| self.context.confinement(self.cores[core][0]);
         if let Some(&core) = shape.iter().find(|&&core| self.freedom(core) == 0) {
-            return failed("no tile meets its location and reaches all its located buffers").at(name(core));
+            let cause = format!("no tile meets its location and reaches all its located buffers{}", confinement(core));
+            return failed(cause).at(name(core));
         }
         if let [core] = *shape {
             let allowed = self.freedom(core);
-            return failed(format!("out of cores: all {allowed} that its constraints allow are taken")).at(name(core));
+            let cause =
+                format!("out of cores: all {allowed} that its constraints allow are taken{}", confinement(core));
+            return failed(cause).at(name(core));
         }
         let names: Vec<_> = shape.iter().take(6).map(|&core| name(core)).collect();
         failed(format!(
-            "the {} kernels that cascades or relative locations tie together ({}{}) fit nowhere: a cascade joins \
+            "the {} kernels that cascades, relative locations or stamps tie together ({}{}) fit nowhere: a cascade joins \
              neighbours in the direction of their row, and their locations must allow that",
             shape.len(),
             names.join(", "),

@@ -119,7 +119,7 @@ impl Model {
             graph.constraints.extend(tile.map(Some).map(at));
         }
         if let Some(constraints) = &self.constraints {
-            apply_constraints_file(&mut graph, constraints).map_err(|error| error.at("constraints"))?;
+            apply_constraints_file(&mut graph, &device, &[], constraints).map_err(|error| error.at("constraints"))?;
         }
         let options = Options {
             mode: self.mode,

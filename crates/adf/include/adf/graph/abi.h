@@ -84,6 +84,13 @@ inline uint32_t declare(const char *statement, std::initializer_list<field> fiel
   return espalier_declare(statement, fields.begin(), fields.size());
 }
 
+/// Declares an object that belongs to the graph whose constructor is running.
+__attribute__((noinline)) inline uint32_t declare_member(const char *statement, std::initializer_list<field> fields) {
+  const uint32_t id = declare(statement, fields);
+  espalier_note_caller(id, __builtin_return_address(0));
+  return id;
+}
+
 template <typename T> void describe(uint32_t object, const char *key, const T &value) {
   declare(key, {{"object", object}, {"value", value}});
 }

@@ -21,8 +21,8 @@ public:
 
   PLIO(const std::string &name, plio_type width = plio_32_bits, const std::string &file = "", double megahertz = 0,
        bool binary = false, bool hex = false) {
-    espalier_id = espalier::graph::declare("plio", {{"name", name}, {"width_bits", 32 << width}, {"file", file},
-                                                    {"megahertz", megahertz}, {"binary", binary}, {"hex", hex}});
+    espalier_id = espalier::graph::declare_member("plio", {{"name", name}, {"width_bits", 32 << width}, {"file", file},
+                                                           {"megahertz", megahertz}, {"binary", binary}, {"hex", hex}});
   }
 
   PLIO(const std::string &name, const std::string &file) : PLIO(name, plio_32_bits, file) {}
@@ -37,8 +37,8 @@ class GMIO : public IoAttr {
 public:
   GMIO() = default;
 
-  GMIO(const std::string &name, size_t burst_bytes, size_t bandwidth) {
-    espalier_id = espalier::graph::declare("gmio", {{"name", name}, {"burst", burst_bytes}, {"bandwidth", bandwidth}});
+  GMIO(const std::string &name, size_t burst_bytes, size_t /* bandwidth, for the compiler of the NoC */) {
+    espalier_id = espalier::graph::declare_member("gmio", {{"name", name}, {"burst", burst_bytes}});
   }
 
   static void *malloc(size_t bytes) { return espalier_gmio_allocate(bytes); }

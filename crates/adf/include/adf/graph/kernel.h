@@ -151,9 +151,8 @@ private:
   friend struct bypass;
 
   kernel(size_t function, const char *type, site at) {
-    const uint32_t id = espalier::graph::declare(
+    const uint32_t id = espalier::graph::declare_member(
         "kernel", {{"address", function}, {"type", type}, {"file", at.file}, {"line", at.line}});
-    espalier_note_caller(id, __builtin_return_address(0));
     espalier_become(id, 0, 0);
     inout.espalier_own(id);
     param.espalier_own(id);

@@ -9,6 +9,7 @@ namespace adf {
 struct buffer {};
 struct stack {};
 struct fifo {};
+struct group {};
 
 enum tile_type { aie_tile, shim_tile, memory_tile };
 
@@ -81,8 +82,9 @@ inline location_constraint shim(int column, int channel = -1) {
   return espalier::graph::place("shim", {{"column", column}, {"channel", channel}});
 }
 
-inline location_constraint bounding_box(int left, int bottom, int right, int top) {
-  return espalier::graph::place("region", {{"left", left}, {"bottom", bottom}, {"right", right}, {"top", top}});
+inline location_constraint bounding_box(int left, int bottom, int right, int top, tile_type type = aie_tile) {
+  return espalier::graph::place(
+      "area", {{"kind", int(type)}, {"left", left}, {"bottom", bottom}, {"right", right}, {"top", top}});
 }
 
 /// A FIFO's place binds the route. Its depth comes from `fifo_depth`.
@@ -99,16 +101,31 @@ struct tile_range {
   int column_min, row_min, column_max, row_max;
 };
 
-/// Only the ranges of compute tiles bind the placer.
-inline location_constraint area_group(const std::vector<tile_range> &ranges, bool /* contain_routing */ = false,
-                                      bool /* exclusive_routing */ = false, bool /* exclusive_placement */ = false) {
+inline location_constraint area_group(const std::vector<tile_range> &ranges, bool contain_routing = false,
+                                      bool exclusive_routing = false, bool exclusive_placement = false) {
   std::vector<uint32_t> ids;
-  for (const tile_range &range : ranges) {
-    if (range.type != aie_tile) continue;
-    ids.push_back(bounding_box(range.column_min, range.row_min, range.column_max, range.row_max).espalier_id);
+  for (const auto &[type, left, bottom, right, top] : ranges) {
+    ids.push_back(bounding_box(left, bottom, right, top, type).espalier_id);
   }
-  return espalier::graph::place("places", {{"places", ids}});
+  return espalier::graph::place("area_group", {{"areas", ids},
+                                               {"contains_routes", contain_routing},
+                                               {"excludes_routes", exclusive_routing},
+                                               {"excludes_nodes", exclusive_placement}});
 }
+
+/// One graph's location can be given to another only as a stamp, so the word adds nothing.
+inline location_constraint stamp(const location_constraint &original) { return original; }
+
+/// Nodes that `location<group>` keeps in one area.
+struct node_group {
+  uint32_t espalier_id = 0;
+
+  template <typename Nodes = std::vector<espalier::graph::node>> static node_group create(const Nodes &nodes) {
+    std::vector<uint32_t> ids;
+    for (const espalier::graph::node &node : nodes) ids.push_back(node.espalier_id);
+    return {espalier::graph::declare("node_group", {{"nodes", ids}})};
+  }
+};
 
 struct relative_coordinate {
   int col_offset = 0;

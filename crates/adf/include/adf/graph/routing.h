@@ -8,7 +8,7 @@ namespace adf {
 template <size_t Ways> struct pktsplit : espalier::graph::node {
   static pktsplit create() {
     pktsplit created;
-    created.espalier_become(espalier::graph::declare("packet_split", {}), 1, Ways);
+    created.espalier_become(espalier::graph::declare_member("packet_split", {}), 1, Ways);
     return created;
   }
 };
@@ -16,20 +16,21 @@ template <size_t Ways> struct pktsplit : espalier::graph::node {
 template <size_t Ways> struct pktmerge : espalier::graph::node {
   static pktmerge create() {
     pktmerge created;
-    created.espalier_become(espalier::graph::declare("packet_merge", {}), Ways, 1);
+    created.espalier_become(espalier::graph::declare_member("packet_merge", {}), Ways, 1);
     return created;
   }
 };
 
+template <typename T> uint32_t espalier_declare_memory(const char *statement, const std::vector<uint32_t> &dimensions) {
+  return espalier::graph::declare_member(statement, {{"dimensions", dimensions},
+                                                     {"scalar", espalier::graph::scalar_name<T>()},
+                                                     {"element_bits", espalier::bits_of<T>}});
+}
+
 template <typename T> struct shared_buffer : espalier::graph::node {
-  __attribute__((noinline)) static shared_buffer create(const std::vector<uint32_t> &dimensions, size_t inputs,
-                                                        size_t outputs) {
-    const uint32_t id = espalier::graph::declare("shared_buffer", {{"dimensions", dimensions},
-                                                                   {"scalar", espalier::graph::scalar_name<T>()},
-                                                                   {"element_bits", espalier::bits_of<T>}});
-    espalier_note_caller(id, __builtin_return_address(0));
+  static shared_buffer create(const std::vector<uint32_t> &dimensions, size_t inputs, size_t outputs) {
     shared_buffer created;
-    created.espalier_become(id, inputs, outputs);
+    created.espalier_become(espalier_declare_memory<T>("shared_buffer", dimensions), inputs, outputs);
     return created;
   }
 };
@@ -37,11 +38,8 @@ template <typename T> struct shared_buffer : espalier::graph::node {
 /// An array in the host's memory. Each port is a GMIO that walks it in the order of the port's tiling.
 template <typename T> struct external_buffer : espalier::graph::node {
   static external_buffer create(const std::vector<uint32_t> &dimensions, size_t inputs, size_t outputs) {
-    const uint32_t id = espalier::graph::declare("external_buffer", {{"dimensions", dimensions},
-                                                                     {"scalar", espalier::graph::scalar_name<T>()},
-                                                                     {"element_bits", espalier::bits_of<T>}});
     external_buffer created;
-    created.espalier_become(id, inputs, outputs);
+    created.espalier_become(espalier_declare_memory<T>("external_buffer", dimensions), inputs, outputs);
     for (uint32_t size : dimensions) created.bytes_ *= size;
     return created;
   }

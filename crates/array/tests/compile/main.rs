@@ -1,5 +1,7 @@
 //! Checks, placement and routing, through `compile`.
 
+mod constraints;
+
 use std::collections::{HashMap, HashSet};
 
 use espalier_array::{
@@ -38,6 +40,10 @@ fn chains(lanes: usize, length: usize, kind: PortKind, runtime_ratio: f64) -> Gr
 
 fn on(device: &str, graph: Graph) -> Result<Design> {
     compile(graph, Device::named(device)?)
+}
+
+fn constrain(graph: &mut Graph, device: &str, json: &str) -> Result<()> {
+    apply_constraints_file(graph, &Device::named(device)?, &[], json)
 }
 
 fn pinned(mut graph: Graph, tiles: &[(i32, i32)]) -> Graph {
@@ -194,11 +200,8 @@ fn what_cannot_be_built_says_why() {
     };
     let mut on_one_channel = chains(2, 1, buffer(64), 1.0);
     let shim = r#"{"shim": {"column": 9, "channel": 2}}"#;
-    apply_constraints_file(
-        &mut on_one_channel,
-        &format!(r#"{{"NodeConstraints": {{"g.n0": {shim}, "g.n3": {shim}}}}}"#),
-    )
-    .unwrap();
+    constrain(&mut on_one_channel, "vc1902", &format!(r#"{{"NodeConstraints": {{"g.n0": {shim}, "g.n3": {shim}}}}}"#))
+        .unwrap();
     let cases = [
         ("vc1902", chains(1, 401, buffer(64), 1.0), "out of cores on vc1902: 401 wanted, 400 available"),
         (
@@ -229,37 +232,10 @@ fn what_cannot_be_built_says_why() {
 }
 
 #[test]
-fn a_constraints_file_holds() {
-    let mut graph = chains(1, 3, buffer(64), 0.3);
-    let file = r#"{
-        "NodeConstraints": {
-            "g.n0": { "shim": { "column": 9 } },
-            "g.n1": { "tile": { "column": 2, "row": 1 }, "not_colocated_nodes": ["g.n2"], "cycles": 77 }
-        },
-        "PortConstraints": { "g.n1.in[0]": { "buffers": [{ "column": 2, "row": 2, "bankId": 3 }, { "column": 2, "row": 2, "offset": 8192 }] } },
-        "GlobalConstraints": { "areaGroup": { "nodeGroup": ["g.*3"], "tileGroup": ["(30,4):(31,4)"] } }
-    }"#;
-    apply_constraints_file(&mut graph, file).unwrap();
-    assert_eq!(graph.nodes[1].kernel().unwrap().cycles, Some(77));
-    let design = on("vc1902", graph.clone()).unwrap();
-    assert_eq!(
-        [design.tiles[0], design.tiles[1], design.tiles[3]],
-        [Tile::new(9, -1), Tile::new(2, 1), Tile::new(30, 4)]
-    );
-    assert_ne!(design.tiles[1], design.tiles[2]);
-    let copies = &design.memory.buffers[design.memory.buffer_of[&(1, 0).into()]].copies;
-    assert_eq!(
-        copies.iter().map(|copy| (copy.tile, copy.mask)).collect::<Vec<_>>(),
-        [(Tile::new(2, 2), 8), (Tile::new(2, 2), 2)]
-    );
-    let error = apply_constraints_file(&mut graph, r#"{"NodeConstraints": {"g.n1": {"tiles": {}}}}"#).unwrap_err();
-    assert_eq!(error.message, "NodeConstraints.g.n1: there is no constraint \"tiles\"; did you mean \"tile\"?");
-}
-
-#[test]
 fn devices_load_and_take_overrides() {
-    let cores: Vec<_> = Device::names().map(|name| Device::named(name).unwrap().core_tiles().count()).collect();
-    assert_eq!(cores, [400, 304, 20]);
+    assert!(Device::names().all(|name| Device::of_platform(name).unwrap().name == name));
+    let platforms = ["/vek280/xilinx_VCK190_base.xpfm", "/xilinx_vek280_base/hw.xpfm", "phoenix"];
+    assert_eq!(platforms.map(|name| Device::of_platform(name).unwrap().core_tiles().count()), [400, 304, 20]);
     let device = Device::named("vc1902").unwrap();
     let slower = device.with_overrides(r#"{"version": 1, "clockMhz": 1000, "timing": {"hopCycles": 9}}"#).unwrap();
     assert_eq!((slower.clock_mhz, slower.timing.hop_cycles, slower.timing.hop_words), (1000.0, 9, 8));
@@ -267,6 +243,7 @@ fn devices_load_and_take_overrides() {
         (r#"{"timing": {"hopCycle": 1}}"#, "no parameter \"timing.hopCycle\"; did you mean \"hopCycles\"?"),
         (r#"{"rows": -1}"#, "rows must be a whole number"),
         (r#"{"clockMhz": 0}"#, "clockMhz is 0"),
+        (r#"{"generation": "aieMl"}"#, "generation cannot be overridden"),
         (r#"{"version": 2}"#, "newer"),
         ("{\n\"rows\" 1}", "line 2"),
     ];
