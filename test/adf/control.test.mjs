@@ -4,6 +4,8 @@ import test from 'ava';
 import { espalier, scratch } from '../support/index.mjs';
 import { fixture, lines, range, valuesIn } from './support.mjs';
 
+const isClang = /clang/.test(process.env.CXX ?? '');
+
 test('timed control, events, FIFOs, and the order of reads', async (t) => {
   const cwd = scratch(t, { 'ramp.txt': lines(range(1000)) });
   const simulate = (env) => espalier(['sim', fixture('control'), '--json', '--output-dir', '.'], { cwd, env });
@@ -16,7 +18,7 @@ test('timed control, events, FIFOs, and the order of reads', async (t) => {
   t.is(json.status, 'finished', json.message);
 
   const expected = {
-    order: [1, 203, 405, 607, 809, 1011, 14],
+    order: [1, 203, 405, 607, 809, 1011, 14, 1516, ...(isClang ? [] : [10])],
     // The two sources of one tile share a global, and the static of an inline function.
     together: [0, 1, 2, -3, 4, 1000, 6, 7, 8, 9, 4, -3, 4, 1000, 14, 15],
     narrow: [107, 115],
@@ -24,8 +26,8 @@ test('timed control, events, FIFOs, and the order of reads', async (t) => {
     counted: range(128),
   };
   for (const [name, values] of Object.entries(expected)) t.deepEqual(valuesIn(cwd, `${name}.txt`), values, name);
-  const unordered = (json.warnings ?? []).map((warning) => /first\.cpp:\d+(?=: this expression)/.exec(warning)?.[0]);
-  t.deepEqual(unordered, /clang/.test(process.env.CXX ?? '') ? [] : ['first.cpp:23']);
+  const warned = (json.warnings ?? []).map((warning) => /first\.cpp:\d+: \w+ \w+/.exec(warning)?.[0]);
+  t.deepEqual(warned, isClang ? [] : ['first.cpp:24: this expression', 'first.cpp:27: an address']);
 
   // A word of a 250 MHz PLIO takes five cycles.
   const shown = Object.fromEntries(stderr.split('\n').map((line) => [line.split(' ')[0], Number(line.split(' ')[1])]));

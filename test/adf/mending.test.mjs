@@ -2,6 +2,7 @@ import test from 'ava';
 import { addLoopNotes } from '../../dist/adf/loop-hints.js';
 import { orderReads } from '../../dist/adf/read-order.js';
 import { parse, spell } from '../../dist/adf/syntax.js';
+import { checkVectorCasts } from '../../dist/adf/vector-casts.js';
 import { seeded } from './support.mjs';
 
 const MARKER = '# 1 "kernel.cpp"\n';
@@ -24,6 +25,12 @@ test('operands get variables only where their order is open and matters', (t) =>
     'case 1: return f(window_read(w), g(window_readincr(w)));':
       'case 1: auto t0 = window_read(w); auto t1 = window_readincr(w); return f(t0, g(t1));',
     'f(a[i], ++i);': 'auto t0 = i; auto t1 = ++i; f(a[t0], t1);',
+    'while (f(get_ss(0), get_ss(0))) {}': 'while (({ auto t0 = get_ss(0); auto t1 = get_ss(0); f(t0, t1); })) {}',
+    'return c && !f(*p++, *p++);': 'return c && ({ auto t0 = p++; auto t1 = p++; !f(*t0, *t1); });',
+    'int y = 0, x[] = {i++ - i++};': 'int y = 0, x[] = {({ auto t0 = i++; auto t1 = i++; t0 - t1; })};',
+    'g(1, c ? i++ - i++ : 0);': 'g(1, c ? ({ auto t0 = i++; auto t1 = i++; t0 - t1; }) : 0);',
+    'f(i++ ? 1 : 0, x = i++);': 'auto t0 = i++; auto t1 = i++; f(t0 ? 1 : 0, x = t1);',
+    'a[i++ - i++] = 0;': 'a[({ auto t0 = i++; auto t1 = i++; t0 - t1; })] = 0;',
   };
   for (const [body, expected] of Object.entries(fixed)) t.is(mend(body).tidy, expected.replace(/\s/g, ''));
   const verdicts = {
@@ -37,7 +44,7 @@ test('operands get variables only where their order is open and matters', (t) =>
       'f(sizeof(i++), i);',
       'puts("f(i++, i++);");',
     ],
-    warned: ['while (f(get_ss(0), get_ss(0))) {}', 'x = c && f(*p++, *p++);', 'int y = 0, x = f(*p++, *p++);'],
+    warned: ['f(c ? get_ss(0) : 0, get_ss(0));', 'x = (c && f(*p++, *p++)) + *p++;'],
   };
   for (const [verdict, bodies] of Object.entries(verdicts)) {
     for (const body of bodies) t.is(mend(body).verdict, verdict, body);
@@ -61,4 +68,22 @@ test('any jumble of tokens keeps its lines, and its text unless something was fi
     if (text.includes('espalier_operand')) t.is(text.split('\n').length, body.split('\n').length, body);
     else t.is(MARKER + text, source);
   }
+});
+
+test('pointer casts are checked, and rounded only where they are accessed at once', (t) => {
+  const checked = (body) => {
+    const source = `${MARKER}${body}`;
+    const items = parse(source, () => true);
+    checkVectorCasts(items);
+    return [...spell(source, items).matchAll(/checked_pointer<(.*?), (\w+)>\)/g)].map(
+      ([, type, rounds]) => `${rounds === 'true' ? 'round' : 'warn'} ${type.replaceAll(' ', '')}`,
+    );
+  };
+  const cases = {
+    'v = *(v8int32 *)p; q = (const V *__restrict)(p + 1);': ['round v8int32', 'warn constV'],
+    'return ((aie::vector<T, 8> *)p)[i] + *((V *)p + 1);': ['round aie::vector<T,8>', 'round V'],
+    '*reinterpret_cast<V *>(p) = *f((V *)p);': ['round V', 'warn V'],
+    'void (*g)(V *) noexcept; f(V *) x; sizeof(V *) * 2; (int8 *)p; (V **)p; (a * b)(c);': [],
+  };
+  for (const [body, expected] of Object.entries(cases)) t.deepEqual(checked(body), expected, body);
 });

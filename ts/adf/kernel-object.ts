@@ -13,6 +13,7 @@ import { addTemplateKeywords, mayLackTemplateKeywords } from './member-templates
 import { orderReads } from './read-order';
 import { type Symbols, symbolsOf } from './symbols';
 import { parse, spell, type Token } from './syntax';
+import { checkVectorCasts } from './vector-casts';
 
 export interface KernelBuild {
   project: Project;
@@ -48,7 +49,7 @@ const TABLE = 'entries.cpp';
 const DEPENDENCIES = 'kernel.d';
 const PREPROCESSED = 'kernel.ii';
 /** Raised when the same source and headers would now be mended in another way. */
-const MENDING_VERSION = 1;
+const MENDING_VERSION = 2;
 
 export async function compileKernelSource(
   source: KernelSource,
@@ -91,7 +92,7 @@ async function withNeededHeaders(job: Job): Promise<Compiled> {
 
 async function compileAfter(headers: string[], job: Job): Promise<Compiled> {
   const { source, folder, signal } = job;
-  const { project, flavor } = job.build;
+  const { project, flavor, target } = job.build;
   const including = (paths: string[]): string[] => paths.flatMap((path) => ['-include', path]);
   const input = [
     ...(await precompiledFlags(project.compiler, flavor, signal)),
@@ -105,13 +106,16 @@ async function compileAfter(headers: string[], job: Job): Promise<Compiled> {
     await runCompiler(project.compiler, [...input, ...flags, '-E', '-o', preprocessed], signal);
     return addTemplateKeywords(await readFile(preprocessed, 'latin1'));
   };
-  const compileText = async (text: string, unordered: Token[] = []): Promise<Compiled> => {
+  const compileText = async (text: string, unordered: Token[] = [], isUnchecked = false): Promise<Compiled> => {
     await writeFile(preprocessed, text, 'latin1');
-    return { loops: await compile([...flavor.flags, preprocessed], job), warnings: unordered.map(orderWarning) };
+    const warnings = [...unordered.map(orderWarning), ...(isUnchecked ? [castWarning(source)] : [])];
+    return { loops: await compile([...flavor.flags, preprocessed], job), warnings };
   };
   const failed = (error: unknown): error is CompileError => error instanceof CompileError;
 
-  if (project.compiler.family === 'clang') {
+  const isGcc = project.compiler.family === 'gcc';
+  // clang++ cannot use its precompiled header with a preprocessed source, which makes mending slow.
+  if (!isGcc && !target.memoryCheck) {
     return compile(input, job).then(
       (loops) => ({ loops, warnings: [] }),
       async (error) =>
@@ -121,14 +125,15 @@ async function compileAfter(headers: string[], job: Job): Promise<Compiled> {
     );
   }
   // g++ names the precompiled header in a string, in which it escapes nothing.
-  const plain = await preprocess(...(/["\\]/.test(folder) ? [] : ['-fpch-preprocess']));
-  const text = job.build.target.timed ? addLoopNotes(plain) : plain;
+  const plain = await preprocess(...(isGcc && !/["\\]/.test(folder) ? ['-fpch-preprocess'] : []));
+  const text = isGcc && target.timed ? addLoopNotes(plain) : plain;
   const items = parse(text, isUsersFile);
-  const { fixed, open } = orderReads(items);
-  if (fixed.length === 0) return compileText(text, open);
+  const hasCasts = checkVectorCasts(items);
+  const { fixed, open } = isGcc ? orderReads(items) : { fixed: [], open: [] };
+  if (fixed.length === 0 && !hasCasts) return compileText(text, open);
   // Errors are reported in the user's own words, and a source that we misread still compiles.
   return compileText(spell(text, items), open).catch((error) =>
-    failed(error) ? compileText(text, [...open, ...fixed]) : Promise.reject(error),
+    failed(error) ? compileText(text, [...open, ...fixed], hasCasts) : Promise.reject(error),
   );
 }
 
@@ -144,6 +149,10 @@ async function compile(input: string[], { build, folder, signal }: Job): Promise
 function orderWarning({ file, line }: Token): string {
   const place = `${displayPath(file)}:${line}`;
   return `${place}: this expression uses one port or counter twice, and g++ may swap the two; give the first a statement of its own, or set CXX=clang++`;
+}
+
+function castWarning({ path }: KernelSource): string {
+  return `${displayPath(path)}: Espalier cannot read the pointer casts of this source, so a misaligned vector would go unnoticed`;
 }
 
 /** Line N of the table binds kernel N, so that an error there can be traced to it. */

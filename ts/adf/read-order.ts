@@ -8,8 +8,8 @@ interface Access {
   /** The port or variable. A helper may read any port. */
   subject: string;
   changes: boolean;
-  /** For each bracket around it, from the outside in: which of its ordered parts the access is in. */
-  path: { bracket: Item[]; part: number }[];
+  /** For each bracket around it, from the outside in: the argument, and the ordered part of that, which it is in. */
+  path: { bracket: Item[]; argument: number; part: number }[];
   /** It is always evaluated, and needs nothing that its statement does before it. */
   movable: boolean;
 }
@@ -32,27 +32,71 @@ export function orderReads(items: Item[]): { fixed: Token[]; open: Token[] } {
   }
   const places = { fixed: [] as Token[], open: [] as Token[] };
   let variables = 0;
-  const order = (expression: Item[], canMove: boolean, needsBraces: boolean): void => {
-    const moved = unorderedAccesses(accessesIn(expression, helpers));
-    const [first] = moved[0]?.items ?? [];
-    if (!first) return;
-    if (!canMove || !moved.every(({ movable }) => movable)) return void places.open.push(first);
-    const declarations = moved.map((access) => intoVariable(access, `espalier_operand_${variables++}`)).join('');
-    const [start, end] = [expression[0], expression.at(-1)] as [Token, Token];
-    start.text = `${needsBraces ? '{ ' : ''}${declarations}${start.text}`;
-    if (needsBraces) end.text += ' }';
-    places.fixed.push(first);
+  const declare = (moved: Access[]): string => {
+    places.fixed.push(moved[0]?.items[0] as Token);
+    return moved.map((access) => intoVariable(access, `espalier_operand_${variables++}`)).join('');
+  };
+  /** Each operand that has to be evaluated in its turn gets its variables in a statement expression of its own. */
+  const orderInPlace = (bracket: Item[]): void => {
+    for (const { items, isAssigned } of sequencedOperands(bracket)) {
+      const moved = unorderedAccesses(accessesIn(items, helpers));
+      if (moved.length === 0) continue;
+      // A statement expression gives a copy, and takes no list in braces.
+      if (!isAssigned && items.length > 1 && areMovable(moved)) {
+        enclose(items, ` ({ ${declare(moved)}`, '; }) ');
+        continue;
+      }
+      const inner = bracketAround(moved);
+      if (inner) orderInPlace(inner);
+      else places.open.push(moved[0]?.items[0] as Token);
+    }
+  };
+  const orderStatement = (body: Item[], needsBraces: boolean): void => {
+    const moved = unorderedAccesses(accessesIn(body, helpers));
+    if (moved.length === 0 || body[0]?.text === 'static' || !areMovable(moved)) orderInPlace(body);
+    else enclose(body, `${needsBraces ? '{ ' : ''}${declare(moved)}`, needsBraces ? ' }' : '');
   };
   const visit = (block: Item[]): void => {
     for (const statement of statementsOf(block)) {
       const { heads, body, isControlled } = withoutControl(statement);
-      for (const head of heads) order(head.items, false, false);
-      if (body.at(-1)?.text === ';') order(body, body[0]?.text !== 'static', isControlled);
+      for (const head of heads) orderInPlace(head.items);
+      if (body.at(-1)?.text === ';') orderStatement(body, isControlled);
       for (const inner of blocksIn(statement)) visit(inner.items);
     }
   };
   visit(items);
   return places;
+}
+
+const areMovable = (accesses: Access[]): boolean => accesses.every(({ movable }) => movable);
+
+function enclose(items: Item[], before: string, after: string): void {
+  const tokens = tokensOf(items);
+  const [first, last] = [tokens[0], tokens.at(-1)] as [Token, Token];
+  first.text = before + first.text;
+  last.text += after;
+}
+
+/** The parts of a bracket between the operators that bind least, all of which order their operands. */
+function sequencedOperands(bracket: Item[]): { items: Item[]; isAssigned: boolean }[] {
+  const operands = [];
+  let items: Item[] = [];
+  for (const item of bracket) {
+    const isAssigned = ASSIGNMENT.test(item.text);
+    if (isAssigned || CONDITION.test(item.text) || item.text === ',' || item.text === 'return') {
+      operands.push({ items, isAssigned });
+      items = [];
+    } else items.push(item);
+  }
+  return [...operands, { items, isAssigned: false }];
+}
+
+/** The content of the one bracket that holds all the accesses, and in a call in one argument. */
+function bracketAround(accesses: Access[]): Item[] | undefined {
+  const inner = accesses[0]?.path[1];
+  const isThere = ({ path }: Access): boolean =>
+    path[1]?.bracket === inner?.bracket && path[1]?.argument === inner?.argument;
+  return accesses.every(isThere) ? inner?.bracket : undefined;
 }
 
 function blocksIn(items: Item[]): Group[] {
@@ -108,10 +152,10 @@ function accessesIn(expression: Item[], helpers: Set<string>): Access[] {
     commas: 'unordered' | 'list' | 'operator',
     outer: Pick<Access, 'path' | 'movable'>,
   ) => {
-    let [part, movable, partStart] = [0, outer.movable, found.length];
+    let [argument, part, movable, partStart] = [0, 0, outer.movable, found.length];
     for (const [index, item] of bracket.entries()) {
       const before = bracket[index - 1];
-      const here = { path: [...outer.path, { bracket, part }], movable };
+      const here = { path: [...outer.path, { bracket, argument, part }], movable };
       if (ASSIGNMENT.test(item.text)) {
         // The right side comes first under every compiler, so the left one must stay where it is.
         found.length = partStart;
@@ -120,7 +164,7 @@ function accessesIn(expression: Item[], helpers: Set<string>): Access[] {
         [part, partStart] = [part + 1, found.length];
         movable &&= item.text === ',' && commas === 'list';
       } else if (item.text === ',') {
-        [movable, partStart] = [outer.movable, found.length];
+        [argument, movable, partStart] = [argument + 1, outer.movable, found.length];
       } else if (isGroup(item) && !isBlock(item) && !UNEVALUATED.test(before?.text ?? '')) {
         const isCall = isGroup(before) || (isName(before) && before?.text !== 'return');
         walk(item.items, item.text === '{' ? 'list' : isCall ? 'unordered' : 'operator', here);
@@ -170,7 +214,8 @@ function conflict(first: Access, second: Access): boolean {
 function areUnordered(first: Access, second: Access): boolean {
   const isInside = (first.items[0]?.start ?? 0) >= (second.items[0]?.start ?? 0);
   const shared = first.path.findLastIndex(({ bracket }, depth) => bracket === second.path[depth]?.bracket);
-  return !isInside && first.path[shared]?.part === second.path[shared]?.part;
+  const [one, other] = [first.path[shared], second.path[shared]];
+  return !isInside && (one?.argument !== other?.argument || one?.part === other?.part);
 }
 
 /** Those whose order matters and is open, with the earlier ones that must stay before them. */

@@ -51,7 +51,7 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
     ...(result.warnings ?? []),
     ...((await recording?.finish(result, settings)) ?? []),
   ];
-  const { dot, ...shown } = result as SimulationResult & { dot?: string };
+  const { dot, warnings: _, ...shown } = result as SimulationResult & { dot?: string };
   if (dot) await writeAtomically(join(outputDir, 'simulator_state_post_analysis.dot'), dot);
   return {
     ...shown,

@@ -14,7 +14,7 @@ export const plHeaderFolder: string = join(packageRoot, 'crates', 'fabric', 'inc
 
 const FLAGS = ['-std=gnu++17', '-w', '-fwrapv', '-fno-strict-aliasing', '-fdiagnostics-color=never'];
 /** Hidden symbols keep the statics of two instances apart. */
-const KERNEL_FLAGS = [...FLAGS, '-O1', '-fvisibility=hidden', '-fno-threadsafe-statics'];
+const KERNEL_FLAGS = [...FLAGS, '-O1', '-ffp-contract=off', '-fvisibility=hidden', '-fno-threadsafe-statics'];
 
 const XRT_HEADERS = ['', '_aie', '_bo', '_device', '_graph', '_hw_context', '_kernel', '_uuid', '_xclbin'];
 const XRT_FOLDERS = ['', 'xrt', 'experimental', 'xrt/experimental'];

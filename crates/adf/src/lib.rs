@@ -23,5 +23,6 @@ mod session;
 mod statement;
 mod system;
 mod variables;
+mod warnings;
 
 pub use program::serve;

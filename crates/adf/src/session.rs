@@ -15,7 +15,7 @@ use crate::floats::FlushToZero;
 use crate::images::Images;
 use crate::kernel::CompiledKernel;
 use crate::protocol::{Action, Request};
-use crate::{faults, files, global_memory, parent, program, recording, system};
+use crate::{faults, files, global_memory, parent, program, recording, system, warnings};
 
 pub struct Session {
     pub simulation: Simulation,
@@ -145,6 +145,7 @@ fn send(report: Result<Option<Report>>, main_result: Option<i32>) {
     if let Some((status, message)) = faults::interruption() {
         (report["status"], report["message"]) = (json!(status), json!(message));
     }
+    report["warnings"] = json!(warnings::all());
     system::ended(report["message"].as_str());
     parent::flush_console();
     parent::answer(&json!({ "report": report, "mainResult": main_result }));

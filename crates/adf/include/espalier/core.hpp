@@ -6,3 +6,4 @@
 #include "core/native.hpp"
 #include "core/scalars.hpp"
 #include "core/srs.hpp"
+#include "core/vector_casts.hpp"

@@ -10,7 +10,7 @@ use espalier_support::{Error, Result};
 use super::{text, values};
 use crate::session::{Session, host_call};
 use crate::statement::Id;
-use crate::{convert, files, parent};
+use crate::{convert, files, parent, warnings};
 
 fn control(graph: u32, work: impl FnOnce(&mut Simulation, usize) -> Result<Flow>) {
     host_call(|session| {
@@ -18,6 +18,15 @@ fn control(graph: u32, work: impl FnOnce(&mut Simulation, usize) -> Result<Flow>
         let flow = work(&mut session.simulation, graph)?;
         files::flush_all().map(|()| (flow, ()))
     });
+}
+
+fn warn_of_untimed_kernels(cycles: u64) {
+    if cycles > 0 && !parent::request().timed {
+        warnings::add(
+            "wait(N) and end(N) count cycles, where the vendor's x86simulator counts milliseconds. Kernels take no \
+             time in functional mode, so more data gets through than in timed mode.",
+        );
+    }
 }
 
 #[unsafe(no_mangle)]
@@ -51,6 +60,7 @@ extern "C" fn espalier_graph_run(graph: u32, iterations: i32, repeat_last: bool)
 
 #[unsafe(no_mangle)]
 extern "C" fn espalier_graph_wait(graph: u32, cycles: u64) {
+    warn_of_untimed_kernels(cycles);
     control(graph, |simulation, graph| match cycles {
         0 => simulation.wait(graph),
         _ => simulation.wait_cycles(graph, cycles),
@@ -64,6 +74,7 @@ extern "C" fn espalier_graph_resume(graph: u32) {
 
 #[unsafe(no_mangle)]
 extern "C" fn espalier_graph_end(graph: u32, cycles: u64) {
+    warn_of_untimed_kernels(cycles);
     control(graph, |simulation, graph| match cycles {
         0 => simulation.end(graph),
         _ => simulation.end_after(graph, cycles),

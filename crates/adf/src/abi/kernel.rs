@@ -110,3 +110,9 @@ unsafe extern "C" fn espalier_fail(message: *const c_char) -> ! {
     // SAFETY: see the module above.
     faults::crash(&unsafe { text(message) })
 }
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn espalier_warn(message: *const c_char) {
+    // SAFETY: see the module above.
+    crate::warnings::add(&unsafe { text(message) });
+}

@@ -186,7 +186,7 @@ template <typename Class, typename... Values> instance *bind_class(const slot *p
 template <instance *(*Bind)(const slot *, const value *)>
 void *create(const slot *ports, const value *arguments, core_modes *tile, uint64_t *cycles) {
   tile_modes = *tile;
-  cost::call_begin();
+  cost::start_clock();
   instance *kernel = Bind(ports, arguments);
   *cycles = cost::call_end();
   *tile = tile_modes;
@@ -195,7 +195,6 @@ void *create(const slot *ports, const value *arguments, core_modes *tile, uint64
 
 inline uint64_t call(void *kernel, const slot *ports, core_modes *tile) {
   tile_modes = *tile;
-  cost::call_begin();
   static_cast<instance *>(kernel)->call(ports);
   const uint64_t cycles = cost::call_end();
   *tile = tile_modes;

@@ -23,20 +23,20 @@ struct window_cursor : port_handle {
 
 /// Reads `count` 32-bit words, and returns the TLAST of the last.
 ESPALIER_PORT_INLINE bool stream_read(uint32_t port, void *words, uint32_t count) {
-  return espalier_stream_read(port, cost::before_port(cost::port_op::stream_read, port, count), words, count);
+  return espalier_stream_read(port, cost::unreported(), words, count);
 }
 
 ESPALIER_PORT_INLINE void stream_write(uint32_t port, const void *words, uint32_t count, bool last = false) {
-  espalier_stream_write(port, cost::before_port(cost::port_op::stream_write, port, count), words, count, last);
+  espalier_stream_write(port, cost::unreported(), words, count, last);
 }
 
 /// Moves `bytes` of host memory, spread evenly over `beats` cycles of the cascade. A beat holds up to 64 bytes.
 ESPALIER_PORT_INLINE void cascade_read(uint32_t port, void *data, uint32_t bytes, uint32_t beats) {
-  espalier_cascade_read(port, cost::before_port(cost::port_op::cascade_read, port, beats), data, bytes, beats);
+  espalier_cascade_read(port, cost::unreported(), data, bytes, beats);
 }
 
 ESPALIER_PORT_INLINE void cascade_write(uint32_t port, const void *data, uint32_t bytes, uint32_t beats) {
-  espalier_cascade_write(port, cost::before_port(cost::port_op::cascade_write, port, beats), data, bytes, beats);
+  espalier_cascade_write(port, cost::unreported(), data, bytes, beats);
 }
 
 // Intrinsics name a stream by its number, which follows the order of the kernel's arguments.
@@ -47,21 +47,20 @@ inline uint32_t output_cascade_port() { return espalier_numbered_port(true, true
 
 ESPALIER_PORT_INLINE void *buffer_acquire(uint32_t port) {
   const auto acquire = [](uint32_t port) {
-    return espalier_buffer_acquire(port, cost::before_port(cost::port_op::acquire, port, 1));
+    return espalier_buffer_acquire(port, cost::unreported());
   };
   return cost::effect<cost::Unit::Lock>(acquire, port);
 }
 
 ESPALIER_PORT_INLINE void buffer_release(uint32_t port) {
   const auto release = [](uint32_t port) {
-    espalier_buffer_release(port, cost::before_port(cost::port_op::release, port, 1));
+    espalier_buffer_release(port, cost::unreported());
   };
   cost::effect<cost::Unit::Lock>(release, port);
 }
 
 ESPALIER_PORT_INLINE uint64_t core_cycles() {
-  return cost::effect<cost::Unit::Scalar>(
-      [] { return espalier_core_cycles(cost::before_port(cost::port_op::clock, 0, 0)); });
+  return cost::effect<cost::Unit::Scalar>([] { return espalier_core_cycles(cost::unreported()); });
 }
 
 inline uint32_t core_column() { return espalier_core_tile() >> 16; }

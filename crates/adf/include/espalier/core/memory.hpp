@@ -27,17 +27,26 @@ using aie_dm_resource_set_t = T;
 
 namespace espalier {
 
+/// Adds to the run's warnings. Code that runs without the simulator prints instead.
+extern "C" __attribute__((weak, visibility("default"))) void espalier_warn(const char* message) noexcept;
+
+template <class... Values>
+void warn(const char* format, Values... values) {
+  char message[1024];
+  snprintf(message, sizeof message, format, values...);
+  if (espalier_warn) espalier_warn(message);
+  else fprintf(stderr, "warning: %s\n", message);
+}
+
 /// Warns once, since a misaligned access is nearly always a mistake, and gives the address that the device uses.
 /// Calling it `const` keeps it from hindering the optimisation of the loop around it.
 __attribute__((cold, noinline, const, visibility("hidden"))) inline uintptr_t round_down_misaligned(
     uintptr_t address, unsigned alignment) {
   static bool warned = false;
   if (!warned) {
-    fprintf(
-        stderr,
-        "warning: a kernel's vector load or store is %u bytes past a %u-byte boundary, so the address is rounded "
-        "down, as on the device. Declare the array alignas(aie::vector_decl_align), or use aie::load_unaligned_v.\n",
-        unsigned(address % alignment), alignment);
+    warn("a vector load or store is %u bytes past a %u-byte boundary, so the address is rounded down, as on the "
+         "device. Declare the array alignas(aie::vector_decl_align), or use aie::load_unaligned_v.",
+         unsigned(address % alignment), alignment);
   }
   warned = true;
   return address - address % alignment;

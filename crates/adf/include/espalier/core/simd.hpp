@@ -121,7 +121,8 @@ ESPALIER_INLINE Indices lookup(const void* table, Indices indices) {
   for (unsigned i = 0; i < W; ++i) found[i] = all[indices[i]];
   return found;
 #else
-  constexpr unsigned held = simd_width<T>(N), R = held > W ? held : W;
+  // Choosing from two halves takes one instruction too, and half of the host's shuffle unit.
+  constexpr unsigned held = simd_width<T>(N == 2 * W && sizeof(T) >= 4 ? W : N), R = held > W ? held : W;
   const auto places = resize<R>(indices);
   const auto piece = [&](unsigned first) { return resize<R>(load<T, held>(static_cast<const T*>(table) + first)); };
   if constexpr (N <= R) {

@@ -8,11 +8,10 @@
 
 namespace espalier::cost {
 
-enum class port_op { stream_read, stream_write, cascade_read, cascade_write, acquire, release, clock };
-
 /// The part of `elapsed()` that the engine has been told of.
 __attribute__((visibility("hidden"))) inline int64_t reported;
 
+/// To be called inside an `effect` at a port. The time includes the slots of earlier port operations.
 ESPALIER_INLINE uint64_t unreported() {
   const int64_t fresh = elapsed() - reported;
   if (fresh <= 0) return 0;
@@ -20,12 +19,14 @@ ESPALIER_INLINE uint64_t unreported() {
   return fresh;
 }
 
-/// Before a kernel's function is entered, with its buffers held. Constructors cost nothing.
-ESPALIER_INLINE void call_begin() { reported = elapsed(); }
+/// Before a kernel is constructed. The constructors of globals cost nothing.
+ESPALIER_INLINE void start_clock() { reported = elapsed(); }
 
-/// To be called inside an `effect`. The time includes the slots of earlier port operations.
-ESPALIER_INLINE uint64_t before_port(port_op, uint32_t /* port */, uint32_t /* count */) { return unreported(); }
-
-ESPALIER_INLINE uint64_t call_end() { return unreported(); }
+/// After a kernel's function has returned, where the time is exact.
+ESPALIER_INLINE uint64_t call_end() {
+  const int64_t fresh = elapsed() - reported;
+  reported += fresh;
+  return fresh < 0 ? 0 : fresh;
+}
 
 }  // namespace espalier::cost

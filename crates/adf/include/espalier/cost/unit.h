@@ -12,7 +12,7 @@
 
 namespace espalier::cost {
 
-// crates/timing/src/unit.rs lists the same units in the same order.
+// crates/timing/src/hook.rs lists the same units in the same order.
 enum class Unit : unsigned {
   Free,           // no instruction: casts, undefined values, printing, the simulator's own work
   Regroup,        // aligned parts of registers: insert, extract, concat, grow
