@@ -17,7 +17,7 @@ import { type BuildSettings, listOf, type SimulationMode } from './options';
 import { askRunner, runnerIdentity } from './runner';
 import { findCompiler, together } from './tools';
 
-export interface PortFile {
+interface PortFile {
   name: string;
   kind: 'plio' | 'gmio';
   direction: 'in' | 'out';
@@ -26,7 +26,7 @@ export interface PortFile {
 }
 
 /** What the runner needs to load and place a design: part of `Request` in crates/adf/src/protocol.rs. */
-export interface Design {
+interface Design {
   graph: string;
   library: string;
   entries: Record<string, { name: string; source: string; library: string; table: string; row: number }>;

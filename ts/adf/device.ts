@@ -2,7 +2,7 @@
 import { cached } from './cache';
 import { askRunner, runnerIdentity } from './runner';
 
-export interface Device {
+interface Device {
   name: string;
   /** `__AIE_ARCH__`. */
   architecture: number;

@@ -27,7 +27,11 @@ export interface Flavor {
 const COMMON = ['-std=gnu++20', '-fPIC', '-w', '-fwrapv', '-fno-strict-aliasing', '-ffp-contract=off', '-fsigned-char'];
 
 const BY_FAMILY = {
-  gcc: ['-fpermissive', '-Wno-narrowing', '-fmax-errors=8', '-flifetime-dse=1', '-ftemplate-depth=4096'],
+  gcc: [
+    ...['-fpermissive', '-Wno-narrowing', '-fmax-errors=8', '-flifetime-dse=1', '-ftemplate-depth=4096'],
+    // g++'s only way to let a function that lacks its `return` come back, as it does on the device.
+    ...['-fsanitize=unreachable', '-fno-sanitize=return'],
+  ],
   clang: ['-Wno-c++11-narrowing', '-Wno-register', '-ferror-limit=8', '-fno-strict-return', '-fbracket-depth=4096'],
 };
 

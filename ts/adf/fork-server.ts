@@ -11,7 +11,7 @@ const HEAD_BYTES = 9;
 const [START, SIGNAL, ENDED, REFUSED] = Buffer.from('SKER');
 const TARGETS = { ignore: 0, stdout: 1, stderr: 2, listener: 3 } as const;
 
-export type Target = keyof typeof TARGETS;
+type Target = keyof typeof TARGETS;
 
 export interface Order {
   /** One line, for descriptor 3. */

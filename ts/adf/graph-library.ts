@@ -115,7 +115,7 @@ async function unresolvedSymbols(library: string, signal: AbortSignal): Promise<
   const [flag, pattern] =
     process.platform === 'darwin' ? ['-m', /external (\S+) \(dynamically looked up\)/g] : ['-D', /^ +U ([^@\s]+)$/gm];
   const symbols = [...(await nm([flag, '-u', library], signal)).matchAll(pattern)].map(([, symbol = '']) => symbol);
-  return symbols.filter((symbol) => !/^_?espalier_/.test(symbol));
+  return symbols.filter((symbol) => !/^_?(espalier|__ubsan)_/.test(symbol));
 }
 
 async function listContents(graph: string, library: string, signal: AbortSignal): Promise<Contents> {

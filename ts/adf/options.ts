@@ -1,5 +1,4 @@
-import { checkType } from '../support/checks';
-import { EspalierError } from '../support/errors';
+import { checkType, invalidOption } from '../support/checks';
 import type { LongWork } from '../support/progress';
 import { SYSTEM_OPTION_NAMES, type SystemOptions } from '../system/options';
 import { TRACE_OPTION_NAMES, type TraceOptions } from '../trace/options';
@@ -85,7 +84,8 @@ const paths: Check = (name, value) => {
 };
 
 const positive: Check = (name, value) => {
-  if (typeof value !== 'number' || !(value > 0 && value < Infinity)) throw invalid(`${name} must be a number above 0`);
+  if (typeof value !== 'number' || !(value > 0 && value < Infinity))
+    throw invalidOption(`${name} must be a number above 0`);
 };
 
 const BUILD_CHECKS: Record<keyof BuildOptions, Check> = {
@@ -97,7 +97,7 @@ const BUILD_CHECKS: Record<keyof BuildOptions, Check> = {
   device: ofType('string'),
   deviceFile: ofType('path'),
   mode: (name, value) => {
-    if (value !== 'timed' && value !== 'functional') throw invalid(`${name} must be "timed" or "functional"`);
+    if (value !== 'timed' && value !== 'functional') throw invalidOption(`${name} must be "timed" or "functional"`);
   },
   constraints: paths,
   plFreq: positive,
@@ -124,11 +124,11 @@ export const SIMULATE_OPTION_NAMES: string[] = [...Object.keys(CHECKS), ...TRACE
 
 /** A mistyped option would otherwise be ignored without a word. `id` is a batch line's own field. */
 export function checkOptions(options: SimulateOptions): void {
-  if (typeof options?.graph !== 'string') throw invalid('graph must name the C++ file of the graph');
+  if (typeof options?.graph !== 'string') throw invalidOption('graph must name the C++ file of the graph');
   for (const [name, value] of Object.entries(options)) {
     if (value === undefined || name === 'id') continue;
     if (!SIMULATE_OPTION_NAMES.includes(name)) {
-      throw invalid(`there is no option "${name}"; there are ${SIMULATE_OPTION_NAMES.join(', ')}`);
+      throw invalidOption(`there is no option "${name}"; there are ${SIMULATE_OPTION_NAMES.join(', ')}`);
     }
     CHECKS[name as keyof typeof CHECKS]?.(name, value);
   }
@@ -136,8 +136,4 @@ export function checkOptions(options: SimulateOptions): void {
 
 export function listOf(value: string | string[] | undefined): string[] {
   return value === undefined ? [] : [value].flat();
-}
-
-function invalid(message: string): EspalierError {
-  return new EspalierError('INVALID_ARGUMENT', message);
 }

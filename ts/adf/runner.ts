@@ -28,7 +28,7 @@ export interface Request {
   [field: string]: unknown;
 }
 
-export interface Answer {
+interface Answer {
   error?: { code: ErrorCode; message: string };
   report?: Partial<SimulationResult>;
   /** A fuller report should follow at once. */

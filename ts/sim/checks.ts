@@ -1,22 +1,21 @@
 // Checks what callers pass to `Graph`, so that the addon sees only values in range.
 import { inspect } from 'node:util';
-import { EspalierError } from '../support/errors';
+import { invalidOption } from '../support/checks';
+import type { EspalierError } from '../support/errors';
 import type { SampleArrays, SampleType } from './types';
 
 export const SAMPLE_ARRAYS = { int8: Int8Array, int16: Int16Array, int32: Int32Array, float32: Float32Array } as const;
 
-export function invalid(message: string): EspalierError {
-  return new EspalierError('INVALID_ARGUMENT', message);
-}
-
 export function wrong(name: string, wanted: string, value: unknown): EspalierError {
-  return invalid(`${name} must be ${wanted}, not ${inspect(value, { depth: 0, maxArrayLength: 4, breakLength: 200 })}`);
+  return invalidOption(
+    `${name} must be ${wanted}, not ${inspect(value, { depth: 0, maxArrayLength: 4, breakLength: 200 })}`,
+  );
 }
 
 export function checkKeys(owner: string, options: unknown, known: readonly string[]): void {
   if (typeof options !== 'object' || options === null) throw wrong(`the options of ${owner}`, 'an object', options);
   const unknown = Object.keys(options).find((key) => !known.includes(key));
-  if (unknown !== undefined) throw invalid(`${owner} has no option "${unknown}"; it has ${known.join(', ')}`);
+  if (unknown !== undefined) throw invalidOption(`${owner} has no option "${unknown}"; it has ${known.join(', ')}`);
 }
 
 export function whole(name: string, value: unknown, least: number, most = Number.MAX_SAFE_INTEGER): number {

@@ -1,15 +1,6 @@
+import { invalidOption } from '../support/checks';
 import { EspalierError } from '../support/errors';
-import {
-  checkKeys,
-  invalid,
-  oneOf,
-  optionalText,
-  optionalWhole,
-  SAMPLE_ARRAYS,
-  sampleBytes,
-  whole,
-  wrong,
-} from './checks';
+import { checkKeys, oneOf, optionalText, optionalWhole, SAMPLE_ARRAYS, sampleBytes, whole, wrong } from './checks';
 import { elementwisePart, firPart, gemmPart, type Part, sinkPart, sourcePart } from './parts';
 import { Session, TRACE_KEYS } from './session';
 import type {
@@ -161,7 +152,7 @@ export class Graph {
   async update(kernel: GraphNode, value: number | ArrayLike<number>): Promise<void> {
     const node = this.#node(kernel);
     const part = this.#parts[node];
-    if (!part?.data || !('kernel' in part.part)) throw invalid(`${kernel.name} has neither taps nor an operand`);
+    if (!part?.data || !('kernel' in part.part)) throw invalidOption(`${kernel.name} has neither taps nor an operand`);
     const bytes = sampleBytes(`${kernel.name}: value`, part.type, typeof value === 'number' ? [value] : value);
     await this.#call({ update: { node, port: part.inputs + part.outputs } }, [bytes.slice()]);
   }
@@ -193,7 +184,7 @@ export class Graph {
     const profile = PROFILES[oneOf('option', typeof second === 'string' ? second : third, options)];
     const node = this.#node(port);
     if ((profile === 'startDifference') === (typeof second === 'string')) {
-      throw invalid('io_stream_start_difference_cycles takes two ports, and the other options one');
+      throw invalidOption('io_stream_start_difference_cycles takes two ports, and the other options one');
     }
     const value = typeof second !== 'string' ? [node, this.#node(second)] : node;
     return this.#call({
@@ -253,11 +244,11 @@ export class Graph {
   }
 
   #checkOpen(): void {
-    if (this.#isInitialised) throw invalid('the graph cannot change, or be initialised again, after init()');
+    if (this.#isInitialised) throw invalidOption('the graph cannot change, or be initialised again, after init()');
   }
 
   #checkInitialised(): void {
-    if (!this.#isInitialised) throw invalid('the graph is used before init()');
+    if (!this.#isInitialised) throw invalidOption('the graph is used before init()');
   }
 }
 

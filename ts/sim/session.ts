@@ -4,11 +4,11 @@ import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { withCore } from '../support/budget';
+import { invalidOption } from '../support/checks';
 import { type Addon, callNative, runNative } from '../support/native';
 import type { LongWork } from '../support/progress';
 import { planRecording, type Recording } from '../trace/recording';
 import { readTrace } from '../trace/tables';
-import { invalid } from './checks';
 import type { GraphOptions, GraphResult } from './types';
 
 export interface Reply<T> {
@@ -64,13 +64,13 @@ export class Session {
       const warnings = (await this.#recording?.finish(result, this.#work())) ?? [];
       if (warnings.length > 0) result.warnings = [...(result.warnings ?? []), ...warnings];
       if (this.#scratchTrace) result.trace = await readTrace(this.#scratchTrace, this.#work());
-      await this.#release(invalid('the graph has ended'));
+      await this.#release(invalidOption('the graph has ended'));
       return result;
     });
   }
 
   close(): Promise<void> {
-    this.#closed ??= invalid('the graph has been closed');
+    this.#closed ??= invalidOption('the graph has been closed');
     return this.#queue.then(() => this.#release(this.#closed));
   }
 

@@ -13,7 +13,7 @@ export interface Instance {
   clockMhz?: number;
 }
 
-export interface Connection {
+interface Connection {
   from: [instance: string, port: string];
   to: [instance: string, port: string];
   depth?: number;

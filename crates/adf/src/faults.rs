@@ -150,7 +150,8 @@ extern "C" fn on_fatal_signal(signal: c_int, info: *mut libc::siginfo_t, _: *mut
         libc::SIGSEGV | libc::SIGBUS => format!("segmentation fault (SIGSEGV) at address {address:#x}"),
         libc::SIGFPE => "integer division by zero (SIGFPE)".into(),
         libc::SIGABRT => "it aborted (SIGABRT), as after a failed assertion or an uncaught exception".into(),
-        _ => "illegal instruction (SIGILL), as at the end of a function that lacks its return".to_string(),
+        _ => "illegal instruction (SIGILL), which the compiler puts where it finds a division by zero or the like"
+            .to_string(),
     });
 }
 

@@ -163,3 +163,9 @@ unsafe extern "C" fn __ubsan_handle_out_of_bounds(position: &SourcePosition, ind
     let file = unsafe { CStr::from_ptr(position.file) }.to_string_lossy();
     faults::crash(&format!("out of bounds: index {} is outside the array at {file}:{}", index as i32, position.line));
 }
+
+/// Every build under g++ calls this in place of `__builtin_unreachable`.
+#[unsafe(no_mangle)]
+extern "C" fn __ubsan_handle_builtin_unreachable(position: &SourcePosition) -> ! {
+    faults::crash(&format!("it reached code that is marked as unreachable, at line {}", position.line));
+}

@@ -110,6 +110,8 @@ namespace aie {
 template <unsigned Vectorization, unsigned Radix, class Input, class Output = Input,
           class Twiddle = std::conditional_t<detail::is_floating<Input>, Input, cint16>>
 struct fft_dit : detail::fft_stage<Radix, Input, Output, Twiddle> {
+  static_assert(Vectorization > 0,
+                "Espalier lacks the fft_dit of release 2021.1, which takes a stage's number in place of its vectorization");
   using Stage = detail::fft_stage<Radix, Input, Output, Twiddle>;
 
   detail::fft_scaling scaling;

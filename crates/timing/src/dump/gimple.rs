@@ -206,8 +206,9 @@ fn label(text: &str) -> String {
 
 fn never_returns(callee: &str) -> bool {
     let callee = callee.trim_start_matches("__builtin_");
-    ["abort", "exit", "_exit", "trap", "unreachable", "espalier_fail", "__assert_fail", "__cxa_throw"].contains(&callee)
+    ["abort", "exit", "_exit", "trap", "espalier_fail", "__assert_fail", "__cxa_throw"].contains(&callee)
         || callee.contains("__throw_")
+        || callee.ends_with("unreachable")
 }
 
 /// The sources are numbered as the dump numbers blocks, until [`Reader::link`].

@@ -104,8 +104,9 @@ impl<'a> Walker<'a> {
         self.evaluator.loop_start = first;
         self.enter_from_anywhere(header, Some(preheader));
         let (mut starts, mut last) = (vec![first], header);
-        for _ in 0..count {
-            let End::Repeats(latch) = self.walk(header, Some(id), Exit::MayBeCounted) else { return None };
+        for iteration in 0..count {
+            let exit = if iteration == 0 { Exit::IsTakenAsCounted } else { Exit::MayBeCounted };
+            let End::Repeats(latch) = self.walk(header, Some(id), exit) else { return None };
             // A loop around other loops is pipelined only on request.
             let is_innermost =
                 self.evaluator.operations[first..].iter().all(|operation| operation.unit != Unit::LoopEnd);

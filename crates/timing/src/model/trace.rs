@@ -45,6 +45,8 @@ pub struct Checkpoint {
 pub enum Exit {
     MustBeKnown,
     MayBeCounted,
+    /// In a first iteration, a bound that is worked out anew each time cannot yet be told from one that changes.
+    IsTakenAsCounted,
 }
 
 /// Where a walk stopped.
@@ -204,11 +206,14 @@ impl<'a> Walker<'a> {
             return Some((id, if holds != 0 { first } else { second }, false));
         }
         // A counted loop runs in hardware, or has its counter tested in spare slots.
+        let is_counted = match exit {
+            Exit::MustBeKnown => false,
+            Exit::MayBeCounted => self.evaluator.is_regular(&a) && self.evaluator.is_regular(&b),
+            Exit::IsTakenAsCounted => true,
+        };
         if let Some(current) =
             within.filter(|&current| flow.loops[current].exits.len() == 1 && flow.loops[current].exits[0].0 == id)
-            && exit == Exit::MayBeCounted
-            && self.evaluator.is_regular(&a)
-            && self.evaluator.is_regular(&b)
+            && is_counted
         {
             return Some((id, if flow.contains(current, first) { first } else { second }, false));
         }
