@@ -4,6 +4,7 @@ Usage: expected.py FOLDER [MODEL...]. Prints JSON: for each model its path, inpu
 """
 
 import json
+import math
 import sys
 from pathlib import Path
 
@@ -14,7 +15,39 @@ TWO = "s = Constant<value = float[4] {1, -2, 3, 0.5}>() b = Constant<value = flo
 SHRINK = "s = Constant<value = float[4] {1, 1, 0.7, 0.8}>()"
 MASK = "m = Constant<value = bool[5, 5] {1,0,1,1,0, 0,1,1,0,1, 1,1,1,1,1, 0,0,0,1,0, 1,0,0,0,1}>()"
 FLAT = "s = Constant<value_ints = [0, 4, 20]>()"
+SQUEEZED = """a = Constant<value_ints = [3]>() r = ReduceMean(x, a) s = Shape(r) i = Constant<value_int = {axis}>()
+hidden = Abs(s) m = Reshape(r, hidden) n = Gather(s, i) one = Constant<value_int = 1>() c = Equal(n, one)
+y = If<then_branch = t () => (float[] p) {{ b = Constant<value = int64[1] {{{axis}}}>() p = Squeeze(m, b) }},
+       else_branch = e () => (float[] q) {{ q = Identity(m) }}>(c)"""
+STANDARDISED = f"""{TWO} w = Constant<value = float[1, 4, 2] {{1, 2, 4, -1, 0, 3, 7, 5}}>()
+n, mean, variance = BatchNormalization<training_mode = 1>(w, s, b, b, b)
+f = Constant<value_ints = [4, 2]>() k = Reshape(n, f) y = MatMul(x, k)"""
+
+
+def recurrent(operator, gates, settings, extra=""):
+    """Four steps, with a state of three. All outputs end up in one."""
+    ways = 2 if "bidirectional" in settings else 1
+    shapes = {"w": (ways, 3 * gates, 20), "r": (ways, 3 * gates, 3), "b": (ways, 6 * gates), "one": (ways, 1, 3)}
+    constants = " ".join(
+        f"{name} = Constant<value = float{list(shape)} "
+        f"{{{', '.join(f'{math.sin(at * at + len(shape)) / 3:.4f}' for at in range(math.prod(shape)))}}}>()"
+        for name, shape in shapes.items()
+    )
+    outputs = ["all", "last", "cell"][: 3 if operator == "LSTM" else 2]
+    return f"""{constants} {FLAT} f = Reshape(x, s) t = Transpose<perm = [1, 0, 2]>(f)
+    samples = Shape<end = 1>(x) three = Constant<value = int32[1] {{3}}>() lengths = Expand(three, samples)
+    wide = Constant<value_ints = [1]>() size = Concat<axis = 0>(samples, wide) h = Expand(one, size)
+    {", ".join(outputs)} = {operator}<hidden_size = 3, {settings}>(t, w, r{extra}) y = Sum({", ".join(outputs)})"""
+
+
 NODES = [
+    (15, recurrent("LSTM", 4, 'direction = "bidirectional"', ", b, lengths, h, h")),
+    (15, recurrent("GRU", 3, 'direction = "reverse", linear_before_reset = 1', ", b, , h")),
+    (15, recurrent("GRU", 3, 'direction = "bidirectional"', ", b")),
+    (15, recurrent("RNN", 1, 'direction = "forward"')),
+    (18, SQUEEZED.format(axis=3)),
+    (18, SQUEEZED.format(axis=2)),
+    (15, STANDARDISED),
     (20, "y = Gelu(x)"),
     (20, 'y = Gelu<approximate = "tanh">(x)'),
     (18, "y = Mish(x)"),

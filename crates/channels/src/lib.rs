@@ -72,14 +72,6 @@ impl Channels {
         self.groups().iter().map(|group| (0..group.units).collect()).collect()
     }
 
-    /// The group and unit of each index along an axis of a value; `None` for an index that always stays.
-    pub fn units_along(&self, value: ValueId, axis: usize) -> Vec<Option<(usize, usize)>> {
-        match self.trace.lane(value, axis) {
-            Some(lane) => lane.iter().map(|&channel| self.partition.unit_of(channel)).collect(),
-            None => vec![None; self.graph.shape(value)[axis]],
-        }
-    }
-
     /// The original indices that the slim form still has along an axis of a value.
     pub fn positions(&self, kept: &Kept, value: ValueId, axis: usize) -> Vec<usize> {
         match self.trace.lane(value, axis) {

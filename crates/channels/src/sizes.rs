@@ -17,6 +17,7 @@ impl Channels {
             let node = &self.graph.nodes[resize.node];
             let (original, current) = match resize.holder {
                 Holder::Attribute(name) => (node.ints(name).map(<[i64]>::to_vec), None),
+                Holder::Count(name) => (Some(vec![node.int(name, 0)]), None),
                 Holder::Input(slot) => (
                     self.graph.constant_input(resize.node, slot).map(|list| list.i64s().into_owned()),
                     node.input(slot).and_then(|value| refolded.get(&value)).map(|list| list.i64s().into_owned()),
@@ -91,6 +92,7 @@ impl Channels {
         }
         let slot = match resize.holder {
             Holder::Attribute(name) => return editor.set_attribute(resize.node, name, Attribute::Ints(wanted)),
+            Holder::Count(name) => return editor.set_attribute(resize.node, name, Attribute::Int(wanted[0])),
             Holder::Input(slot) => slot,
         };
         // A list that is computed from free dimensions must go on following them.

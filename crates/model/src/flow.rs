@@ -31,6 +31,8 @@ pub enum Sparse {
 pub enum Holder {
     Input(usize),
     Attribute(&'static str),
+    /// An attribute that is one number, and not a list.
+    Count(&'static str),
 }
 
 /// One entry of a list of sizes, as it must be after pruning.

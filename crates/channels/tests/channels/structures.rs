@@ -14,6 +14,7 @@ fn heads_and_computed_shapes_are_followed() {
     }
     [17, 23].into_iter().for_each(|opset| grouped_queries(&checker, opset));
     computed_sizes(&checker);
+    group_normalization(&checker);
     guarded_division(&checker);
     padded_shortcut(&checker);
     export_leftovers(&checker);
@@ -80,6 +81,16 @@ fn grouped_queries(checker: &Checker, opset: i64) {
     };
     let y = net.conv(&x, 8, 2);
     checker.expect(&format!("grouped-queries-{opset}"), &net.finish(&y), &[4], &[24, 12, 2]);
+}
+
+/// Four groups of three channels, of which two groups stay.
+fn group_normalization(checker: &Checker) {
+    let mut net = Net::new(21, &[0, 3, 4, 4], 1);
+    let x = net.conv("x", 3, 12);
+    let (scale, bias) = (net.weights(&[12]), net.weights(&[12]));
+    let x = net.node("GroupNormalization", &[&x, &scale, &bias], &[("num_groups", Int(4))]);
+    let y = net.conv(&x, 12, 2);
+    checker.expect("group-normalization", &net.finish(&y), &[4], &[6, 2]);
 }
 
 /// `chunk`, `expand_as` and `view` with sizes that are read at run time.

@@ -162,7 +162,8 @@ impl GraphBuilder<'_> {
             Some(_) => None,
         };
         let mut inputs = Vec::new();
-        for (slot, input) in proto.input.iter().enumerate() {
+        let passed = ops::passed_value(proto).filter(|name| self.graph.value_named(name).is_some());
+        for (slot, input) in passed.into_iter().chain(proto.input.iter().map(String::as_str)).enumerate() {
             let value = self.graph.value_named(input).filter(|_| !input.is_empty());
             match value {
                 Some(value) => self.graph.values[value].uses.push((id, slot)),
@@ -218,7 +219,13 @@ impl GraphBuilder<'_> {
 
     /// Takes what the file declares, or else supposes that the node keeps its input's shape.
     fn assume_outputs(&mut self, node: &Node) {
-        let first_input = node.input(0).map(|id| (self.graph.values[id].dtype, self.graph.values[id].shape.clone()));
+        // The first input of an If or a Loop only steers it.
+        let first_input = node
+            .captures
+            .first()
+            .copied()
+            .or(node.input(0))
+            .map(|id| (self.graph.values[id].dtype, self.graph.values[id].shape.clone()));
         let (input_dtype, input_shape) = first_input.unwrap_or((DType::F32, None));
         for &id in node.outputs.iter().flatten() {
             let value = &mut self.graph.values[id];

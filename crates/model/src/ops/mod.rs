@@ -3,6 +3,7 @@
 
 mod attention;
 mod binary;
+mod branch;
 mod call;
 mod conv;
 mod dense;
@@ -14,6 +15,7 @@ mod normalize;
 mod pieces;
 mod pool;
 mod quantize;
+mod recurrent;
 mod reduce;
 mod reshape;
 mod resize;
@@ -23,6 +25,7 @@ mod window;
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
+pub use branch::passed_value;
 pub use call::{Call, Fault, Operand, Outcome, Type};
 pub use reshape::{permutation, unsqueezed_axes};
 pub use unary::clip_bounds;
@@ -34,6 +37,7 @@ use crate::{Node, Tensor};
 const FAMILIES: &[&[Operator]] = &[
     attention::OPERATORS,
     binary::OPERATORS,
+    branch::OPERATORS,
     conv::OPERATORS,
     dense::OPERATORS,
     detection::OPERATORS,
@@ -44,6 +48,7 @@ const FAMILIES: &[&[Operator]] = &[
     pieces::OPERATORS,
     pool::OPERATORS,
     quantize::OPERATORS,
+    recurrent::OPERATORS,
     reduce::OPERATORS,
     reshape::OPERATORS,
     resize::OPERATORS,

@@ -5,19 +5,20 @@ use std::ops::Range;
 use super::binary::zip;
 use super::call::broadcast_shapes;
 use super::{Call, Fault, Operator, Outcome, Type, ensure, floats, like_input};
-use crate::flow::{Flow, Sparse};
+use crate::flow::{Flow, Holder, Lane, Size, Sparse};
 use crate::tensor::around;
 use crate::{DType, Tensor};
 
 pub const OPERATORS: &[Operator] = &[
-    Operator::new("BatchNormalization", |call| infer_per_channel(call, 4), batch).channels(per_channel),
+    Operator::new("BatchNormalization", infer_batch, batch).channels(per_channel),
     Operator::new("InstanceNormalization", |call| infer_per_channel(call, 2), grouped).channels(per_channel),
-    Operator::new("GroupNormalization", infer_grouped, grouped).channels(|_, _, flow| pass_before(flow, 1)),
+    Operator::new("GroupNormalization", infer_grouped, grouped).channels(grouped_channels),
     Operator::new("LayerNormalization", infer_layer, layer).channels(layer_channels),
     Operator::new("RMSNormalization", infer_layer, layer).channels(layer_channels),
     Operator::new("LRN", infer_local, local_response).channels(|_, _, flow| pass_before(flow, 1)),
     Operator::new("LpNormalization", infer_along, lp_normalize).channels(pass_others),
     Operator::new("Softmax", infer_along, |call, out| along(call, out, softmax)).channels(pass_others),
+    Operator::new("Hardmax", infer_along, |call, out| along(call, out, hardmax)).channels(pass_others),
     Operator::new("LogSoftmax", infer_along, |call, out| along(call, out, log_softmax)).channels(pass_others),
 ];
 
@@ -33,10 +34,23 @@ fn channels_of(call: &Call) -> Outcome<usize> {
     call.shape(0)?.get(1).copied().ok_or_else(|| Fault::Invalid("its input has no channel axis".into()))
 }
 
-fn infer_per_channel(call: &Call, parameters: usize) -> Outcome<Vec<Type>> {
-    if call.node.flag("training_mode") || call.node.int("spatial", 1) == 0 {
+/// Before opset 14, only the outputs for the statistics tell.
+fn is_training(call: &Call) -> bool {
+    call.node.flag("training_mode") || call.node.outputs.iter().flatten().count() > 1
+}
+
+/// Training mode is taken only on a constant, which is how PyTorch standardises a convolution's weights.
+fn infer_batch(call: &Call) -> Outcome<Vec<Type>> {
+    if is_training(call) && call.tensor(0).is_err() || call.node.int("spatial", 1) == 0 {
         return Err(Fault::Unsupported("training mode or statistics per position".into()));
     }
+    let mut types = infer_per_channel(call, 4)?;
+    let statistic = Type { dtype: call.dtype(3)?, shape: call.shape(3)?.to_vec() };
+    types.resize(call.node.outputs.len().min(5), statistic);
+    Ok(types)
+}
+
+fn infer_per_channel(call: &Call, parameters: usize) -> Outcome<Vec<Type>> {
     let channels = channels_of(call)?;
     ensure!(call.inputs.len() == parameters + 1, "it has {} inputs, not {}", call.inputs.len(), parameters + 1);
     for slot in 1..=parameters {
@@ -58,13 +72,32 @@ fn per_channel(call: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
 
 fn batch(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
     let (_, channels, area) = around(&outputs[0].shape, 1);
-    let (scale, bias, mean, variance) = (call.floats(1)?, call.floats(2)?, call.floats(3)?, call.floats(4)?);
-    let mut values = call.floats(0)?.into_owned();
-    for (plane, channel) in values.chunks_exact_mut(area).zip((0..channels).cycle()) {
+    let (scale, bias, mut values) = (call.floats(1)?, call.floats(2)?, call.floats(0)?.into_owned());
+    let stored = [call.floats(3)?.into_owned(), call.floats(4)?.into_owned()];
+    let used = if is_training(call) { moments(&values, channels, area) } else { stored.clone() };
+    let [mean, variance] = &used;
+    for (plane, channel) in values.chunks_exact_mut(area.max(1)).zip((0..channels).cycle()) {
         let factor = scale[channel] / (variance[channel] + call.node.float("epsilon", 1e-5)).sqrt();
         plane.iter_mut().for_each(|x| *x = (*x - mean[channel]) * factor + bias[channel]);
     }
-    floats(outputs, values)
+    let momentum = call.node.float("momentum", 0.9);
+    let running = stored.iter().zip(&used).map(|(stored, used)| {
+        stored.iter().zip(used).map(|(stored, used)| stored * momentum + used * (1.0 - momentum)).collect()
+    });
+    let all = outputs.iter().zip([values].into_iter().chain(running).chain(used.clone()));
+    Ok(all.map(|(output, values)| Tensor::from_f32(&output.shape, values)).collect())
+}
+
+/// The mean and the variance of each channel.
+fn moments(values: &[f32], channels: usize, area: usize) -> [Vec<f32>; 2] {
+    let of_channel = |channel: usize| {
+        let own = || values.chunks_exact(area.max(1)).skip(channel).step_by(channels).flatten().map(|&x| f64::from(x));
+        let count = (values.len() / channels) as f64;
+        let mean = own().sum::<f64>() / count;
+        (mean as f32, (own().map(|x| (x - mean).powi(2)).sum::<f64>() / count) as f32)
+    };
+    let (means, variances) = (0..channels).map(of_channel).unzip();
+    [means, variances]
 }
 
 /// Scales values to unit variance about their mean, or about zero. Gives the mean and the factor.
@@ -97,6 +130,22 @@ fn grouped(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
         part.iter_mut().for_each(|x| *x = *x * scale[at] + bias[at]);
     }
     floats(outputs, values)
+}
+
+/// A group leaves whole, so that the statistics of the others stay as they are.
+fn grouped_channels(call: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
+    pass_before(flow, 1)?;
+    let Some(lane) = flow.pass(1, 1) else { return Ok(()) };
+    let groups = lane.chunks(lane.len() / call.node.int("num_groups", 1) as usize);
+    for group in groups.clone() {
+        group.iter().for_each(|&channel| flow.tie(group[0], channel));
+    }
+    let by_group: Lane = groups.map(|group| group[0]).collect();
+    for slot in [1, 2] {
+        flow.follow(slot, 0, if call.len(slot)? == lane.len() { &lane } else { &by_group }, Sparse::Zeroed);
+    }
+    flow.resize(Holder::Count("num_groups"), vec![Size::of(&by_group)], None);
+    Ok(())
 }
 
 fn infer_layer(call: &Call) -> Outcome<Vec<Type>> {
@@ -209,6 +258,12 @@ fn log_softmax(line: &mut [f32]) {
     subtract_maximum(line);
     let log_sum = line.iter().map(|x| x.exp()).sum::<f32>().ln();
     line.iter_mut().for_each(|x| *x -= log_sum);
+}
+
+fn hardmax(line: &mut [f32]) {
+    let first_best = (0..line.len()).fold(0, |best, at| if line[at] > line[best] { at } else { best });
+    line.fill(0.0);
+    line[first_best] = 1.0;
 }
 
 fn lp_normalize(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {

@@ -25,6 +25,13 @@ pub const OPERATORS: &[Operator] = &[
     unary("Cos", |call, out| map(call, out, f32::cos)),
     unary("Tan", |call, out| map(call, out, f32::tan)),
     unary("Atan", |call, out| map(call, out, f32::atan)),
+    unary("Sinh", |call, out| map(call, out, f32::sinh)),
+    unary("Cosh", |call, out| map(call, out, f32::cosh)),
+    unary("Asinh", |call, out| map(call, out, f32::asinh)),
+    unary("Asin", |call, out| map(call, out, f32::asin)).channels(keep_in_domain),
+    unary("Acos", |call, out| map(call, out, f32::acos)).channels(keep_in_domain),
+    unary("Acosh", |call, out| map(call, out, f32::acosh)).channels(keep_in_domain),
+    unary("Atanh", |call, out| map(call, out, f32::atanh)).channels(keep_in_domain),
     unary("Tanh", |call, out| map(call, out, f32::tanh)),
     unary("Log", |call, out| map(call, out, f32::ln)).channels(pass_if_positive),
     unary("Reciprocal", |call, out| map(call, out, f32::recip)).channels(pass_if_positive),
@@ -105,6 +112,11 @@ fn pass_if_positive(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outco
     if flow.least(0) > 0.0 { pass(call, outputs, flow) } else { Ok(()) }
 }
 
+fn keep_in_domain(_: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
+    flow.otherwise("may not be defined on a zeroed channel");
+    Ok(())
+}
+
 fn typed(call: &Call, dtype: DType) -> Outcome<Vec<Type>> {
     Ok(vec![Type { dtype, shape: call.shape(0)?.to_vec() }])
 }
@@ -143,7 +155,7 @@ fn cast(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
     Ok(vec![call.tensor(0)?.cast(outputs[0].dtype)])
 }
 
-fn sigmoid(x: f32) -> f32 {
+pub fn sigmoid(x: f32) -> f32 {
     1.0 / (1.0 + (-x).exp())
 }
 

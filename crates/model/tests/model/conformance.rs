@@ -8,9 +8,20 @@ use espalier_support::{Code, Error, Result};
 
 use crate::support::{initializer, onnx_tests, small_network, test_tensors, view, with_constant_inputs};
 
-/// Operators whose tests are newer than Debian's package. test/model compares them with onnxruntime.
-const NEWER: [&str; 7] =
-    ["Attention", "Gelu", "GroupNormalization", "LpNormalization", "Mish", "RMSNormalization", "Swish"];
+/// Operators whose tests are newer than Debian's package, or of refused variants. test/model compares them with onnxruntime.
+const NEWER: [&str; 11] = [
+    "Attention",
+    "Gelu",
+    "GroupNormalization",
+    "GRU",
+    "If",
+    "LpNormalization",
+    "LSTM",
+    "Mish",
+    "RMSNormalization",
+    "RNN",
+    "Swish",
+];
 
 /// Here ONNX aligns to a corner that lies between pixels. onnxruntime and PyTorch do not, and Espalier follows them.
 const DISPUTED: [&str; 2] =
