@@ -134,10 +134,14 @@ testWith({ pythonModules: ['numpy', 'pyarrow', 'PIL'] })(
       'pickled.npz': /pickled/,
       'uneven.npz': /40 samples, but "y" has 39/,
       'nan.npz': /NaN/,
+      'no-class.npz': /"y"\[0\] is not a class number/,
+      cut: /a\.jpg: .*the JPEG is cut short/,
       'ragged.arrow': /differ in length/,
       'bomb.gz': /claim to hold/,
     };
     for (const [name, message] of Object.entries(refusals)) await t.throwsAsync(score(name), { message });
+    t.like(await score('whole'), { samples: 1 });
+    t.regex((await score('wide-pixels.npz')).warnings[0], /looks like pixels from 0 to 255/);
 
     // A damaged file may still be readable, but it never brings down the process or shows a fault of ours.
     for (const name of ['one-hot.npz', 'fortran.npz', 'lz4.feather', 'hub.arrow', 'nested.arrows']) {

@@ -27,6 +27,10 @@ export async function evaluate(source: ModelSource, options: EvaluateOptions): P
       const measure: Measure = JSON.parse(text);
       const warnings = [...dataset.warnings(), ...chanceWarning(measure, options)];
       return { score: measure.score, metric: measure.metric, samples: dataset.samples(), warnings };
+    } catch (error) {
+      // They may tell why the data counts as having no labels.
+      if (!(error instanceof EspalierError) || error.code !== 'INVALID_INPUT') throw error;
+      throw new EspalierError(error.code, [error.message, ...dataset.warnings()].join('\n'));
     } finally {
       dataset.release();
     }

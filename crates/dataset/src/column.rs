@@ -106,7 +106,11 @@ impl Column {
             match values[..] {
                 [class] if class.fract() == 0.0 => Some(class as i64),
                 [_] => None,
-                _ => (0..values.len()).rev().max_by(|&a, &b| values[a].total_cmp(&values[b])).map(|at| at as i64),
+                // A row of zeros, or with several ones, names no one class.
+                _ => (0..values.len())
+                    .max_by(|&a, &b| values[a].total_cmp(&values[b]))
+                    .filter(|&best| values.iter().filter(|&&value| value == values[best]).count() == 1)
+                    .map(|best| best as i64),
             }
         };
         let not_a_class = |index| Error::invalid_input(format!("\"{}\"[{index}] is not a class number", self.name));
@@ -171,4 +175,11 @@ impl Numbers {
             Some(places) => out.extend(places.iter().map(|&place| decode(values[place]))),
         }
     }
+}
+
+/// Where each value of a sample lies, in row-major order, given each axis's length and its step in values.
+pub(crate) fn strided_places(axes: impl Iterator<Item = (usize, usize)>) -> Vec<usize> {
+    axes.fold(vec![0], |places, (length, step)| {
+        places.iter().flat_map(|place| (0..length).map(move |index| place + index * step)).collect()
+    })
 }

@@ -63,13 +63,11 @@ impl Feed {
         };
         if let Route::Copy(numbers) | Route::Reorder(numbers, _) = &route
             && !route.holds_bytes()
-            && scaling.divisor != 1.0
-            && looks_scaled(numbers, column.samples)
+            && !input.integer
         {
-            warnings.push(format!(
-                "\"{}\" does not look like pixels from 0 to 255, yet is divided by 255; if it is prepared already, normalize \"raw\"",
-                column.name
-            ));
+            let is_unprepared = layout.is_some() && options.normalize.is_none() && scaling.is_identity();
+            let doubt = doubt_about_scale(numbers, column.samples, scaling.divisor != 1.0, is_unprepared);
+            warnings.extend(doubt.map(|doubt| format!("\"{}\" {doubt}", column.name)));
         }
         let options = options.clone();
         Ok(Self { name: column.name, route, sample_shape, integer: input.integer, layout, scaling, options })
@@ -180,8 +178,23 @@ fn route(numbers: Numbers, wanted: &[usize], options: &Options) -> Option<Route>
     Some(if fits && !options.bgr { Route::Copy(numbers) } else { Route::Reorder(numbers, stored) })
 }
 
-fn looks_scaled(numbers: &Numbers, samples: usize) -> bool {
+/// `is_unprepared` says that the model takes pictures, and that the user has not said how to scale them.
+fn doubt_about_scale(numbers: &Numbers, samples: usize, is_divided: bool, is_unprepared: bool) -> Option<&'static str> {
     let mut values = Vec::new();
-    (0..samples.min(PROBED_SAMPLES)).for_each(|index| numbers.read(index, &mut values, |value| value as f32));
-    values.iter().any(|&value| value < 0.0) || values.iter().all(|&value| value <= 1.0)
+    if is_divided || is_unprepared {
+        (0..samples.min(PROBED_SAMPLES)).for_each(|index| numbers.read(index, &mut values, |value| value as f32));
+    }
+    let is_scaled = values.iter().any(|&value| value < 0.0) || values.iter().all(|&value| value <= 1.0);
+    let is_bytes = !is_scaled && values.iter().all(|&value| value <= 255.0 && value.fract() == 0.0);
+    if is_divided && is_scaled {
+        Some(
+            "does not look like pixels from 0 to 255, yet is divided by 255; if it is prepared already, normalize \"raw\"",
+        )
+    } else if is_unprepared && is_bytes {
+        Some(
+            "looks like pixels from 0 to 255, but is not stored as bytes and so is not scaled; normalize \"unit\" would",
+        )
+    } else {
+        None
+    }
 }

@@ -68,6 +68,9 @@ fn decode_bytes(bytes: &[u8]) -> Result<RgbaImage> {
     if let Some(kind) = crate::formats::recognise_other(bytes) {
         return Err(Error::invalid_input(format!("is {kind}, not a picture")));
     }
+    if is_cut_jpeg(bytes) {
+        return Err(unreadable("the JPEG is cut short".into()));
+    }
     let mut reader =
         ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(|error| unreadable(error.to_string()))?;
     let mut limits = image::Limits::default();
@@ -75,6 +78,21 @@ fn decode_bytes(bytes: &[u8]) -> Result<RgbaImage> {
     reader.limits(limits);
     let picture = reader.decode().map(DynamicImage::into_rgba8).map_err(|error| unreadable(error.to_string()))?;
     if picture.is_empty() { Err(unreadable("it has no pixels".into())) } else { Ok(picture) }
+}
+
+/// The decoder would fill in the missing part without a word. The segments before the first scan are skipped, since a
+/// thumbnail among them has an end of its own.
+fn is_cut_jpeg(bytes: &[u8]) -> bool {
+    const START_OF_SCAN: u8 = 0xda;
+    const END_OF_IMAGE: [u8; 2] = [0xff, 0xd9];
+    let Some(mut rest) = bytes.strip_prefix(&[0xff, 0xd8]) else { return false };
+    while let &[0xff, marker, high, low, ..] = rest
+        && marker != START_OF_SCAN
+        && marker != 0xff
+    {
+        rest = rest.get(2 + usize::from(u16::from_be_bytes([high, low]))..).unwrap_or_default();
+    }
+    !rest.windows(2).rev().any(|pair| pair == END_OF_IMAGE)
 }
 
 pub(crate) fn from_values(values: &[u8], layout: ImageLayout) -> RgbaImage {

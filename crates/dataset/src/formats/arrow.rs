@@ -12,7 +12,7 @@ use espalier_support::{Error, Result};
 
 use super::Contents;
 use crate::bytes;
-use crate::column::{Column, Content, Element, EncodedImage, Numbers};
+use crate::column::{Column, Content, Element, EncodedImage, Numbers, strided_places};
 
 const CONTINUATION: [u8; 4] = [0xff; 4];
 const WRONG_OFFSET: &str = "an offset is wrong";
@@ -135,25 +135,46 @@ fn content(field: &Field, parts: &[ArrayRef]) -> Result<Content> {
     }
     let (element, mut sample_shape) = layout.expect("there is a batch");
     let stride = element.bytes_of(&sample_shape)?;
-    if let Some(shape) = tensor_shape(field)?.filter(|shape| element.bytes_of(shape) == Ok(stride)) {
-        sample_shape = shape;
+    let mut scattered = None;
+    if let Some(tensor) = tensor_layout(field)?.filter(|tensor| element.bytes_of(&tensor.shape) == Ok(stride)) {
+        (sample_shape, scattered) = tensor.in_logical_order();
     }
-    Ok(Content::Numbers(Numbers { element, big_endian: false, sample_shape, chunks, stride, scattered: None }))
+    Ok(Content::Numbers(Numbers { element, big_endian: false, sample_shape, chunks, stride, scattered }))
 }
 
-/// The shape of an `arrow.fixed_shape_tensor` column, as its values lie.
-fn tensor_shape(field: &Field) -> Result<Option<Vec<usize>>> {
-    #[derive(serde::Deserialize)]
-    struct Metadata {
-        shape: Vec<usize>,
+/// The metadata of an `arrow.fixed_shape_tensor` column.
+#[derive(serde::Deserialize)]
+struct TensorLayout {
+    /// As its values lie.
+    shape: Vec<usize>,
+    /// For each axis as the user sees it, that of `shape`. NumPy's transposed arrays are saved so.
+    #[serde(default)]
+    permutation: Vec<usize>,
+}
+
+impl TensorLayout {
+    /// The shape, and where each value lies if they do not simply follow each other.
+    fn in_logical_order(self) -> (Vec<usize>, Option<Vec<usize>>) {
+        let Self { shape, permutation } = self;
+        if permutation.is_sorted() {
+            return (shape, None);
+        }
+        let axes = permutation.iter().map(|&axis| (shape[axis], shape[axis + 1..].iter().product()));
+        (axes.clone().map(|(length, _)| length).collect(), Some(strided_places(axes)))
     }
+}
+
+fn tensor_layout(field: &Field) -> Result<Option<TensorLayout>> {
     let Some(text) = field.extension_type_metadata() else { return Ok(None) };
     if field.extension_type_name() != Some("arrow.fixed_shape_tensor") {
         return Ok(None);
     }
-    let metadata: Metadata =
-        serde_json::from_str(text).map_err(|_| Error::invalid_input("has no valid tensor shape"))?;
-    Ok(Some(metadata.shape))
+    let is_valid = |TensorLayout { shape, permutation }: &TensorLayout| {
+        permutation.is_empty()
+            || permutation.len() == shape.len() && (0..shape.len()).all(|axis| permutation.contains(&axis))
+    };
+    let layout = serde_json::from_str(text).ok().filter(is_valid);
+    layout.map(Some).ok_or_else(|| Error::invalid_input("has no valid tensor shape"))
 }
 
 /// Picture files in a binary column, or in the `{bytes, path}` structs of Hugging Face's data sets.

@@ -67,10 +67,15 @@ fn class_numbers(
     let numbered: Option<Vec<usize>> = (names.iter().zip(pictures))
         .map(|(name, paths)| if paths.is_empty() { Some(0) } else { name.parse().ok() })
         .collect();
-    if let Some(numbers) = numbered
-        && model_classes.is_none_or(|classes| numbers.iter().all(|&number| number < classes))
-    {
-        return numbers;
+    match numbered {
+        Some(numbers) if model_classes.is_none_or(|classes| numbers.iter().all(|&number| number < classes)) => {
+            return numbers;
+        }
+        Some(numbers) if !numbers.is_sorted() => warnings.push(
+            "its folders' numbers are not the model's classes, so they count in the order of their names: 1, 10, 2"
+                .into(),
+        ),
+        _ => {}
     }
     let mut found = 0;
     let mut number = |class| {

@@ -10,7 +10,7 @@ use zip::{CompressionMethod, ZipArchive};
 
 use super::Contents;
 use crate::bytes;
-use crate::column::{Column, Element, Numbers};
+use crate::column::{Column, Element, Numbers, strided_places};
 
 const MAX_ARRAYS: usize = 256;
 
@@ -75,7 +75,9 @@ pub fn read_array(name: &str, bytes: Buffer) -> Result<Column> {
     numbers.big_endian = descr.starts_with('>');
     if field("fortran_order").ok_or_else(malformed)?.starts_with("True") && shape[0] > 0 {
         numbers.stride = numbers.element.size();
-        numbers.scattered = Some(column_major_places(&shape));
+        // The first axis changes fastest.
+        numbers.scattered =
+            Some(strided_places((1..shape.len()).map(|axis| (shape[axis], shape[..axis].iter().product()))));
     }
     Ok(Column::of(name, shape[0], numbers))
 }
@@ -102,15 +104,4 @@ fn element(descr: &str) -> Result<Element> {
         "O" => return Err(Error::unsupported("holds pickled Python objects; save an array of numbers")),
         other => return Err(Error::unsupported(format!("has the NumPy type \"{other}\"; save an array of numbers"))),
     })
-}
-
-/// Where the first sample's values lie when the first axis changes fastest.
-fn column_major_places(shape: &[usize]) -> Vec<usize> {
-    let mut places = vec![0];
-    let mut step = shape[0];
-    for &length in &shape[1..] {
-        places = places.iter().flat_map(|place| (0..length).map(move |index| place + index * step)).collect();
-        step *= length;
-    }
-    places
 }
