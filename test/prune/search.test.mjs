@@ -108,7 +108,9 @@ test('once-for-all: the supernet is the same function, and training mends its sm
   await t.throwsAsync(pruner.getStaticSubnet(trained, { widths: { [Object.keys(setting.widths)[0]]: 5 } }), {
     message: /16, 8, 4, not 5/,
   });
-  await t.throwsAsync(pruner.runEvolutionarySearch(trained, { minMacs: 5 }), { message: /no subnet is in that range/ });
+  await t.throwsAsync(pruner.runEvolutionarySearch(trained, { minFlops: 5 }), {
+    message: /no subnet is in that range/,
+  });
 });
 
 test('once-for-all: each subnet of the front, extracted, scores what the search reported', async (t) => {

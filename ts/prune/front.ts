@@ -60,6 +60,7 @@ export function frontTable(points: (FrontPoint & { ratio: number; widths: number
 
 export function writeTable(path: string, table: Table): Promise<void> {
   const arrow: typeof import('apache-arrow') = require('apache-arrow');
+  table.schema.metadata.set('espalier.front.version', '1');
   return writeAtomically(path, arrow.tableToIPC(table, 'file'));
 }
 

@@ -27,6 +27,8 @@ const SHAPE = {
   plot: z.string().min(1),
   minMacs: z.number().nonnegative(),
   maxMacs: z.number().positive(),
+  minFlops: z.number().nonnegative(),
+  maxFlops: z.number().positive(),
   macsStep: z.number().positive(),
   parentPopuSize: count.positive(),
   iteration: count.positive(),
@@ -40,8 +42,9 @@ type Found = FoundSubnet & { cost: number };
 
 const storedScores = z.object({ settings_digest: z.string(), scores: z.record(z.string(), z.number()) });
 
-export async function evolve(supernet: ModelSource, options: EvolutionOptions): Promise<EvolutionResult> {
-  checkShape(SHAPE, options);
+export async function evolve(supernet: ModelSource, given: EvolutionOptions): Promise<EvolutionResult> {
+  checkShape(SHAPE, given);
+  const options = { ...given, minMacs: given.minMacs ?? given.minFlops, maxMacs: given.maxMacs ?? given.maxFlops };
   await checkLatency(options);
   const recover = recoveryOf(options);
   return withSupernet(supernet, { ...options, recover }, async (study, space) => {

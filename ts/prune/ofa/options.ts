@@ -55,6 +55,9 @@ export interface EvolutionOptions extends StaticSubnetOptions, LatencyOptions {
   minMacs?: number;
   /** In millions. By default, the whole model's. */
   maxMacs?: number;
+  /** The manuals' names for `minMacs` and `maxMacs`. */
+  minFlops?: number;
+  maxFlops?: number;
   /** The width of the buckets, in millions. By default, a round number that gives about ten. */
   macsStep?: number;
   /** The size of the first generation; 16 by default. */
