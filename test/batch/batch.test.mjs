@@ -73,7 +73,8 @@ test('a sweep makes a job of every combination', async (t) => {
 });
 
 test('a killed batch goes on, and redoes only the jobs whose inputs have changed', async (t) => {
-  const cwd = project(t, slowJobs(10));
+  // The last job spins, so the batch cannot end before its kill.
+  const cwd = project(t, { ...slowJobs(9), j9: '-2\n' });
   const args = ['batch', 'jobs.jsonl', '-o', 'r.arrow', '--workers', '1'];
   const child = spawn(process.execPath, [cli, ...args], { cwd, stdio: 'ignore' });
   await untilJournalHas(cwd, 4);
@@ -81,6 +82,7 @@ test('a killed batch goes on, and redoes only the jobs whose inputs have changed
   await once(child, 'exit');
   const finished = readFileSync(join(cwd, 'r.arrow.journal'), 'utf8').split('\n').length - 2;
   appendFileSync(join(cwd, 'r.arrow.journal'), '{"stamp":"cut sho');
+  writeFileSync(join(cwd, 'j9', 'in.txt'), '0\n5\n');
   writeFileSync(join(cwd, 'j0', 'in.txt'), '70\n7\n');
   t.like((await espalier([...args, '--json'], { cwd })).json, { done: 10, failed: 0, resumed: finished - 1 });
   const totals = (await rowsOf(join(cwd, 'r.arrow'))).map((row) => samplesIn(join(cwd, row.outputDir))[1]);

@@ -26,7 +26,16 @@ export function project(t, inputs, extra = {}) {
 export const slowJobs = (count) =>
   Object.fromEntries(Array.from({ length: count }, (_, index) => [`j${index}`, `-4\n${index}\n`]));
 
+/** The whole lines of a batch's journal, which may go away at any moment. */
+export function journalOf(cwd) {
+  try {
+    return readFileSync(join(cwd, 'r.arrow.journal'), 'utf8').replace(/[^\n]*$/, '');
+  } catch {
+    return '';
+  }
+}
+
+/** Or until the batch has ended, which a busy machine may let it do between two looks. */
 export async function untilJournalHas(cwd, rows) {
-  const path = join(cwd, 'r.arrow.journal');
-  while (!existsSync(path) || readFileSync(path, 'utf8').split('\n').length < rows + 2) await setTimeout(10);
+  while (journalOf(cwd).split('\n').length < rows + 2 && !existsSync(join(cwd, 'r.arrow'))) await setTimeout(10);
 }

@@ -7,7 +7,7 @@ import { setTimeout } from 'node:timers/promises';
 import { kills, smallDisk, withSmallDisk } from '../support/faults.mjs';
 import { cli, espalier, run, testWith } from '../support/index.mjs';
 import { family, until } from '../support/processes.mjs';
-import { plain, project, rowsOf, samplesIn, untilJournalHas } from './support.mjs';
+import { journalOf, plain, project, rowsOf, samplesIn, untilJournalHas } from './support.mjs';
 
 const onLinux = testWith({ files: ['/proc/self', '/dev/full'] });
 const ARGS = ['batch', 'jobs.jsonl', '-o', 'r.arrow', '--workers', '2'];
@@ -38,21 +38,22 @@ onLinux('killed at random moments, a batch loses no job, and ends as an undistur
   const { expected, table } = await undisturbed(cwd);
   const { env, members } = family();
   const journal = join(cwd, 'r.arrow.journal');
-  const wholeLines = () => (existsSync(journal) ? readFileSync(journal, 'utf8').replace(/[^\n]*$/, '') : '');
-  for (const [signal, rows, wait] of kills(5)) {
-    const before = wholeLines();
+  for (const pending = kills(5); pending.length > 0; ) {
+    const [signal, rows, wait] = pending.shift();
+    const before = journalOf(cwd);
     const { child, exited } = start(t, cwd, env);
     await until(
-      () => child.exitCode !== null || wholeLines().split('\n').length > before.split('\n').length + 20 * rows,
+      () => child.exitCode !== null || journalOf(cwd).split('\n').length > before.split('\n').length + 20 * rows,
     );
     await setTimeout(10 * wait);
     child.kill(signal);
-    await exited;
+    // A batch that ends before its kill does not count.
+    if ((await exited)[0] === 0) pending.push([signal, rows / 2, wait / 2]);
     await until(() => members().length === 0);
     t.deepEqual(readFileSync(join(cwd, 'r.arrow')), table);
     if (existsSync(journal)) {
-      const ids = wholeLines().match(/"id":"\w+"/g) ?? [];
-      t.true(wholeLines().startsWith(before) && new Set(ids).size === ids.length);
+      const ids = journalOf(cwd).match(/"id":"\w+"/g) ?? [];
+      t.true(journalOf(cwd).startsWith(before) && new Set(ids).size === ids.length);
     } else if (existsSync(join(cwd, 'r_output', 'j39'))) {
       t.deepEqual(await outcome(cwd), expected);
       rmSync(join(cwd, 'r_output'), { recursive: true });

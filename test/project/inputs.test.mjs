@@ -13,6 +13,15 @@ const COMMANDS = [
   'slim net.onnx -o net.onnx',
   'finetune net.onnx --train images.idx --epochs 1 -o labels.idx',
   'ofa train net.onnx --train images.idx --epochs 1 -o images.idx',
+  'prune net.onnx --ratio 0.3 --data images.idx -o out.onnx --plot labels.idx',
+  'slim net.onnx -o net.spec --spec net.spec',
+  'finetune net.onnx --train images.idx --epochs 1 -o out.onnx --checkpoint net.onnx',
+  'ofa search super.onnx --data images.idx -o super.onnx',
+  'ofa search super.onnx --data images.idx -o out.json --plot images.idx',
+  'ofa search super.onnx --data images.idx -o out.json --front labels.idx',
+  'ofa extract super.onnx --config front.json --subnet min -o front.json',
+  'report run.arrow -o run.arrow',
+  'convert-trace run.arrow -o run.arrow',
   'map net.onnx --trace net.onnx',
   'map net.onnx --calib images.idx --vcd images.idx',
 ];
@@ -20,6 +29,8 @@ const COMMANDS = [
 test('no command overwrites its own input', async (t) => {
   const { folder: cwd, path } = project(t);
   cpSync(join(root, 'examples', 'adf'), cwd, { recursive: true });
+  cpSync(join(root, 'test', 'prune', 'fixtures'), cwd, { recursive: true });
+  cpSync(join(root, 'test', 'trace', 'fixtures', 'version-1.arrow'), path('run.arrow'));
   writeFileSync(path('jobs.jsonl'), '{"id": "one", "graph": "graph.cpp"}\n');
   for (const command of COMMANDS) {
     const args = command.split(' ');

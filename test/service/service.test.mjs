@@ -184,9 +184,9 @@ testWith({ files: ['/proc/self'] })(
       cwd: root,
     });
     const [, warm, last] = JSON.parse(stdout || t.fail(stderr)).stretches;
-    // A fork server comes and goes, with one file.
+    // A fork server and the tensor threads come and go. A leak in any one kind of call would add about ten.
     t.true(
-      last.openFiles <= warm.openFiles + 1 && last.threads <= warm.threads + 1 && last.megabytes < warm.megabytes + 30,
+      last.openFiles <= warm.openFiles + 5 && last.threads <= warm.threads + 5 && last.megabytes < warm.megabytes + 30,
       stdout,
     );
   },

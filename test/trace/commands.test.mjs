@@ -62,7 +62,7 @@ test.serial('a run that crashes, spins or is killed leaves its trace up to that 
   await espalier(['sim', graph, '--trace', 'crash.arrow', '--vcd', 'crash.vcd'], { cwd, env: { FAULT: 'crash' } });
   t.deepEqual(await callsOfSecond('crash.arrow'), ['crashed', [false, false, true]]);
   t.deepEqual(await callsOfSecond('crash.vcd'), ['crashed', [false, false, true]]);
-  await espalier(['sim', graph, '--trace', 'spin.arrow', '--timeout', '0.5'], { cwd, env: { FAULT: 'spin' } });
+  await espalier(['sim', graph, '--trace', 'spin.arrow', '--timeout', '2'], { cwd, env: { FAULT: 'spin' } });
   t.deepEqual(await callsOfSecond('spin.arrow'), ['timeout', [false, false, true]]);
 
   const env = { ...process.env, FAULT: 'spin' };
