@@ -12,6 +12,8 @@ import type { MapOptions, MapResult } from './types';
 
 /** A loss of score beyond this is worth a word. */
 const USUAL_LOSS = 0.03;
+/** The same for the scores that compare with the float model's own outputs. */
+const USUAL_DRIFT = 0.2;
 
 const traceNames = TRACE_OPTION_NAMES.filter((name) => !name.startsWith('profile'));
 const SHAPE = {
@@ -89,7 +91,7 @@ async function simulate(
   if (!measures) return { ...result, warnings };
   const [float, { score, metric, samples }] = measures;
   warnings.push(...chanceWarning(float, options));
-  if (metric === 'top1' && float.score - score > USUAL_LOSS) {
+  if (float.score - score > (metric === 'top1' ? USUAL_LOSS : USUAL_DRIFT)) {
     warnings.push('int8 loses much of the score: check that the calibration data is like the data that is scored');
   }
   return { ...result, score, floatScore: float.score, metric, samples, heldOut: isHeldOut(options), warnings };

@@ -31,7 +31,7 @@ export class EspalierError extends Error {
   }
 }
 
-export function isErrorCode(code: unknown): code is ErrorCode {
+function isErrorCode(code: unknown): code is ErrorCode {
   return typeof code === 'string' && Object.hasOwn(EXIT_STATUS, code);
 }
 

@@ -42,7 +42,7 @@ export interface DesignPort {
   buffer: number | null;
 }
 
-export interface DesignNet {
+interface DesignNet {
   name: string;
   from: number;
   to: number;

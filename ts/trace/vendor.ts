@@ -12,7 +12,7 @@ import type { TraceOptions } from './options';
 import { KEPT_TRACE_NAME, writeRunSummary } from './profile-files';
 import { describeTrace } from './source';
 
-export { type AiesimOptions, readAiesimOptions } from './aiesim-options';
+export { readAiesimOptions } from './aiesim-options';
 
 export const ANALYSIS_FOLDER = 'trdata';
 const FIRST_REFRESH_MILLISECONDS = 1000;

@@ -1,6 +1,7 @@
 //! The Node addon. It only converts: the work belongs to the other crates.
 
 pub mod budget;
+mod json;
 pub mod lock;
 pub mod lower;
 pub mod model;

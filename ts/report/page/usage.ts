@@ -18,7 +18,7 @@ function unused(whole: number): Usage {
   return { running: 0, lock_stall: 0, stream_stall: 0, cascade_stall: 0, memory_stall: 0, whole };
 }
 
-export function usageIn(all: Series[], range: Range, work = WORK): Usage {
+function usageIn(all: Series[], range: Range, work = WORK): Usage {
   const usage = unused(range[1] - range[0]);
   for (const series of all) {
     if (series.isStall) usage[series.look as StallKind] += series.cyclesIn(range);

@@ -8,9 +8,10 @@ use napi::bindgen_prelude::{Env, PromiseRaw};
 use napi_derive::napi;
 use serde::Deserialize;
 
+use crate::json::{from_json, to_json};
 use crate::model::NativeModel;
+use crate::prune::NativeResources;
 use crate::prune::dataset::NativeDataset;
-use crate::prune::{NativeResources, from_json, to_json};
 use crate::task::{NativeJob, guard, spawn};
 
 #[derive(Deserialize)]

@@ -5,7 +5,8 @@ use espalier_support::{Error, Result};
 use napi::bindgen_prelude::{Either3, Env, PromiseRaw, Uint8Array};
 use napi_derive::napi;
 
-use super::{NativeResources, from_json, to_json};
+use super::NativeResources;
+use crate::json::{from_json, to_json};
 use crate::model::NativeModel;
 use crate::task::{NativeJob, guard, spawn};
 

@@ -5,7 +5,7 @@ pub mod study;
 pub mod supernet;
 
 use espalier_prune::Resources;
-use espalier_support::{Code, Error, Result};
+use espalier_support::Result;
 use napi_derive::napi;
 
 #[napi(object)]
@@ -18,13 +18,4 @@ impl NativeResources {
     pub(crate) fn open(&self) -> Result<Resources> {
         Resources::new(self.threads as usize, self.memory_bytes as usize)
     }
-}
-
-/// Settings cross as JSON text, in which whole numbers stay whole.
-pub(crate) fn from_json<T: serde::de::DeserializeOwned>(text: &str) -> Result<T> {
-    serde_json::from_str(text).map_err(|error| Error::invalid_argument(error.to_string()))
-}
-
-pub(crate) fn to_json(value: &impl serde::Serialize) -> Result<String> {
-    serde_json::to_string(value).map_err(|error| Error::new(Code::Internal, error.to_string()))
 }

@@ -8,8 +8,9 @@ use espalier_support::{Error, Job, Result};
 use napi::bindgen_prelude::{Env, PromiseRaw, ToNapiValue};
 use napi_derive::napi;
 
+use super::NativeResources;
 use super::dataset::NativeDataset;
-use super::{NativeResources, from_json, to_json};
+use crate::json::{from_json, to_json};
 use crate::model::NativeModel;
 use crate::task::{NativeJob, guard, spawn};
 

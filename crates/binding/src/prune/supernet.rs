@@ -7,7 +7,7 @@ use napi_derive::napi;
 
 use super::dataset::NativeDataset;
 use super::study::NativeStudy;
-use super::{from_json, to_json};
+use crate::json::{from_json, to_json};
 use crate::model::NativeModel;
 use crate::task::{guard, spawn};
 

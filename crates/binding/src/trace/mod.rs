@@ -2,12 +2,10 @@
 
 use std::path::Path;
 
-use espalier_support::{Code, Error, Result};
 use napi::bindgen_prelude::{Buffer, Env, PromiseRaw};
 use napi_derive::napi;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 
+use crate::json::{from_json, to_json};
 use crate::task::{NativeJob, spawn};
 
 #[napi(object)]
@@ -72,12 +70,4 @@ pub fn trace_page<'env>(
         let page = espalier_trace::page_data(Path::new(&path), &from_json(&options)?, &job)?;
         Ok(NativeTracePage { description: to_json(&page)?, columns: page.columns.into() })
     })
-}
-
-fn to_json(value: &impl Serialize) -> Result<String> {
-    serde_json::to_string(value).map_err(|error| Error::new(Code::Internal, error.to_string()))
-}
-
-fn from_json<T: DeserializeOwned>(text: &str) -> Result<T> {
-    serde_json::from_str(text).map_err(|error| Error::invalid_argument(error.to_string()))
 }

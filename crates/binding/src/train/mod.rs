@@ -12,9 +12,10 @@ use espalier_train::{Course, Examples, Feed, Settings, Trainer};
 use napi::bindgen_prelude::{Env, PromiseRaw};
 use napi_derive::napi;
 
+use crate::json::{from_json, to_json};
 use crate::model::NativeModel;
+use crate::prune::NativeResources;
 use crate::prune::dataset::NativeDataset;
-use crate::prune::{NativeResources, from_json, to_json};
 use crate::task::{NativeJob, guard, spawn};
 
 #[napi(object)]
