@@ -33,12 +33,12 @@ void withPeer(name, model, 'torch', async (folder) => {
     paths.push(await saveCandidate(model, spec, folder, String(index)));
   }
   const theirs = (): number => {
-    const peer = askPeer('calibrate_in_torch.py', [calib, CALIBRATION_SAMPLES, testFile, SAMPLES, threads, ...paths]);
-    // PyTorch stores the unbiased variance, and also measures the layers before the first cut again.
+    const settings = [calib, CALIBRATION_SAMPLES, testFile, SAMPLES, threads];
+    const peer = askPeer('calibrate_in_torch.py', [...settings, model, ...paths]);
     checkScores(
       [...table].map(({ score }) => score),
       peer.scores,
-      0.03,
+      1.5 / SAMPLES,
     );
     return peer.seconds;
   };

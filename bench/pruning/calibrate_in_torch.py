@@ -1,4 +1,4 @@
-"""Usage: calibrate_in_torch.py CALIBRATION CALIBRATION_SAMPLES DATA SAMPLES THREADS MODEL...
+"""Usage: calibrate_in_torch.py CALIBRATION CALIBRATION_SAMPLES DATA SAMPLES THREADS ORIGINAL MODEL...
 
 Gives each model adaptive BN and scores it. Prints the scores, and the seconds that this took without loading.
 """
@@ -48,6 +48,15 @@ class Network:
                     values.pop(name, None)
         return values[self.output]
 
+    def adapt_what_differs_from(self, original: "Network") -> None:
+        """Puts in training mode each normalisation that comes after a layer that has lost inputs."""
+        disturbed: set[str] = set()
+        for (op, inputs, output, attributes), whole in zip(self.nodes, original.nodes, strict=True):
+            narrowed = op == "Conv" and self.constants[inputs[1]].shape[1] < original.constants[whole[1][1]].shape[1]
+            if narrowed or not disturbed.isdisjoint(inputs):
+                disturbed.add(output)
+                attributes["training"] = True
+
     def fold(self) -> None:
         """Folds each normalisation into its convolution, as one would for inference."""
         made_by = {output: (op, inputs) for op, inputs, output, _ in self.nodes}
@@ -72,7 +81,12 @@ def apply(op: str, attributes: dict, x: torch.Tensor, *rest: torch.Tensor) -> to
             return functional.conv2d(x, weight, bias, attributes.get("strides", 1), pads, 1, attributes.get("group", 1))
         case "BatchNormalization":
             gain, shift, mean, variance = rest
-            return functional.batch_norm(x, mean, variance, gain, shift, True, 1.0, attributes.get("epsilon", 1e-5))
+            training, epsilon = attributes.get("training", False), attributes.get("epsilon", 1e-5)
+            y = functional.batch_norm(x, mean, variance, gain, shift, training, 1.0, epsilon)
+            if training:
+                # PyTorch normalises by the biased variance, but stores the unbiased one.
+                variance *= 1 - len(variance) / x.numel()
+            return y
         case "Relu":
             return x.relu_()
         case "Clip":
@@ -95,13 +109,16 @@ def apply(op: str, attributes: dict, x: torch.Tensor, *rest: torch.Tensor) -> to
 
 
 @torch.inference_mode()
-def main(calibration: str, calibration_samples: str, data: str, samples: str, threads: str, *paths: str) -> None:
+def main(
+    calibration: str, calibration_samples: str, data: str, samples: str, threads: str, original: str, *paths: str
+) -> None:
     torch.set_num_threads(int(threads))
     known = torch.from_numpy(read_cifar(calibration, int(calibration_samples))[0])
     x, labels = map(torch.from_numpy, read_cifar(data, int(samples)))
 
     def score(path: str, layout: torch.memory_format, batch: int) -> tuple[float, float]:
         network = Network(path, layout)
+        network.adapt_what_differs_from(Network(original, layout))
         start = time.perf_counter()
         network(known)
         network.fold()
