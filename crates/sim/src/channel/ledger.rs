@@ -129,7 +129,10 @@ impl Ledger {
 
     #[inline(always)]
     fn push(&self, run: Run) {
-        let number = self.newest.get() + 1;
+        // A steady stream stays one run, and so in one line of the cache.
+        let newest = self.newest();
+        let continues = newest.lag == run.lag && !newest.ends_packet_at(newest.end());
+        let number = self.newest.get() + usize::from(!continues);
         self.slot(number).set(run);
         self.newest.set(number);
         self.end.set(run.end());

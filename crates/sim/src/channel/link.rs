@@ -13,7 +13,7 @@ use crate::schedule::{HOST, TaskId};
 pub(crate) const ACCESS_WORDS: usize = 4;
 
 /// A batch ends where the ring does, so even a shallow link has a long one.
-const LEAST_RING_WORDS: usize = 256;
+const LEAST_RING_WORDS: usize = 128;
 
 pub(crate) struct Link {
     pub(super) arrivals: Ledger,

@@ -105,10 +105,20 @@ fn run_batches<const INPUTS: usize>(
         if progress.is_holding {
             clock = output.access(clock) + cycles;
         }
-        for trip in held..held + reads {
+        let mut trip = held;
+        while trip < held + reads {
+            let start = clock;
             inputs.iter_mut().for_each(|input| clock = input.access(clock));
-            if trip < writes {
-                clock = output.access(clock) + cycles;
+            trip += 1;
+            if trip > writes {
+                break;
+            }
+            clock = output.access(clock) + cycles;
+            // After a trip at the streams' full rate without a stall, the rest are the same.
+            let (is_at_full_rate, rest) = (cycles == ACCESS_WORDS as u64 && clock == start + cycles, writes - trip);
+            if is_at_full_rate && inputs.iter().chain([&output]).all(|port| port.is_steady_for(rest)) {
+                inputs.iter_mut().chain([&mut output]).for_each(|port| port.repeat(rest));
+                (clock, trip) = (clock + rest * cycles, writes);
             }
         }
         inputs.into_iter().for_each(|input| input.end(context));

@@ -141,6 +141,19 @@ impl<'a> Batch<'a> {
         allowed.max(start as i64) as u64
     }
 
+    /// Whether the other end allows so many more accesses at the pace of the last.
+    #[inline(always)]
+    pub fn is_steady_for(&self, accesses: u64) -> bool {
+        self.position + accesses * WORDS <= self.found.run.end()
+    }
+
+    /// Repeats the last access back to back. It must not have stalled, and the other end must be steady.
+    #[inline(always)]
+    pub fn repeat(&mut self, accesses: u64) {
+        self.position += accesses * WORDS;
+        self.next += accesses * WORDS;
+    }
+
     #[inline(always)]
     pub fn end(self, context: &Context) {
         if self.position == self.end.position {
