@@ -35,6 +35,7 @@ impl Batch {
     }
 
     /// The reverse of [`Batch::rows`].
+    #[cfg(test)]
     pub fn from_rows(shape: &[usize], channel_axis: usize, rows: Vec<f32>) -> Result<Self> {
         let batch = Self::from_f32(shape, rows)?;
         Ok(Self { strides: dense_strides(&batch.shape, &order_ending_in(batch.shape.len(), channel_axis)), ..batch })

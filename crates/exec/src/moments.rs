@@ -20,7 +20,7 @@ impl MomentSums {
     pub fn of(rows: &[f32], channels: usize) -> Self {
         let count = rows.len() / channels;
         let centre = &rows[count / 2 * channels..][..channels];
-        let centred = sum_channels(rows, centre, rows, centre);
+        let centred = sum_channels(rows, centre, rows, centre, None);
         let (mut values, mut squares) = (centred.first, centred.products);
         for ((value, square), &centre) in values.iter_mut().zip(&mut squares).zip(centre) {
             let centre = f64::from(centre);

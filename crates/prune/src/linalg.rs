@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use espalier_support::{Code, Error, Job, Result};
-use espalier_tensor::{Matrix, matmul};
+use espalier_tensor::{Matrix, gram, matmul};
 use rayon::prelude::*;
 
-/// Rows of a product that one thread computes at a time.
+/// The fewest rows of a product that one thread computes at a time.
 const TILE: usize = 96;
 /// Terms summed between two looks at whether the job was cancelled.
 const DEPTH: usize = 2048;
@@ -132,8 +132,12 @@ pub fn covariance(x: View, job: &Job) -> Result<Mat> {
     let size = x.columns;
     let mut result = Mat::zeros(size, size);
     for_tiles(&mut result.data, size, |rows, tile| {
-        let (left, right) = (x.columns(rows.clone()).transposed(), x.columns(rows.start..size));
-        add_to_tile(&mut tile[rows.start..], size, left, right, job)
+        for start in (0..x.rows).step_by(DEPTH) {
+            job.check()?;
+            let part = x.rows(start..x.rows.min(start + DEPTH)).columns(rows.start..size);
+            gram(part.matrix(), rows.len(), &mut tile[rows.start..], size);
+        }
+        Ok(())
     })?;
     for row in 0..size {
         for column in row..size {
@@ -153,11 +157,13 @@ fn for_tiles(
     if result.is_empty() {
         return Ok(());
     }
-    let run = |(index, tile): (usize, &mut [f32])| work(index * TILE..index * TILE + tile.len() / columns, tile);
-    if result.len() <= TILE * columns {
+    // Each tile packs the right operand anew, so a large result has large ones.
+    let height = TILE * (result.len() / columns / (8 * TILE)).clamp(1, 4);
+    let run = |(index, tile): (usize, &mut [f32])| work(index * height..index * height + tile.len() / columns, tile);
+    if result.len() <= height * columns {
         return run((0, result));
     }
-    result.par_chunks_mut(TILE * columns).enumerate().try_for_each(run)
+    result.par_chunks_mut(height * columns).with_max_len(1).enumerate().try_for_each(run)
 }
 
 fn add_to_tile(tile: &mut [f32], stride: usize, left: View, right: View, job: &Job) -> Result<()> {

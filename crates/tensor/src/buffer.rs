@@ -15,7 +15,8 @@ pub struct Buffer {
 impl Buffer {
     pub fn zeroed(len: usize) -> Self {
         // Aligning by hand keeps `calloc`, whose pages cost nothing until they are touched.
-        let storage = vec![0.0; len + LINE];
+        let mut storage = vec![0.0; len + LINE];
+        prefer_huge_pages(&mut storage);
         let start = storage.as_ptr().align_offset(LINE * size_of::<f32>());
         Self { storage, start, len }
     }
@@ -27,6 +28,22 @@ impl Buffer {
         }
     }
 }
+
+/// A pass over a large tensor otherwise spends much of its time translating addresses, above all in a virtual machine.
+#[cfg(target_os = "linux")]
+fn prefer_huge_pages(floats: &mut [f32]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let (start, bytes) = (floats.as_mut_ptr().cast::<u8>(), size_of_val(floats));
+    let skipped = start.align_offset(HUGE_PAGE);
+    if bytes >= skipped + HUGE_PAGE {
+        let whole_pages = (bytes - skipped) / HUGE_PAGE * HUGE_PAGE;
+        // SAFETY: the pages lie within `floats`, and the advice changes no content. A refusal costs only speed.
+        unsafe { libc::madvise(start.add(skipped).cast(), whole_pages, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn prefer_huge_pages(_: &mut [f32]) {}
 
 impl Deref for Buffer {
     type Target = [f32];

@@ -19,7 +19,7 @@ mod unary;
 mod window;
 
 pub use buffer::Buffer;
-pub use channels::{ChannelSums, combine_channels, scale_channels, sum_channels};
+pub use channels::{ChannelSums, Gate, combine_channels, scale_channels, sum_channels};
 pub use conv::{Chain, Conv, ConvShape, WeightGradient};
 pub use finish::{Addend, Bounds, Finish};
 pub use gemm::{Matrix, gram, matmul, peak_macs_per_second};

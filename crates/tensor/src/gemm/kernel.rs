@@ -39,8 +39,9 @@ pub(crate) struct Panel {
 }
 
 /// The most vectors in a panel: the sums, one row of the panel and a broadcast must fit in the registers.
+/// Four rows of three would just fill 16, but the compiler then spills a sum, which halves the speed.
 pub(crate) fn widest_panel() -> usize {
-    dispatch!(V => if V::REGISTERS >= 32 { 4 } else { 3 })
+    dispatch!(V => if V::REGISTERS >= 32 { 4 } else { 2 })
 }
 
 /// # Safety
@@ -54,7 +55,6 @@ pub(crate) unsafe fn multiply_panel(left: &Left, panel: &Panel, sink: &Sink) {
             (2, true) => sweep::<V, 8, 2>(left, panel, sink),
             (2, false) => sweep::<V, 6, 2>(left, panel, sink),
             (3, true) => sweep::<V, 8, 3>(left, panel, sink),
-            (3, false) => sweep::<V, 4, 3>(left, panel, sink),
             (4, true) => sweep::<V, 6, 4>(left, panel, sink),
             _ => unreachable!("a panel is at most `widest_panel` vectors wide"),
         })

@@ -71,10 +71,10 @@ pub fn matmul(a: Matrix, b: Matrix, c: &mut [f32], c_row_stride: usize, accumula
     }
 }
 
-/// `c += aᵀ a`, in half the time of [`matmul`]. Only the upper triangle of the square `c` is valid afterwards.
-pub fn gram(a: Matrix, c: &mut [f32]) {
+/// Adds the first `rows` rows of `aᵀ a` to `c`, whose rows are `stride` apart. Left of the diagonal, `c` is then arbitrary.
+pub fn gram(a: Matrix, rows: usize, c: &mut [f32], stride: usize) {
     let size = a.columns;
-    assert_eq!(c.len(), size * size);
+    assert!((1..=size).contains(&rows) && (rows - 1) * stride + size <= c.len());
     let sink = Sink::plain(c.as_mut_ptr(), true);
     for first in (0..a.rows).step_by(PACKED_DEPTH) {
         let block = a.row_range(first, PACKED_DEPTH);
@@ -82,15 +82,16 @@ pub fn gram(a: Matrix, c: &mut [f32]) {
         let mut packed = Scratch::take(panels.packed_len());
         panels.pack(block, &mut packed);
         let right = Right::Packed(packed.as_ptr());
-        for (index, stripe) in panels.cuts.iter().enumerate() {
+        for (index, stripe) in panels.cuts.iter().enumerate().take_while(|(_, stripe)| stripe.start < rows) {
             // A packed panel is also the left operand's transpose, and closer together than the original.
             let transposed = panels.panel(right, stripe, 0);
-            let rows: Vec<_> =
-                stripe.clone().map(|row| Row { input: row - stripe.start, output: row * size }).collect();
+            let rows: Vec<_> = (stripe.start..stripe.end.min(rows))
+                .map(|row| Row { input: row - stripe.start, output: row * stride })
+                .collect();
             let runs = [Run { offset: 0, len: block.rows }];
             let left = Left { data: transposed.data, rows: &rows, runs: &runs, step: transposed.stride };
             for cut in &panels.cuts[index..] {
-                // SAFETY: both operands lie in `packed`, and rows and columns are below `size`.
+                // SAFETY: both operands lie in `packed`, and the assertion has checked the extent of `c`.
                 unsafe { multiply_panel(&left, &panels.panel(right, cut, 0), &sink.skip_channels(cut.start)) };
             }
         }

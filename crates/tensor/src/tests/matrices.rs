@@ -34,7 +34,10 @@ fn a_gram_matrix_has_the_upper_triangle_of_the_product() {
             upper().map(|(i, j)| a.chunks(size).map(|row| row[i] * row[j]).sum::<f32>() + 1.0).collect();
         on_every_isa(|| {
             let mut c = vec![1.0; size * size];
-            gram(Matrix::new(&a, rows, size), &mut c);
+            for first in (0..size).step_by(50) {
+                let band = Matrix::strided(&a[first..], rows, size - first, size, 1);
+                gram(band, 50.min(size - first), &mut c[first * size + first..], size);
+            }
             assert_close(&upper().map(|(i, j)| c[i * size + j]).collect::<Vec<_>>(), &expected, 1e-5, (rows, size));
         });
     }
@@ -89,10 +92,16 @@ fn channel_kernels_match_plain_loops() {
             let mut output = vec![f32::NAN; a.len()];
             scale_channels(&a, &p, &mut output, finish);
             assert_close(&output, &each(&|at, c| (a[at] * p[c] + bias[c] + b[at]).max(0.0)), 1e-6, channels);
-            combine_channels(&a, &p, &b, &q, &mut output, Finish { bias: Some(&bias), ..Finish::default() });
-            assert_close(&output, &each(&|at, c| a[at] * p[c] + b[at] * q[c] + bias[c]), 1e-6, channels);
-            let sums = sum_channels(&a, &p, &b, &q);
-            assert_close(&single(sums.first), &total(each(&|at, c| a[at] - p[c])), 1e-5, channels);
+            let gate = Gate { scale: &q, shift: &bias, bounds: Bounds::RELU };
+            let passed = each(&|at, c| if f32::mul_add(b[at], q[c], bias[c]) > 0.0 { a[at] } else { 0.0 });
+            for (gate, gradient) in [(None, &a), (Some(gate), &passed)] {
+                output.copy_from_slice(&a);
+                combine_channels(&mut output, &b, [&p, &q, &bias], gate);
+                assert_close(&output, &each(&|at, c| gradient[at] * p[c] + b[at] * q[c] + bias[c]), 1e-6, channels);
+                let first = sum_channels(&a, &p, &b, &q, gate).first;
+                assert_close(&single(first), &total(each(&|at, c| gradient[at] - p[c])), 1e-5, channels);
+            }
+            let sums = sum_channels(&a, &p, &b, &q, None);
             assert_close(
                 &single(sums.products),
                 &total(each(&|at, c| (a[at] - p[c]) * (b[at] - q[c]))),

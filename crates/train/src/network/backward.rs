@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 
 use espalier_exec::Moments;
-use espalier_exec::plan::{Op, Operands, Plan, Step, View};
+use espalier_exec::plan::{Op, Operands, Plan, Prepared, Step, View};
 use espalier_tensor as kernels;
 use espalier_tensor::{
-    Addend, Binary, Bounds, Buffer, ChannelSums, Conv, ConvShape, Finish, Strided, StridedMut, Unary, WeightGradient,
+    Addend, Binary, Bounds, Buffer, ChannelSums, Conv, ConvShape, Finish, Gate, Strided, StridedMut, Unary,
+    WeightGradient,
 };
 
 use super::lane::Gradients;
@@ -16,6 +17,7 @@ use super::{Lane, Network};
 pub(super) struct Context<'a> {
     pub network: &'a Network,
     pub constants: &'a [Cow<'a, [f32]>],
+    pub prepared: &'a [Prepared],
     pub adjoints: &'a [Option<Conv>],
 }
 
@@ -120,30 +122,35 @@ impl<'a> Backward<'a> {
 
     /// Gives this lane's part of the sums that the whole batch's [`Pullback`] needs.
     pub fn begin_batch_norm(&mut self, index: usize, mean: &[f32]) -> Option<ChannelSums> {
-        let step = &self.plan.steps[index];
-        let (gradient, input) = (self.output_gradient(step)?, self.value(step.inputs[0].slot));
-        let sums = kernels::sum_channels(&gradient[..input.len()], &vec![0.0; mean.len()], input, mean);
+        let (step, gate) = (&self.plan.steps[index], self.gate(index));
+        let gradient = if gate.is_some() { self.clamped_gradient(step) } else { self.output_gradient(step) }?;
+        let input = self.value(step.inputs[0].slot);
+        let sums = kernels::sum_channels(&gradient[..input.len()], &vec![0.0; mean.len()], input, mean, gate);
         self.gradients.slots[step.output.slot] = Some(gradient);
         Some(sums)
     }
 
-    pub fn finish_batch_norm(&mut self, index: usize, pullback: &Pullback) {
+    pub fn finish_batch_norm(&mut self, index: usize, Pullback { of_gradient, of_input, shift }: &Pullback) {
         let step = &self.plan.steps[index];
-        let Some(gradient) = self.gradients.slots[step.output.slot].take() else { return };
+        let Some(mut gradient) = self.gradients.slots[step.output.slot].take() else { return };
         let (source, input) = (step.inputs[0].slot, self.value(step.inputs[0].slot));
-        if self.needs(source) {
-            let (sums, written) = self.gradients.open(source, input.len());
-            let finish = Finish { bias: Some(&pullback.shift), ..adding_if(written) };
-            kernels::combine_channels(
-                &gradient[..input.len()],
-                &pullback.of_gradient,
-                input,
-                &pullback.of_input,
-                sums,
-                finish,
-            );
+        if let Some(addend) = step.addend.filter(|&slot| self.needs(slot)) {
+            let mut copy = self.gradients.borrow(input.len());
+            copy[..input.len()].copy_from_slice(&gradient[..input.len()]);
+            self.gradients.add(addend, input.len(), copy);
         }
-        self.pass_on(gradient, step.addend);
+        if self.needs(source) {
+            let factors = [of_gradient, of_input, shift].map(Vec::as_slice);
+            kernels::combine_channels(&mut gradient[..input.len()], input, factors, self.gate(index));
+        }
+        self.pass_on(gradient, Some(source));
+    }
+
+    /// A normalisation's clamp can be told from its input, which saves a pass over its output and its gradient.
+    fn gate(&self, index: usize) -> Option<Gate<'a>> {
+        let (Step { addend, bounds, .. }, prepared) = (&self.plan.steps[index], &self.context.prepared[index]);
+        let gate = Gate { scale: &prepared.scale, shift: &prepared.bias, bounds: *bounds };
+        (addend.is_none() && *bounds != Bounds::NONE).then_some(gate)
     }
 
     fn needs(&self, slot: usize) -> bool {
@@ -162,9 +169,13 @@ impl<'a> Backward<'a> {
         if self.is_constant(slot) { &self.context.constants[slot] } else { &self.values[slot][..self.len(slot)] }
     }
 
+    fn clamped_gradient(&mut self, step: &Step) -> Option<Buffer> {
+        self.gradients.slots[step.output.slot].take().filter(|_| self.needs(step.output.slot))
+    }
+
     /// Takes the gradient of the step's output, as it is before the step's clamp.
     fn output_gradient(&mut self, step: &Step) -> Option<Buffer> {
-        let mut gradient = self.gradients.slots[step.output.slot].take().filter(|_| self.needs(step.output.slot))?;
+        let mut gradient = self.clamped_gradient(step)?;
         if step.bounds != Bounds::NONE {
             let output = self.value(step.output.slot);
             Unary::Clamp(step.bounds).backward(output, &mut gradient[..output.len()]);
@@ -189,7 +200,7 @@ impl<'a> Backward<'a> {
         }
         if let Some(bias) = step.inputs.get(2).filter(|bias| self.needs(bias.slot)) {
             let zeros = vec![0.0; bias.elements()];
-            let sums = kernels::sum_channels(gradient, &zeros, gradient, &zeros).first;
+            let sums = kernels::sum_channels(gradient, &zeros, gradient, &zeros, None).first;
             self.gradients
                 .of_parameter(bias.slot, zeros.len())
                 .iter_mut()

@@ -160,7 +160,7 @@ impl<'a> Pass<'a> {
         let Self { network, workers, job, lanes, constants, prepared, adjoints, statistics } = self;
         let plan = &network.plan;
         seed_gradients(network, lanes, output_gradients)?;
-        let context = Context { network, constants: &constants, adjoints: &adjoints };
+        let context = Context { network, constants: &constants, prepared: &prepared, adjoints: &adjoints };
         let mut totals = vec![Vec::new(); plan.slots.len()];
         // The steps from `done` on are finished, but for the batch normalisation that `pending` belongs to.
         let (mut done, mut pending, mut held) = (plan.steps.len(), None::<Pullback>, 0);
