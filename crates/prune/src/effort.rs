@@ -17,6 +17,11 @@ pub fn is_slow_to_sweep(channels: &Channels) -> bool {
     sweep_macs_per_sample(channels) * FEWEST_SAMPLES as u64 > SLOW_MACS
 }
 
+/// How many samples decide whether a recovery helped.
+pub fn checked_samples(channels: &Channels) -> usize {
+    if is_slow_to_sweep(channels) { FEWEST_SAMPLES / 4 } else { FEWEST_SAMPLES }
+}
+
 /// A data set that is not much larger than what is affordable is used whole, so that scores equal those of `eval`.
 pub fn affordable_samples(channels: &Channels, available: usize) -> usize {
     let per_sample = sweep_macs_per_sample(channels);

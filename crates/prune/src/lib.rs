@@ -17,6 +17,7 @@ mod samples;
 mod sandwich;
 mod score;
 mod study;
+mod summary;
 mod supernet;
 mod sweep;
 #[cfg(test)]

@@ -7,10 +7,14 @@ use espalier_model::{Graph, Layer, LayerKind};
 use espalier_support::Result;
 
 use crate::samples::Samples;
+use crate::summary::summary_tokens;
 
 /// A wider filter is cut into parts, whose correlation with each other is not stored.
 const MAX_PART_COLUMNS: usize = 3072;
 const MIN_ROWS: usize = 8192;
+/// One row in so many goes to a transformer's summary tokens. They are few and unlike the others, so a fit that counts
+/// each token once gives them up, and the answer with them.
+const ROWS_PER_SUMMARY_ROW: usize = 8;
 
 /// Input channels whose covariance is kept together. Its columns run over the channels, for one tap after the other.
 #[derive(Clone, Debug)]
@@ -45,8 +49,9 @@ pub struct Patches {
     pub rows_per_chunk: usize,
     channels: usize,
     input_axis: usize,
-    /// Rows taken from each sample, out of its `positions`.
-    taken: usize,
+    /// Rows taken from each sample: so many out of all its `positions`, and these ones always.
+    drawn: usize,
+    fixed: Vec<usize>,
     positions: usize,
     /// Output positions in one picture; a sample may hold several pictures.
     picture_positions: usize,
@@ -70,7 +75,11 @@ impl Patches {
         let columns = layer.inputs * layer.taps;
         let row_bytes = (columns + ROW_SIZED_BUFFERS * layer.outputs) * size_of::<f32>();
         let wanted = (rows_per_unknown * columns / layer.groups).max(MIN_ROWS).min(memory / row_bytes);
-        let taken = (wanted / samples.len()).clamp(1, positions.max(1));
+        let affordable = (wanted / samples.len()).max(1);
+        let mut fixed = summary_tokens(graph, layer, positions);
+        fixed = fixed.repeat(affordable.min(positions).div_ceil(ROWS_PER_SUMMARY_ROW * fixed.len().max(1)));
+        let drawn = affordable.saturating_sub(fixed.len()).clamp(1, positions.max(1));
+        let taken = drawn + fixed.len();
         let (sources, input_positions) = sources(graph, layer)?;
         Ok(Self {
             parts: parts(layer),
@@ -79,7 +88,8 @@ impl Patches {
             rows_per_chunk: taken * samples.chunk_len,
             channels: layer.inputs,
             input_axis: layer.input_axis,
-            taken,
+            drawn,
+            fixed,
             positions,
             picture_positions: sources.len() / layer.taps,
             input_positions,
@@ -90,14 +100,15 @@ impl Patches {
 
     /// The output positions that a chunk's rows stand for, counted through the whole chunk.
     pub fn choose(&self, sample_indices: &[usize]) -> Vec<usize> {
-        let mut chosen = Vec::with_capacity(sample_indices.len() * self.taken);
+        let mut chosen = Vec::with_capacity(self.rows_per_chunk);
         for (sample, &index) in sample_indices.iter().enumerate() {
             // One from each of equal stretches: spread over the picture, yet in step with none of its rows or columns.
-            for stretch in 0..self.taken {
-                let (start, end) = (stretch * self.positions / self.taken, (stretch + 1) * self.positions / self.taken);
+            for stretch in 0..self.drawn {
+                let (start, end) = (stretch * self.positions / self.drawn, (stretch + 1) * self.positions / self.drawn);
                 let draw = xxhash_rust::xxh3::xxh3_64_with_seed(&(stretch as u64).to_le_bytes(), index as u64);
                 chosen.push(sample * self.positions + start + draw as usize % (end - start));
             }
+            chosen.extend(self.fixed.iter().map(|position| sample * self.positions + position));
         }
         chosen
     }

@@ -247,15 +247,13 @@ impl Judge {
         Ok((score, spread.collect()))
     }
 
-    /// `stage` is what progress calls it; none is reported if it is empty.
+    /// `stage` is what progress calls it.
     pub fn measure(&self, graph: &Arc<Graph>, stage: &str, job: &Job) -> Result<Measure> {
         let segment = Segment::from_inputs(graph, &names(graph, &scored_outputs(graph)))?;
-        if !stage.is_empty() {
-            job.begin(stage, self.samples.counted as u64);
-        }
+        job.begin(stage, self.samples.counted as u64);
         let run = |chunk| {
             let tally = self.tally(chunk, &self.expected(chunk)?, &segment.run(&self.samples.inputs(chunk)?)?);
-            job.advance(if stage.is_empty() { 0 } else { self.counted_in(chunk) as u64 }).map(|()| tally)
+            job.advance(self.counted_in(chunk) as u64).map(|()| tally)
         };
         let mut total = Tally::default();
         self.samples.fold(job, run, |tally| total.merge(&tally))?;

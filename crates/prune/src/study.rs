@@ -19,8 +19,6 @@ use crate::sweep::sweep;
 use crate::walk::widest_cut_bytes;
 use crate::{Criterion, Measure, Ranking, Recovery, Resources};
 
-/// How many samples decide whether a recovery helped.
-const CHECKED_SAMPLES: usize = 128;
 /// About the most that a refit holds, in cuts: two walks, and the patches of a 3x3 filter with their targets.
 const REFIT_CUTS: usize = 16;
 
@@ -188,17 +186,18 @@ impl Study {
     /// Whether `recovered` follows the original more closely than `plain`, on samples drawn apart from the calibration's.
     pub fn improves(&self, recovered: &Arc<Graph>, plain: &Arc<Graph>, job: &Job) -> Result<bool> {
         let calibration = self.calibration()?;
-        let dataset = &calibration.dataset;
-        let mut indices = dataset.draw(calibration.len() + CHECKED_SAMPLES, self.settings.seed);
+        let (dataset, count) = (&calibration.dataset, effort::checked_samples(&self.channels));
+        let mut indices = dataset.draw(calibration.len() + count, self.settings.seed);
         indices.retain(|index| !calibration.indices.contains(index));
-        if indices.len() < CHECKED_SAMPLES / 8 {
-            indices = dataset.draw(CHECKED_SAMPLES, self.settings.seed);
+        if indices.len() < count / 8 {
+            indices = dataset.draw(count, self.settings.seed);
         }
         self.resources.run(|| {
             let (graph, memory) = (self.channels.graph(), self.resources.working_memory() / 2);
             let samples = Samples::new(graph, dataset.clone(), indices, memory)?;
-            let judge = Judge::new(graph, samples, memory, "checking the recovery", job)?;
-            Ok(judge.measure(recovered, "", job)?.divergence <= judge.measure(plain, "", job)?.divergence)
+            let judge = Judge::new(graph, samples, memory, "checking the original", job)?;
+            let with = judge.measure(recovered, "checking with recovery", job)?;
+            Ok(with.divergence <= judge.measure(plain, "checking without recovery", job)?.divergence)
         })
     }
 

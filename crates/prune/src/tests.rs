@@ -5,12 +5,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use espalier_channels::Channels;
-use espalier_dataset::{Column, Element, Options, Source};
+use espalier_dataset::{Column, Dataset, Element, Options, Source};
 use espalier_model::{Attribute, Builder, DType, Graph, InputShapes, Tensor};
 use espalier_support::Job;
 
 use crate::linalg::tests::noise;
-use crate::{Criterion, Recovery, Resources, Scope, Settings, Study, open_dataset};
+use crate::patches::Patches;
+use crate::{Criterion, Recovery, Resources, Samples, Scope, Settings, Study, open_dataset};
 
 const CHANNELS: usize = 8;
 const SAMPLES: usize = 301;
@@ -43,10 +44,14 @@ fn with_twins(reader: Reader, batch: usize) -> Arc<Graph> {
     Arc::new(Graph::new(&builder.finish(&[&output]).unwrap(), &InputShapes::default()).unwrap())
 }
 
-fn study_of(graph: Arc<Graph>, memory: usize) -> Study {
+fn noise_for(graph: &Graph) -> Arc<Dataset> {
     let bytes = noise(SAMPLES, 90, 7).data.into_iter().flat_map(f32::to_le_bytes).collect();
     let column = Column::new("x", Element::Float32, &[SAMPLES, 3, 6, 5], bytes).unwrap();
-    let data = Arc::new(open_dataset(&graph, Source::Columns(vec![column]), Options::default()).unwrap());
+    Arc::new(open_dataset(graph, Source::Columns(vec![column]), Options::default()).unwrap())
+}
+
+fn study_of(graph: Arc<Graph>, memory: usize) -> Study {
+    let data = noise_for(&graph);
     let settings = Settings { criterion: Criterion::Refit, calibration_samples: 256, candidate_samples: None, seed: 0 };
     let channels = Channels::new(graph, &[]).unwrap();
     Study::new(channels, Some(data.clone()), Some(data), settings, Resources::new(2, memory).unwrap()).unwrap()
@@ -129,5 +134,31 @@ fn repeated_channels_leave_without_a_trace() {
             );
             assert_eq!(study.sweep(0, &[0.5], 1, true, &job).unwrap()[0].divergence as f32, local as f32, "{name}");
         }
+    }
+}
+
+#[test]
+fn a_class_token_gets_its_share_of_the_rows() {
+    const TOKENS: usize = 30;
+    let constant =
+        |builder: &mut Builder, shape: &[usize], value| builder.constant(&Tensor::from_i64(shape, vec![value]));
+    // The tokens that the model keeps, and how many of a sample's rows then stand for the first of them.
+    for (picked, rows) in [(7..8, 5), (0..2, 3), (1..TOKENS as i64, 1)] {
+        let mut builder = Builder::new("tokens", 17);
+        let (input, shape) = (builder.input("x", DType::F32, &[1, 3, 6, 5]), Tensor::from_i64(&[3], vec![1, -1, 3]));
+        let shape = builder.constant(&shape);
+        let tokens = builder.node("Reshape", &[&input, &shape], &[]);
+        let wide = layer(&mut builder, "MatMul", &tokens, &[3, CHANNELS], &[]);
+        let output = if picked.end - picked.start == 1 {
+            let index = constant(&mut builder, &[], picked.start);
+            builder.node("Gather", &[&wide, &index], &[("axis", Attribute::Int(1))])
+        } else {
+            let [start, end, axis] = [picked.start, picked.end, 1].map(|value| constant(&mut builder, &[1], value));
+            builder.node("Slice", &[&wide, &start, &end, &axis], &[])
+        };
+        let graph = Graph::new(&builder.finish(&[&output]).unwrap(), &InputShapes::default()).unwrap();
+        let samples = Samples::new(&graph, noise_for(&graph), vec![0], 0).unwrap();
+        let chosen = Patches::new(&graph, &graph.layers()[0], &samples, 1, 1 << 30).unwrap().choose(&[0]);
+        assert_eq!(chosen.iter().filter(|&&token| token == picked.start as usize).count(), rows, "{picked:?}");
     }
 }

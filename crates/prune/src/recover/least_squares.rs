@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use espalier_support::{Job, Result};
 
-use crate::linalg::{Inverse, Mat, View, add_product, covariance, product, ridge};
+use crate::linalg::{Inverse, Mat, View, add_product, add_scaled, covariance, product, ridge};
 
 /// More steps fit each layer a little better, but the whole model no better.
 const STEPS: usize = 3;
@@ -15,6 +15,10 @@ const STEPS: usize = 3;
 const STEPS_WITH_BLOCKS: usize = 8;
 /// A step that gains less than this share of the loss is the last.
 const LEAST_GAIN: f64 = 0.002;
+
+/// A row whose squared error is more than so many times the median row's is an outlier.
+const OUTLIER: f32 = 9.0;
+const FEWEST_OUTPUTS_TO_TELL: usize = 64;
 
 pub struct Problem<'a> {
     /// Centred.
@@ -34,6 +38,7 @@ pub struct Solution {
 
 impl Problem<'_> {
     pub fn solve(mut self, job: &Job) -> Result<Solution> {
+        self.discount_outliers();
         let (rows, outputs) = (self.present.rows, self.present.columns);
         let unknowns = self.blocks.last().map_or(0, |block| block.end);
         let (mut inverses, mut penalty) = (Vec::new(), Vec::new());
@@ -88,6 +93,26 @@ impl Problem<'_> {
         }
         let shift = solution.data.split_off(unknowns * outputs);
         Ok(Solution { change: Mat { rows: unknowns, ..solution }, shift })
+    }
+
+    /// Asks the less of a row, the further off it is. A transformer gives a few tokens enormous values, and its slim
+    /// form may choose other tokens. No weights mend that, and fitting those rows would spoil all others.
+    fn discount_outliers(&mut self) {
+        let errors = self.errors();
+        // With few outputs, a row's error is large by chance.
+        if errors.columns < FEWEST_OUTPUTS_TO_TELL {
+            return;
+        }
+        let squares: Vec<f32> =
+            errors.data.chunks(errors.columns).map(|row| row.iter().map(|error| error * error).sum()).collect();
+        let mut wrong: Vec<_> = squares.iter().copied().filter(|&square| square > 0.0).collect();
+        wrong.sort_by(f32::total_cmp);
+        let Some(bound) = wrong.get(wrong.len() / 2).map(|median| OUTLIER * median) else { return };
+        for (row, square) in squares.into_iter().enumerate().filter(|&(_, square)| square > bound) {
+            let target = self.target.row_mut(row);
+            target.copy_from_slice(self.present.row(row));
+            add_scaled(target, bound / square, errors.row(row));
+        }
     }
 
     fn errors(&self) -> Mat {
@@ -157,6 +182,19 @@ fn add_by_column(sum: &mut Mat, factors: &[f32], values: &Mat) {
 mod tests {
     use super::*;
     use crate::linalg::tests::noise;
+
+    #[test]
+    fn a_few_enormous_errors_do_not_spoil_the_fit() {
+        let (job, outputs) = (Job::default(), FEWEST_OUTPUTS_TO_TELL);
+        let (mut inputs, weights) = (noise(1000, 12, 1), noise(12, outputs, 2));
+        inputs.centre();
+        let mut target = product(inputs.view(), weights.view(), &job).unwrap();
+        (0..1000).step_by(100).for_each(|row| target.row_mut(row)[3] += 2000.0);
+        let (present, bounds) = (Mat::zeros(1000, outputs), (f32::NEG_INFINITY, f32::INFINITY));
+        let problem = Problem { inputs: inputs.view(), blocks: &[0..6, 6..12], present, target, bounds };
+        let change = problem.solve(&job).unwrap().change;
+        assert!(change.data.iter().zip(&weights.data).all(|(found, true_one)| (found - true_one).abs() < 0.05));
+    }
 
     #[test]
     fn weights_are_found_although_the_activation_hides_part_of_the_target() {
