@@ -3,7 +3,7 @@ import { type Choice, narrowest, type Space } from './space';
 import { at } from './study';
 
 /** A target is met within this share of the original's cost. */
-export const TOLERANCE = 0.01;
+const TOLERANCE = 0.01;
 /** A latency is met within this share of the target itself. */
 const LATENCY_TOLERANCE = 0.03;
 

@@ -22,7 +22,7 @@ const STEP_SHAPE = {
   seed: z.int().nonnegative(),
 };
 
-export const TRAIN_SHAPE = {
+const TRAIN_SHAPE = {
   ...STEP_SHAPE,
   epochs: count.max(1_000_000),
   schedule: z.enum(['cosine', 'step', 'constant']),
