@@ -1,7 +1,7 @@
 // Turns the options of each kind of node into its part of the addon's `Model`.
+import { invalidOption } from '../support/checks';
 import {
   checkKeys,
-  invalid,
   oneOf,
   optionalPositive,
   optionalWhole,
@@ -66,7 +66,7 @@ export function elementwisePart(name: string, options: ElementwiseOptions<Sample
   const isBinary = BINARY.some((binary) => binary === operation);
   const { operand } = options;
   const hasOperand = operand !== undefined;
-  if (hasOperand && !isBinary) throw invalid(`${name}: ${operation} takes no operand`);
+  if (hasOperand && !isBinary) throw invalidOption(`${name}: ${operation} takes no operand`);
   const builtin = { function: { name: 'elementwise', operation, hasOperand }, ...block(name, options) };
   const part = kernelPart(name, options, isBinary && !hasOperand ? 2 : 1, builtin);
   return { ...part, data: hasOperand ? sampleBytes(`${name}: operand`, part.type, [operand]) : undefined };
@@ -75,7 +75,8 @@ export function elementwisePart(name: string, options: ElementwiseOptions<Sample
 export function sourcePart(name: string, options: SourceOptions<SampleType>): Part {
   const part = interfacePart(name, options, 'out', ['data'], 0);
   const data = sampleBytes(`${name}: data`, part.type, options.data);
-  if (data.length % 4 !== 0) throw invalid(`${name}: data has ${data.length} bytes, but a stream moves words of 4`);
+  if (data.length % 4 !== 0)
+    throw invalidOption(`${name}: data has ${data.length} bytes, but a stream moves words of 4`);
   return { ...part, data };
 }
 
@@ -92,7 +93,7 @@ function bytesOf(name: string, { type }: { type: SampleType }): number {
 function block(name: string, options: BlockOptions & { type: SampleType }): object {
   const samples = whole(`${name}: samples`, options.samples, 1, MOST_SAMPLES);
   const lanes = ACCESS_BYTES / bytesOf(name, options);
-  if (samples % lanes !== 0) throw invalid(`${name}: samples must be a multiple of ${lanes} for ${options.type}`);
+  if (samples % lanes !== 0) throw invalidOption(`${name}: samples must be a multiple of ${lanes} for ${options.type}`);
   return {
     samples,
     usesStreams: oneOf(`${name}: ports`, options.ports ?? 'buffer', ['buffer', 'stream']) === 'stream',
@@ -106,7 +107,7 @@ function kernelPart(name: string, options: KernelOptions<SampleType>, inputs: nu
     saturate: oneOf(`${name}: saturate`, options.saturate ?? false, [true, false]),
   };
   if (type === 'float32' && (narrowing.shift || narrowing.saturate)) {
-    throw invalid(`${name}: shift and saturate apply only to integers`);
+    throw invalidOption(`${name}: shift and saturate apply only to integers`);
   }
   const settings = {
     runtimeRatio: optionalPositive(`${name}: runtimeRatio`, options.runtimeRatio),
