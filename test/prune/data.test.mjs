@@ -53,6 +53,11 @@ test('pictures are scaled, reordered and recoloured to suit the model', async (t
     [[3, 8, 8], { normalize: 'imagenet' }, (n, at) => (planar(n, at) / 255 - mean[at >> 6]) / std[at >> 6]],
     [[3, 8, 8], { mean: 127.5, std: 128 }, (n, at) => (planar(n, at) - 127.5) / 128],
     [[3, 8, 8], { bgr: true }, (n, at) => pixel(n, 2 - (at >> 6), at & 63) / 255],
+    [
+      [3, 8, 8],
+      { bgr: true, normalize: 'imagenet' },
+      (n, at) => (pixel(n, 2 - (at >> 6), at & 63) / 255 - mean[2 - (at >> 6)]) / std[2 - (at >> 6)],
+    ],
     [[8, 8, 3], { mean, std }, (n, at) => (pixel(n, at % 3, Math.floor(at / 3)) / 255 - mean[at % 3]) / std[at % 3]],
     [[1, 8, 8], {}, (n, at) => luma(n, at) / 255],
     [[3, 6, 6], { resize: 8 }, (n, at) => pixel(n, Math.floor(at / 36), inner(at % 36)) / 255],
@@ -69,6 +74,26 @@ test('pictures are scaled, reordered and recoloured to suit the model', async (t
       JSON.stringify([shape, options]),
     );
   }
+});
+
+test('an input beside a picture is not scaled with it', async (t) => {
+  const model = onnxModel({
+    inputs: { x: ['N', 3, 8, 8], sizes: ['N', 2] },
+    outputs: { y: ['N', 2] },
+    weights: { w: { shape: [192, 2], values: Array(384).fill(0) }, bar: { shape: [2], values: [0, 100] } },
+    nodes: {
+      flat: ['Flatten', 'x'],
+      none: ['MatMul', 'flat', 'w'],
+      sum: ['Add', 'none', 'sizes'],
+      y: ['Add', 'sum', 'bar'],
+    },
+  });
+  const data = {
+    x: { data: pixels.subarray(0, 192), shape: [1, 3, 8, 8] },
+    sizes: { data: Float32Array.of(640, 480), shape: [1, 2] },
+    y: { data: Uint8Array.of(0), shape: [1] },
+  };
+  t.like(await evaluate(model, { data, normalize: 'imagenet' }), { score: 1 });
 });
 
 test('IDX and CIFAR files are read from paths and from buffers', async (t) => {
@@ -111,6 +136,7 @@ test('what is not usable data is refused with its cause', async (t) => {
     'cut.arrow': [arrow.subarray(0, 100), /damaged or cut Arrow/],
     'classes/a/broken.png': ['no picture', /a\/broken.png: is not a picture/],
     'splits/train/a/1.png': ['no picture', /holds the splits train/],
+    'other-splits/valid/a/1.png': ['no picture', /holds the splits valid/],
   };
   const folder = scratch(t, Object.fromEntries(Object.entries(cases).map(([name, [content]]) => [name, content])));
   for (const [name, [, message]] of Object.entries(cases)) {
@@ -142,6 +168,11 @@ testWith({ pythonModules: ['numpy', 'pyarrow', 'PIL'] })(
     for (const [name, message] of Object.entries(refusals)) await t.throwsAsync(score(name), { message });
     t.like(await score('whole'), { samples: 1 });
     t.regex((await score('wide-pixels.npz')).warnings[0], /looks like pixels from 0 to 255/);
+    const centred = await evaluate(model, { data: join(folder, 'wide-pixels.npz'), mean: 0.5, std: 0.5 });
+    t.regex(centred.warnings[0], /looks like pixels from 0 to 255/);
+    const flags = await labelsFor([3, 8, 8], (sample, index) => planar(sample, index) > 127);
+    const agreeing = flags.filter((label, sample) => label === unitLabels[sample]).length;
+    for (const name of ['flags.npz', 'flags.arrow']) t.like(await score(name), { score: agreeing / COUNT }, name);
 
     // A damaged file may still be readable, but it never brings down the process or shows a fault of ours.
     for (const name of ['one-hot.npz', 'fortran.npz', 'lz4.feather', 'hub.arrow', 'nested.arrows']) {

@@ -65,7 +65,7 @@ impl Feed {
             && !route.holds_bytes()
             && !input.integer
         {
-            let is_unprepared = layout.is_some() && options.normalize.is_none() && scaling.is_identity();
+            let is_unprepared = layout.is_some() && options.normalize.is_none() && !scaling.is_on_byte_scale();
             let doubt = doubt_about_scale(numbers, column.samples, scaling.divisor != 1.0, is_unprepared);
             warnings.extend(doubt.map(|doubt| format!("\"{}\" {doubt}", column.name)));
         }

@@ -74,8 +74,12 @@ impl Dataset {
                 warnings.push(format!("{cause}, so no labels are used"));
                 None
             });
+            // Beside pictures, other inputs hold sizes and the like, which are not to be scaled.
+            let has_pictures = inputs.iter().any(|input| input.shape.len() == 4);
+            let raw = Options { normalize: Some(Normalize::Raw), ..Options::default() };
+            let options_for = |input: &InputSpec| if has_pictures && input.shape.len() != 4 { &raw } else { options };
             let feeds = (roles.inputs.into_iter().zip(inputs))
-                .map(|(column, input)| Feed::new(column, input, options, &mut warnings))
+                .map(|(column, input)| Feed::new(column, input, options_for(input), &mut warnings))
                 .collect::<Result<_>>()?;
             let warnings = warnings.iter().map(|warning| format!("{name}: {warning}")).collect();
             Ok(Self { name: name.clone(), len, feeds, labels, warnings, files: std::mem::take(&mut contents.files) })

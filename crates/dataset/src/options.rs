@@ -86,6 +86,7 @@ impl Options {
             )));
         }
         let per_channel = |name: &str, given: &Option<Vec<f32>>, preset: [f32; 3], neutral: f32| match given {
+            None if imagenet && self.bgr => Ok(preset.into_iter().rev().collect()),
             None if imagenet => Ok(preset.to_vec()),
             None => Ok(vec![neutral; channels]),
             Some(list) if list.len() == 1 => Ok(vec![list[0]; channels]),
@@ -97,13 +98,12 @@ impl Options {
         };
         let mean = per_channel("mean", &self.mean, IMAGENET_MEAN, 0.0)?;
         let std = per_channel("std", &self.std, IMAGENET_STD, 1.0)?;
-        // A mean of 127.5 cannot be meant for values from 0 to 1.
-        let on_byte_scale = mean.iter().chain(&std).any(|&value| value > 2.0);
+        let undivided = Scaling { divisor: 1.0, mean, std };
         let divides = match self.normalize {
             Some(normalize) => normalize != Normalize::Raw,
-            None => bytes && !on_byte_scale,
+            None => bytes && !undivided.is_on_byte_scale(),
         };
-        Ok(Scaling { divisor: if divides { 255.0 } else { 1.0 }, mean, std })
+        Ok(if divides { Scaling { divisor: 255.0, ..undivided } } else { undivided })
     }
 }
 
@@ -117,6 +117,11 @@ pub(crate) struct Scaling {
 impl Scaling {
     pub fn is_identity(&self) -> bool {
         self.divisor == 1.0 && self.mean.iter().all(|&mean| mean == 0.0) && self.std.iter().all(|&std| std == 1.0)
+    }
+
+    /// A mean of 127.5 cannot be meant for values from 0 to 1.
+    pub fn is_on_byte_scale(&self) -> bool {
+        self.mean.iter().chain(&self.std).any(|&value| value > 2.0)
     }
 
     /// Scales one sample, whose channel changes every `run` values.

@@ -8,7 +8,8 @@ use crate::{InputSpec, Options};
 
 const LABEL_NAMES: [&str; 8] = ["y", "label", "labels", "target", "targets", "class", "classes", "fine_label"];
 const INPUT_NAMES: [&str; 9] = ["x", "image", "images", "img", "input", "inputs", "data", "features", "pixel_values"];
-const TRAINING_FIRST: [&str; 4] = ["train", "val", "valid", "test"];
+/// From the best for training to the best for scoring.
+pub const SPLITS: [&str; 9] = ["train", "training", "val", "valid", "validation", "dev", "eval", "test", "testing"];
 
 pub struct Roles {
     pub inputs: Vec<Column>,
@@ -76,12 +77,15 @@ fn choose_split(contents: &mut Contents, inputs: &[InputSpec], options: &Options
         let plain = name.strip_suffix(&format!("_{split}")).or(name.strip_prefix(&format!("{split}_")));
         plain.filter(|_| inputs.iter().all(|input| input.name != column.name)).map(str::to_owned)
     };
-    let mut splits = TRAINING_FIRST.to_vec();
+    let mut splits = SPLITS.to_vec();
     splits.retain(|split| contents.columns.iter().any(|column| plain_name(column, split).is_some()));
     let Some(&split) = (if options.prefer_training { splits.first() } else { splits.last() }) else { return };
     if splits.len() > 1 {
         contents.warnings.push(format!("holds several splits; using \"{split}\""));
     }
+    // Beside `x_test`, a plain `x` is the training split. Of two equal names, the first is taken.
+    let prefers_plain = options.prefer_training && !split.starts_with("train");
+    contents.columns.sort_by_key(|column| plain_name(column, split).is_some() == prefers_plain);
     for column in &mut contents.columns {
         if let Some(plain) = plain_name(column, split) {
             column.name = plain;

@@ -224,7 +224,7 @@ fn flatten(array: &ArrayRef, shape: &mut Vec<usize>) -> Result<(Element, Buffer)
         }
         DataType::Boolean => {
             let flags: Vec<_> = array.as_boolean().values().iter().map(u8::from).collect();
-            return Ok((Element::Uint8, Buffer::from_vec(flags)));
+            return Ok((Element::Int8, Buffer::from_vec(flags)));
         }
         DataType::UInt8 => Element::Uint8,
         DataType::UInt16 => Element::Uint16,

@@ -9,10 +9,10 @@ use espalier_support::{Error, Result};
 use super::Contents;
 use crate::Options;
 use crate::column::{Column, Content, Element, EncodedImage};
+use crate::roles::SPLITS;
 
 const READABLE: [&str; 10] = ["jpg", "jpeg", "jpe", "jfif", "png", "bmp", "webp", "ppm", "pgm", "pnm"];
 const UNREADABLE: [&str; 6] = ["gif", "tif", "tiff", "heic", "avif", "jxl"];
-const SPLITS: [&str; 5] = ["train", "training", "val", "validation", "test"];
 const MAX_DEPTH: usize = 32;
 
 pub fn read(root: &Path, options: &Options) -> Result<Contents> {
@@ -35,7 +35,8 @@ pub fn read(root: &Path, options: &Options) -> Result<Contents> {
         contents.columns.push(pictures_column(root, loose_pictures));
         return Ok(contents);
     }
-    if names.iter().all(|name| SPLITS.contains(&name.to_lowercase().as_str())) {
+    let is_split = |name: &String| SPLITS.contains(&name.to_lowercase().as_str());
+    if names.iter().zip(&classes).all(|(name, pictures)| pictures.is_empty() || is_split(name)) {
         let cause = format!("holds the splits {}; give one of those folders", names.join(", "));
         return Err(Error::invalid_input(cause).at(root.display()));
     }

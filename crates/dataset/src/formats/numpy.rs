@@ -90,11 +90,12 @@ fn parse_shape(text: &str) -> Option<Vec<usize>> {
 
 fn element(descr: &str) -> Result<Element> {
     Ok(match descr.trim_start_matches(['<', '>', '|', '=']) {
-        "u1" | "b1" => Element::Uint8,
+        "u1" => Element::Uint8,
         "u2" => Element::Uint16,
         "u4" => Element::Uint32,
         "u8" => Element::Uint64,
-        "i1" => Element::Int8,
+        // Flags are not pixels, which bytes are taken for.
+        "i1" | "b1" => Element::Int8,
         "i2" => Element::Int16,
         "i4" => Element::Int32,
         "i8" => Element::Int64,
