@@ -76,6 +76,24 @@ test('inspect tells the groups, and what is frozen and why', async (t) => {
   await t.throwsAsync(custom.run(samples), { code: 'UNSUPPORTED', message: /cannot run Mystery/ });
 });
 
+test('the colours of a picture without a batch axis are not taken for samples', async (t) => {
+  const model = await loadModel(
+    onnxModel({
+      inputs: { x: [3, 2, 2] },
+      outputs: { y: [1, 2] },
+      weights: { w: { shape: [12, 2], values: Array(24).fill(1) } },
+      nodes: { flat: ['Flatten', 'x', { axis: 0 }], y: ['MatMul', 'flat', 'w'] },
+    }),
+  );
+  t.like(await model.inspect(), { macs: 24, estimated: false });
+  t.deepEqual((await model.run({ data: Array(12).fill(1), shape: [3, 2, 2] })).y.data, Float32Array.of(12, 12));
+});
+
+test('MACs that cannot be counted make the total an estimate', async (t) => {
+  const nodes = { y: ['Einsum', 'x', 'x', 'x', { equation: 'ij,jk,kl->il' }] };
+  t.like(await inspectModel(onnxModel({ inputs: { x: [2, 2] }, outputs: { y: [2, 2] }, nodes })), { estimated: true });
+});
+
 test('slim drops what is zero and keeps the outputs', async (t) => {
   const cwd = scratch(t, { 'a.onnx': network() });
   const { json } = await espalier(['slim', 'a.onnx', '-o', 'b.onnx', '--json'], { cwd });

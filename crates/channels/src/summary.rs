@@ -39,12 +39,17 @@ impl Channels {
     }
 }
 
-/// Whether a node's MACs rest on a guess, or are missed because it has weights but cannot run.
+/// Whether a node's MACs rest on a guess, or may be missed: in weights that cannot run, a subgraph or a long Einsum.
 fn is_uncounted(graph: &Graph, id: NodeId) -> bool {
     let node = &graph.nodes[id];
     let has_weights =
         || node.inputs.iter().flatten().any(|&input| graph.constant(input).is_some_and(|x| x.shape().len() > 1));
-    if node.unsupported.is_some() { has_weights() } else { graph.node_macs(id) > 0 && !graph.is_exact(node.output()) }
+    match node.op.as_str() {
+        "If" | "Loop" | "Scan" if node.unsupported.is_some() => true,
+        "Einsum" if node.inputs.len() > 2 => true,
+        _ if node.unsupported.is_some() => has_weights(),
+        _ => graph.node_macs(id) > 0 && !graph.is_exact(node.output()),
+    }
 }
 
 fn port(graph: &Graph, id: ValueId) -> Value {

@@ -1,4 +1,4 @@
-use espalier_tensor::sum_channels;
+use espalier_tensor::{ChannelSums, sum_channels};
 
 /// The mean and the biased variance of each channel.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -11,8 +11,7 @@ pub struct Moments {
 #[derive(Clone, Debug, Default)]
 pub struct MomentSums {
     pub count: usize,
-    values: Vec<f64>,
-    squares: Vec<f64>,
+    sums: ChannelSums,
 }
 
 impl MomentSums {
@@ -20,22 +19,18 @@ impl MomentSums {
     pub fn of(rows: &[f32], channels: usize) -> Self {
         let count = rows.len() / channels;
         let centre = &rows[count / 2 * channels..][..channels];
-        let centred = sum_channels(rows, centre, rows, centre, None);
-        let (mut values, mut squares) = (centred.first, centred.products);
-        for ((value, square), &centre) in values.iter_mut().zip(&mut squares).zip(centre) {
+        let mut sums = sum_channels(rows, centre, rows, centre, None);
+        for ((value, square), &centre) in sums.first.iter_mut().zip(&mut sums.products).zip(centre) {
             let centre = f64::from(centre);
             *square += centre * (2.0 * *value + centre * count as f64);
             *value += centre * count as f64;
         }
-        Self { count, values, squares }
+        Self { count, sums }
     }
 
     pub fn add(&mut self, other: &Self) {
         self.count += other.count;
-        for (sums, parts) in [(&mut self.values, &other.values), (&mut self.squares, &other.squares)] {
-            sums.resize(parts.len(), 0.0);
-            sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part);
-        }
+        self.sums.add(&other.sums);
     }
 
     pub fn moments(&self) -> Moments {
@@ -44,7 +39,7 @@ impl MomentSums {
             let mean = value / count;
             (mean as f32, (square / count - mean * mean).clamp(0.0, f64::INFINITY) as f32)
         };
-        let (mean, variance) = self.values.iter().zip(&self.squares).map(pair).unzip();
+        let (mean, variance) = self.sums.first.iter().zip(&self.sums.products).map(pair).unzip();
         Moments { mean, variance }
     }
 }

@@ -140,21 +140,7 @@ impl Classifier {
 
 /// The outputs, or the last plain numbers before those that are not, such as what goes into an ArgMax or a box filter.
 pub fn scored_outputs(graph: &Graph) -> Vec<ValueId> {
-    let is_plain = |value: ValueId| graph.values[value].shape.is_some() && graph.values[value].dtype.is_float();
-    let (mut found, mut seen) = (Vec::new(), vec![false; graph.values.len()]);
-    let mut pending: Vec<_> = graph.outputs.iter().rev().copied().collect();
-    pending.sort_by_key(|&output| is_plain(output));
-    while let Some(value) = pending.pop() {
-        if std::mem::replace(&mut seen[value], true) || graph.constant(value).is_some() {
-            continue;
-        }
-        match graph.values[value].producer {
-            _ if is_plain(value) => found.push(value),
-            Some(producer) => pending.extend(graph.nodes[producer].inputs.iter().flatten()),
-            None => {}
-        }
-    }
-    found
+    graph.float_outputs(|value| graph.values[value].shape.is_some())
 }
 
 /// Measures models against one original, on fixed samples.

@@ -76,10 +76,31 @@ impl Graph {
 
     /// The samples in one run.
     pub fn batch(&self) -> usize {
+        let may_hold = |output: ValueId, samples: usize| {
+            !self.is_exact(output) || self.shape(output).iter().any(|size| size.is_multiple_of(samples))
+        };
         match self.inputs.first().map(|&input| self.shape(input)) {
+            // A lone picture starts with its colours, which no output has.
+            Some(&[first, _, _]) if !self.outputs.iter().any(|&output| may_hold(output, first)) => 1,
             Some([samples @ (1..), _, ..]) => *samples,
             _ => 1,
         }
+    }
+
+    /// The outputs, or the last floats that are `usable` before those that are not, such as what goes into an ArgMax.
+    pub fn float_outputs(&self, usable: impl Fn(ValueId) -> bool) -> Vec<ValueId> {
+        let is_plain = |value: ValueId| self.values[value].dtype.is_float() && usable(value);
+        let (mut found, mut seen) = (Vec::new(), vec![false; self.values.len()]);
+        let mut pending: Vec<_> = self.outputs.iter().rev().copied().collect();
+        pending.sort_by_key(|&output| is_plain(output));
+        while let Some(value) = pending.pop() {
+            match self.values[value].producer {
+                _ if std::mem::replace(&mut seen[value], true) || self.constant(value).is_some() => {}
+                _ if is_plain(value) => found.push(value),
+                producer => pending.extend(producer.iter().flat_map(|&node| self.nodes[node].inputs.iter().flatten())),
+            }
+        }
+        found
     }
 
     /// The nodes that a run executes.
