@@ -102,6 +102,19 @@ test('a teacher stands in for labels', async (t) => {
   t.true(epochs[3].loss < epochs[0].loss / 2, JSON.stringify(epochs));
 });
 
+test('a teacher of bare numbers is followed in their offset too', async (t) => {
+  const offset = (by) =>
+    onnxModel({
+      inputs: { x: ['N', 2] },
+      outputs: { y: ['N', 2] },
+      weights: { w: { shape: [2, 2], values: [1, 0, 0, 1] }, b: { shape: [2], values: [by, by] } },
+      nodes: { y: ['Gemm', 'x', 'w', 'b'] },
+    });
+  const x = { data: Float32Array.of(1, -1, -1, 1), shape: [2, 2] };
+  const trainer = await createTrainer(offset(3), { teacher: offset(0) });
+  t.is(await trainer.step({ batch: { x } }), 9);
+});
+
 test('rounds of pruning and training reach the ratio', async (t) => {
   const folder = scratch(t);
   const pruning = { method: 'uniform', calibLimit: 64, divisor: 1, vaiDir: folder };
@@ -112,6 +125,7 @@ test('rounds of pruning and training reach the ratio', async (t) => {
     pruning,
     output: join(folder, 'out.onnx'),
   });
+  t.is(result.scoreBefore, (await evaluate(model, { data, limit: 200 })).score);
   t.true(result.rounds[0].macs > result.macsAfter);
   t.true(Math.abs(1 - result.macsAfter / result.macsBefore - 0.4) < 0.01);
   t.true(result.scoreAfter > 0.75, JSON.stringify(result));

@@ -1,12 +1,13 @@
 import { rm } from 'node:fs/promises';
 import { filesOf, type Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
 import { openDataset, resourcesOf } from '../prune/data';
-import { checkOutputs, saveOrRelease } from '../prune/outputs';
+import { saveOrRelease } from '../prune/save';
 import { isHeldOut } from '../prune/study';
 import { checkShape } from '../prune/validate';
 import { runHeavy } from '../support/budget';
 import { EspalierError } from '../support/errors';
 import type { Addon } from '../support/native';
+import { checkOutputs } from '../support/outputs';
 import { type FinetuneOptions, trainSettings } from './options';
 import type { FinetuneResult } from './results';
 import { openTrainingData, withTeacher } from './sources';
@@ -47,6 +48,21 @@ export async function deliver(
   for (const path of options.checkpoint === undefined ? checkpoints : []) if (path) await rm(path, { force: true });
 }
 
+function openScoredData(model: Model, options: FinetuneOptions): Promise<Addon.NativeDataset> {
+  if (options.data !== undefined) return openDataset(model, options.data, options);
+  const trainLimit = Math.min(options.limit ?? STAND_IN_SAMPLES, options.trainLimit ?? Infinity);
+  return openTrainingData(model, options.train, { ...options, trainLimit });
+}
+
+/** On the samples that `train` scores. */
+export async function scoreOf(model: Model, teacher: Model, options: FinetuneOptions): Promise<number> {
+  const scored = await openScoredData(model, options);
+  const text = await runHeavy(options, (native, job) =>
+    native.evaluate(nativeOf(model), nativeOf(teacher), scored, resourcesOf(options), job),
+  ).finally(() => scored.release());
+  return JSON.parse(text).score;
+}
+
 /** One course of training, which neither checks its options nor saves its result. */
 export async function train(
   model: Model,
@@ -54,16 +70,11 @@ export async function train(
   options: FinetuneOptions,
   checkpoint: string | undefined,
 ): Promise<FinetuneResult> {
-  const { data, limit, keep = data === undefined ? 'last' : 'best' } = options;
+  const { data, keep = data === undefined ? 'last' : 'best' } = options;
   const examples = await openTrainingData(model, options.train, options);
   let scored: Addon.NativeDataset | undefined;
   try {
-    const opened = await (data === undefined
-      ? openTrainingData(model, options.train, {
-          ...options,
-          trainLimit: Math.min(limit ?? STAND_IN_SAMPLES, examples.samples()),
-        })
-      : openDataset(model, data, options));
+    const opened = await openScoredData(model, options);
     scored = opened;
     await checkOutputs([options.output, checkpoint], [...examples.files(), ...opened.files()]);
     const course = { settings: trainSettings({ ...options, keep }), checkpoint, resources: resourcesOf(options) };

@@ -4,7 +4,7 @@ import { prune } from '../prune/prune';
 import { checkShape } from '../prune/validate';
 import { EspalierError } from '../support/errors';
 import type { LongWork } from '../support/progress';
-import { checkpointOf, deliver, STAND_IN_SAMPLES, train } from './finetune';
+import { checkpointOf, deliver, STAND_IN_SAMPLES, scoreOf, train } from './finetune';
 import type { FinetuneOptions } from './options';
 import type { Round, RoundsResult } from './results';
 import { withTeacher } from './sources';
@@ -42,7 +42,8 @@ export async function pruneAndFinetune(source: ModelSource, options: RoundsOptio
     const checkpoints = Array.from({ length: count }, (_, round) => stem && `${stem}-${round + 1}`);
     const { macs: macsBefore } = await original.inspect();
     const [rounds, warnings]: [Round[], string[]] = [[], []];
-    let [model, macsAfter, scoreBefore, scoreAfter, targetMet] = [original, macsBefore, 0, 0, false];
+    const scoreBefore = await scoreOf(original, teacher, options);
+    let [model, macsAfter, scoreAfter, targetMet] = [original, macsBefore, 0, false];
     const replace = (next: Model): void => {
       if (model !== original) model.release();
       model = next;
@@ -60,7 +61,6 @@ export async function pruneAndFinetune(source: ModelSource, options: RoundsOptio
         replace(pruned.model);
         const trained = await train(model, teacher, { ...options, onProgress }, checkpoint);
         replace(trained.model);
-        if (round === 0) scoreBefore = pruned.scoreBefore ?? 1;
         [macsAfter, scoreAfter, targetMet] = [pruned.macsAfter, trained.scoreAfter, pruned.targetMet];
         rounds.push({ macs: macsAfter, scorePruned: trained.scoreBefore, score: scoreAfter });
         warnings.push(...[...pruned.warnings, ...trained.warnings].map((warning) => `round ${round + 1}: ${warning}`));

@@ -83,13 +83,15 @@ impl Feed {
         let mut shares: Vec<_> = order[place * self.batch_size..][..self.batch_size].chunks(8).collect();
         Examples::join(workers.map(&mut shares, &|indices| {
             let mut batch = dataset.batch(indices)?;
+            // Other inputs may hold places in the picture, or a second view of it.
+            let is_alone = batch.inputs.len() == 1;
             for (input, array) in batch.inputs.iter_mut().enumerate() {
                 let (Some(layout), Values::F32(values)) = (dataset.image_layout(input), &mut array.values) else {
                     continue;
                 };
                 let side = layout.height.min(layout.width);
-                let reach = settings.crop.unwrap_or(side / 8).min(side - 1) as u64;
-                let flips = settings.flip.unwrap_or(layout.channels == 3);
+                let reach = settings.crop.unwrap_or(if is_alone { side / 8 } else { 0 }).min(side - 1) as u64;
+                let flips = settings.flip.unwrap_or(is_alone && layout.channels == 3);
                 for (picture, &sample) in
                     values.chunks_exact_mut(layout.channels * layout.height * layout.width).zip(indices.iter())
                 {

@@ -1,6 +1,6 @@
 //! What training minimises: cross-entropy for a classifier, and the distance from a teacher's outputs for any model.
 
-use espalier_model::{Certainty, Graph, ValueId};
+use espalier_model::{Graph, ValueId};
 use espalier_support::{Error, Result};
 
 use crate::Settings;
@@ -12,13 +12,15 @@ pub(crate) struct Head {
     pub widths: Vec<usize>,
     /// Where the model is a classifier. Its one value then holds logits; a single logit is for the second of two classes.
     pub classes: Option<usize>,
+    /// No Softmax follows, so only labels can tell that the numbers are logits and not measurements.
+    is_bare: bool,
 }
 
 impl Head {
     /// A model whose one output is a vector is a classifier. With more outputs it may be a detector that is fed from
     /// class folders, so it follows its teacher if it is `taught`.
     pub fn of(graph: &Graph, labelled: bool, taught: bool) -> Result<Self> {
-        let outputs = plain_outputs(graph);
+        let outputs = graph.float_outputs(|value| graph.is_exact(value));
         let width = |value: ValueId| graph.shape(value).iter().product::<usize>() / graph.batch();
         let Some(&first) = outputs.first().filter(|&&first| width(first) > 0) else {
             return Err(Error::unsupported("has no output of floats to train").at(graph.model.label()));
@@ -28,6 +30,7 @@ impl Head {
             is_vector && if outputs.len() == 1 { labelled || width(first) > 1 } else { labelled && !taught };
         let values = if classifies { vec![logits(graph, first, width(first))] } else { outputs };
         Ok(Self {
+            is_bare: values[0] == first,
             widths: values.iter().map(|&value| width(value)).collect(),
             values: values.iter().map(|&value| graph.values[value].name.clone()).collect(),
             classes: classifies.then(|| width(first).max(2)),
@@ -53,29 +56,19 @@ impl Head {
                 (losses.iter().sum(), gradients)
             }
             _ => {
-                let (loss, gradient) =
-                    cross_entropy(&outputs[0], self.widths[0], labels, teacher.map(|all| &all[0][..]), settings);
+                let teacher = teacher.map(|all| &all[0][..]);
+                let (mut loss, mut gradient) = cross_entropy(&outputs[0], self.widths[0], labels, teacher, settings);
+                // Probabilities hide an offset, and the size of all but the largest numbers.
+                if let Some(teacher) = teacher.filter(|_| self.is_bare && (labels.is_none() || settings.distill == 1.0))
+                {
+                    let (error, slopes) = relative_error(&outputs[0], teacher);
+                    loss += error;
+                    gradient.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope);
+                }
                 (loss, vec![gradient])
             }
         }
     }
-}
-
-/// The outputs, or the last floats of known shape before those that are not, such as what goes into an ArgMax.
-fn plain_outputs(graph: &Graph) -> Vec<ValueId> {
-    let is_plain =
-        |value: ValueId| graph.values[value].certainty == Certainty::Exact && graph.values[value].dtype.is_float();
-    let (mut found, mut seen) = (Vec::new(), vec![false; graph.values.len()]);
-    let mut pending: Vec<_> = graph.outputs.iter().rev().copied().collect();
-    pending.sort_by_key(|&output| is_plain(output));
-    while let Some(value) = pending.pop() {
-        match graph.values[value].producer {
-            _ if std::mem::replace(&mut seen[value], true) || graph.constant(value).is_some() => {}
-            _ if is_plain(value) => found.push(value),
-            producer => pending.extend(producer.iter().flat_map(|&node| graph.nodes[node].inputs.iter().flatten())),
-        }
-    }
-    found
 }
 
 /// Goes back through whatever turns logits into probabilities.

@@ -45,7 +45,6 @@ export function register(program: Command): void {
 
 async function run(source: string, flags: Flags): Promise<Outcome> {
   const { calibLimit, ratio, rounds, method, divisor, exclude, ...options } = flags;
-  const scores = (before: number, after: number): string => `score ${before.toFixed(4)} -> ${after.toFixed(4)}`;
   if (ratio !== undefined) {
     const { model: _, ...result } = await pruneAndFinetune(source, {
       ...options,
@@ -60,7 +59,7 @@ async function run(source: string, flags: Flags): Promise<Outcome> {
     );
     return {
       json: result,
-      text: [...lines, scores(result.scoreBefore, result.scoreAfter), `saved ${options.output}`].join('\n'),
+      text: [...lines, verdict(result, options.data !== undefined), `saved ${options.output}`].join('\n'),
     };
   }
   const [stray] = Object.entries({ rounds, method, divisor, exclude }).find(([, value]) => value !== undefined) ?? [];
@@ -73,8 +72,14 @@ async function run(source: string, flags: Flags): Promise<Outcome> {
       ({ loss, score }, epoch) =>
         `epoch ${epoch + 1}: loss ${loss.toFixed(4)}, score ${score.toFixed(4)}${epoch + 1 === result.keptEpoch ? ' (kept)' : ''}`,
     ),
-    `${scores(result.scoreBefore, result.scoreAfter)}${result.heldOut ? '' : ' on training data, not held out'}`,
+    verdict(result, result.heldOut),
     `saved ${options.output}`,
   ];
   return { json: result, text: lines.join('\n') };
+}
+
+const scores = (before: number, after: number): string => `score ${before.toFixed(4)} -> ${after.toFixed(4)}`;
+
+function verdict({ scoreBefore, scoreAfter }: { scoreBefore: number; scoreAfter: number }, isHeldOut: boolean): string {
+  return `${scores(scoreBefore, scoreAfter)}${isHeldOut ? '' : ' on training data, not held out'}`;
 }
