@@ -7,13 +7,15 @@ export class ProgressLine {
   private stage = '';
   private stageStart = 0;
   private doneAtStart = 0;
+  private done = 0;
   private lastLogged = 0;
   private drawn = false;
 
   readonly update = ({ stage, done, total }: Progress): void => {
     const now = Date.now();
     const newStage = stage !== this.stage;
-    if (newStage) [this.stage, this.stageStart, this.doneAtStart] = [stage, now, done];
+    if (newStage || done < this.done) [this.stage, this.stageStart, this.doneAtStart] = [stage, now, done];
+    this.done = done;
     const line = total > 0 ? `${stage}: ${done}/${total}${this.remaining(now, done, total)}` : stage;
     if (process.stderr.isTTY) {
       process.stderr.write(`\r\x1b[K${line.slice(0, (process.stderr.columns || 80) - 1)}`);

@@ -1,12 +1,12 @@
 import type { Table } from 'apache-arrow';
 import { loadModel, Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
 import { writeAtomically } from '../support/files';
+import { checkFolder } from '../support/outputs';
 import { meets, targetOf } from './allocate';
 import { chanceWarning } from './data';
 import { frontSection, frontTable, writeTable } from './front';
 import { askedRatio, checkLatency, divisorFor, latencies, spaceFor } from './latency';
 import type { PruneOptions } from './options';
-import { checkFolder } from './outputs';
 import { choiceOf, methodOf, type Plan, plan, ratioOf } from './plan';
 import { plotPage } from './plot';
 import type { PrunedGroup, PruneReport, PruneResult } from './results';

@@ -19,7 +19,18 @@ import { performTask, type Task, userCallsOf } from './tasks';
 const LINGER_MILLISECONDS = 30_000;
 
 /** These are the sender's own business. Every other plain option travels, so that a new one cannot be forgotten. */
-const STAY_HERE: string[] = ['threads', 'workers', 'redis', 'vaiDir', 'output', 'evalArgs', 'calibArgs'];
+const STAY_HERE: string[] = [
+  'threads',
+  'workers',
+  'redis',
+  'vaiDir',
+  'output',
+  'plot',
+  'front',
+  'specPath',
+  'evalArgs',
+  'calibArgs',
+];
 
 /** All that decides a study's results. Paths are the sender's. */
 interface Origin {

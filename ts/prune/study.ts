@@ -3,10 +3,10 @@ import { filesOf, type Model, type ModelSource, nativeOf, withModel, wrapModel }
 import { withCore } from '../support/budget';
 import { EspalierError, throwIfAborted } from '../support/errors';
 import { type Addon, runNative } from '../support/native';
+import { checkOutputs } from '../support/outputs';
 import type { Progress } from '../support/progress';
 import { type Measure, openDataset, resourcesOf } from './data';
 import type { DataSource, PruneOptions, Recovery, StudyOptions } from './options';
-import { checkOutputs } from './outputs';
 
 export const DEFAULT_DIVISOR = 2;
 export const DEFAULT_CALIBRATION_SAMPLES = 512;

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import { withModel } from '../../model/model';
 import type {
@@ -142,8 +143,14 @@ async function extract(path: string, { config: configPath, subnet, output, ...gi
   const config = configPath === undefined ? undefined : await new OfaPruner(path).loadSubnetConfig(configPath);
   const options = { ...config?.calibration, ...given, output };
   // What the search scored on calibrates again, whatever the subnet is now scored on.
-  if (given.data !== undefined && given.calib === undefined && config?.calibration?.limit === undefined) {
-    options.calib ??= config?.calibration?.data;
+  const { data, limit } = config?.calibration ?? {};
+  const isRescored = data !== undefined && (resolve(options.data ?? data) !== data || options.limit !== limit);
+  if (isRescored && given.calib === undefined) {
+    if (limit !== undefined) {
+      const cause = `${configPath}: its search calibrated on the first ${limit} samples of ${data}`;
+      throw new EspalierError('INVALID_ARGUMENT', `${cause}; give --calib, or leave out --data and --limit`);
+    }
+    options.calib = data;
   }
   await refuseOverwrite(output, [configPath]);
   const { model, ...report } = await staticSubnet(path, chosenSubnet(subnet, config), options);

@@ -1,11 +1,11 @@
 import { type ModelSource, nativeOf, wrapModel } from '../../model/model';
-import { runNative } from '../../support/native';
+import { runHeavy } from '../../support/budget';
+import { checkOutputs } from '../../support/outputs';
 import { checkpointOf, deliver, STAND_IN_SAMPLES } from '../../train/finetune';
 import { trainSettings } from '../../train/options';
 import type { FinetuneResult } from '../../train/results';
 import { openTrainingData, withTeacher } from '../../train/sources';
 import { FINETUNE_SHAPE } from '../../train/validate';
-import { checkOutputs } from '../outputs';
 import { isHeldOut } from '../study';
 import { checkShape } from '../validate';
 import type { OfaTrainOptions } from './options';
@@ -24,7 +24,7 @@ export async function trainSupernet(source: ModelSource, options: OfaTrainOption
       return await withSupernet(model, { ...options, ...scoring }, async (study) => {
         // The whole model's score says nothing of the subnets', so it does not choose the epoch.
         const settings = trainSettings({ ...options, keep: 'last' });
-        const [trained, text] = await runNative({}, (native) =>
+        const [trained, text] = await runHeavy({ signal: options.signal, threads: options.threads }, (native) =>
           native.trainSupernet(study.native, teacher && nativeOf(teacher), examples, settings, checkpoint),
         );
         const report: Omit<FinetuneResult, 'model' | 'heldOut'> = JSON.parse(text);
