@@ -135,7 +135,12 @@ impl Reader {
     fn declare(&mut self, declaration: &str) {
         let Some((declared, variable)) = declaration.rsplit_once(' ') else { return };
         let variable = variable.split('[').next().unwrap_or(variable);
-        self.scope.kinds.insert(without_uid(variable).to_owned(), kind_of(declared));
+        // Values carry only their variable's name. Among namesakes a float gives way: its temporaries still tell.
+        let kind = kind_of(declared);
+        let known = self.scope.kinds.entry(without_uid(variable).to_owned()).or_insert(kind);
+        if kind != Kind::Float {
+            *known = kind;
+        }
         if !declared.starts_with("static ") && !declared.starts_with("extern ") {
             self.scope.locals.insert(fingerprint(variable));
         }

@@ -211,11 +211,16 @@ impl Evaluator<'_> {
         const COPIES: [&str; 3] = ["memcpy", "memmove", "memset"];
         const INSTRUCTIONS: [&str; 7] = ["expect", "clz", "ctz", "popcount", "assume_aligned", "fabs", "abs"];
         #[rustfmt::skip]
-        const MATH: [&str; 20] = [
+        const MATH: [&str; 30] = [
             "sqrt", "cbrt", "exp", "exp2", "log", "log2", "log10", "pow", "sin", "cos", "tan", "sincos", "cexpi", "asin",
-            "acos", "atan", "atan2", "tanh", "erf", "hypot",
+            "acos", "atan", "atan2", "tanh", "erf", "hypot", "sinh", "cosh", "asinh", "acosh", "atanh", "expm1", "log1p",
+            "erfc", "fmod", "remainder",
         ];
-        const ROUNDINGS: [&str; 9] = ["floor", "ceil", "round", "lround", "rint", "lrint", "trunc", "fmin", "fmax"];
+        #[rustfmt::skip]
+        const ROUNDINGS: [&str; 13] = [
+            "floor", "ceil", "round", "lround", "rint", "lrint", "trunc", "fmin", "fmax", "nearbyint", "ldexp", "frexp",
+            "modf",
+        ];
         let values: Vec<Value> = operands.iter().map(|operand| self.value(operand)).collect();
         let inputs: Vec<_> = values.iter().flat_map(Value::makers).collect();
         let name = callee.trim_start_matches("__builtin_");

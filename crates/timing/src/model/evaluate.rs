@@ -383,7 +383,9 @@ impl<'a> Evaluator<'a> {
             if operator == Operator::Subtract && b.base.is_some() { None } else { a.base.clone().or(b.base.clone()) };
         let is_constant =
             a.is_constant && b.known().is_some() && matches!(operator, Operator::Add | Operator::Subtract);
-        (is_regular || is_address).then(|| Scalar {
+        // An index is scaled by a constant; any other product is arithmetic on data.
+        let is_product = operator == Operator::Multiply && !a.is_constant && !b.is_constant;
+        (is_regular || (is_address && !is_product)).then(|| Scalar {
             fingerprint,
             is_constant,
             is_regular,
