@@ -35,6 +35,16 @@ test('a FIR filters across calls, in every type, on buffers and on streams', asy
   }
 });
 
+test('a FIR keeps the taps that it was given, although their array changes', async (t) => {
+  const taps = Int32Array.of(2);
+  const add = (graph) => {
+    const fir = graph.fir({ type: 'int32', taps, samples: 4 });
+    taps.fill(9);
+    return fir;
+  };
+  t.deepEqual((await through(add, 'int32', [[1, 2, 3, 4]])).data, Int32Array.of(2, 4, 6, 8));
+});
+
 test('a GEMM multiplies, saturates, and is faster on AIE-ML', async (t) => {
   const [m, k, n] = [8, 64, 12];
   const [a, b] = [ramp(m * k), ramp(k * n, 53)];

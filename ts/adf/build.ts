@@ -68,7 +68,7 @@ type Checked = Build['placed'] & Pick<Build, 'ports'> & { cores: string[][] };
 const DEFAULT_DEVICE = 'vc1902';
 
 export async function build(settings: BuildSettings): Promise<Build> {
-  const { mode = 'timed', device = DEFAULT_DEVICE, onProgress } = settings;
+  const { mode = 'timed', device = DEFAULT_DEVICE, home = '.', onProgress } = settings;
   const graphFile = resolve(settings.graph);
   const found = await stat(graphFile).catch((error) => Promise.reject(fileError(settings.graph, error)));
   if (found.isDirectory()) throw new EspalierError('INVALID_ARGUMENT', `${settings.graph}: is a folder, not a file`);
@@ -80,7 +80,7 @@ export async function build(settings: BuildSettings): Promise<Build> {
   const project: Project = {
     compiler,
     include: listOf(settings.include).map((folder) => resolve(folder)),
-    fallbackInclude: [dirname(graphFile), resolve('.')],
+    fallbackInclude: [dirname(graphFile), resolve(home)],
     define: listOf(settings.define),
   };
   const salt = await runnerIdentity();
@@ -107,7 +107,7 @@ export async function build(settings: BuildSettings): Promise<Build> {
   ])) as [GraphLibrary];
 
   const definesOf = (kernel: KernelCode): string[] => definesFor(kernelName(kernel), settings.kernelDefines);
-  const folders = [resolve('.'), dirname(graphFile), ...project.include];
+  const folders = [resolve(home), dirname(graphFile), ...project.include];
   const sources = await groupBySource(graphLibrary.value.kernels, folders, definesOf, graphFile);
   const kernelBuild = {
     project,

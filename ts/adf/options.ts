@@ -55,6 +55,8 @@ export interface BuildSettings extends BuildOptions, Pick<SystemOptions, 'host'>
   variableNames?: boolean;
   /** Builds without optimisation and with debug information. */
   gdb?: boolean;
+  /** Where sources are sought first, in place of the working directory. */
+  home?: string;
 }
 
 export interface RunSettings extends RunOptions, LongWork {

@@ -5,7 +5,7 @@ import { readText, writeAtomically } from '../support/files';
 import { prepareSystem } from '../system/prepare';
 import { planRecording } from '../trace/recording';
 import type { Build } from './build';
-import type { RunSettings } from './options';
+import { listOf, type RunSettings } from './options';
 import type { SimulationResult } from './result';
 import { type Ending, startRunner } from './runner';
 import { findProgram } from './tools';
@@ -18,7 +18,10 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
   const inputFiles = build.ports.map(({ direction, file }) =>
     direction === 'in' && file ? resolve(settings.inputDir ?? '.', file) : undefined,
   );
-  const recording = await planRecording(settings, { outputDir, inputs: [...build.sources, ...inputFiles] });
+  const named = [settings.system, settings.pl, settings.host, settings.gmInitFile].flatMap(listOf);
+  const texts = [...build.design.constraints, build.design.deviceOverrides].map((file) => file?.path);
+  const inputs = [...build.sources, ...inputFiles, ...named, ...texts];
+  const recording = await planRecording(settings, { outputDir, inputs });
   // Paths stay as the user gave them where they can, since messages repeat them.
   const forChild = (path: string): string => (settings.cwd === undefined ? path : resolve(path));
   const { gmInitFile } = settings;

@@ -48,7 +48,7 @@ const MOST_TILES = 999;
 
 export function firPart(name: string, options: FirOptions<SampleType>): Part {
   checkKeys(name, options, [...BLOCK_KEYS, 'taps']);
-  const data = sampleBytes(`${name}: taps`, sampleType(`${name}: type`, options.type), options.taps);
+  const data = sampleBytes(`${name}: taps`, sampleType(`${name}: type`, options.type), options.taps).slice();
   const taps = whole(`${name}: the number of taps`, options.taps.length, 1, MOST_TAPS);
   return { ...kernelPart(name, options, 1, { function: { name: 'fir', taps }, ...block(name, options) }), data };
 }

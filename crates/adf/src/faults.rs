@@ -150,6 +150,7 @@ extern "C" fn on_fatal_signal(signal: c_int, info: *mut libc::siginfo_t, _: *mut
         libc::SIGSEGV | libc::SIGBUS => format!("segmentation fault (SIGSEGV) at address {address:#x}"),
         libc::SIGFPE => "integer division by zero (SIGFPE)".into(),
         libc::SIGABRT => "it aborted (SIGABRT), as after a failed assertion or an uncaught exception".into(),
+        libc::SIGTRAP => "it reached a trap (SIGTRAP), which the compiler puts where behaviour is undefined".into(),
         _ => "illegal instruction (SIGILL), which the compiler puts where it finds a division by zero or the like"
             .to_string(),
     });

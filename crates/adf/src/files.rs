@@ -46,6 +46,12 @@ pub fn attach(plios: &[PlioFile], design: &Design, request: &Request, bindings: 
     {
         return Err(Error::invalid_argument("the output would overwrite an input").at(path.display()));
     }
+    for (index, (plio, path)) in outputs.iter().enumerate() {
+        if let Some((other, _)) = outputs[..index].iter().find(|(_, earlier)| earlier == path) {
+            let (first, second, file) = (name(other), name(plio), path.display());
+            crate::warnings::add(&format!("PLIOs {first} and {second} both write {file}, and overwrite each other"));
+        }
+    }
     let timestamps = request.timestamps.unwrap_or(if request.timed { Timestamps::Auto } else { Timestamps::None });
     for (index, (plio, path)) in outputs.into_iter().enumerate() {
         let writer = Writer::create(&path, plio.layout, timestamps).map_err(|error| in_context(plio, error))?;

@@ -15,7 +15,7 @@ use crate::library::Library;
 use crate::protocol::{Action, PortSummary, Request};
 use crate::{faults, global_memory, parent, session, system};
 
-type Main = unsafe extern "C" fn(c_int, *const *const c_char, *const *const c_char) -> c_int;
+pub type Main = unsafe extern "C" fn(c_int, *const *const c_char, *const *const c_char) -> c_int;
 
 /// Serves the one request that waits on descriptor 3, and ends the process.
 pub fn serve() -> ! {
@@ -43,18 +43,18 @@ pub fn serve() -> ! {
     faults::watch_exit();
     let code = match (system::host_main(request), main) {
         (Some(host_main), _) => host_main(),
-        (None, Some(main)) => call_main(main, request),
+        (None, Some(main)) => call_main(main, std::slice::from_ref(&request.graph)),
         (None, None) => parent::refuse(&no_main(request)),
     };
     session::conclude(Some(code));
     std::process::exit(0)
 }
 
-fn call_main(main: Main, request: &Request) -> i32 {
-    let name = CString::new(request.graph.as_str()).unwrap_or_default();
-    let (arguments, environment) = ([name.as_ptr(), std::ptr::null()], [std::ptr::null()]);
+pub fn call_main(main: Main, arguments: &[String]) -> i32 {
+    let texts: Vec<_> = arguments.iter().map(|text| CString::new(&**text).unwrap_or_default()).collect();
+    let pointers: Vec<_> = texts.iter().map(|text| text.as_ptr()).chain([std::ptr::null()]).collect();
     // SAFETY: both lists end with null, and outlive the call.
-    unsafe { main(1, arguments.as_ptr(), environment.as_ptr()) }
+    unsafe { main(texts.len() as c_int, pointers.as_ptr(), [std::ptr::null()].as_ptr()) }
 }
 
 fn no_main(request: &Request) -> Error {

@@ -3,7 +3,7 @@
 //! The `espalier_pl_` functions serve `crates/fabric/include/espalier/pl/xrt.h`.
 
 use std::cell::{OnceCell, RefCell};
-use std::ffi::{CStr, CString, c_char, c_void};
+use std::ffi::{CStr, c_char, c_void};
 use std::mem::{ManuallyDrop, transmute};
 use std::path::Path;
 
@@ -15,13 +15,12 @@ use espalier_trace::Observer;
 
 use crate::library::Library;
 use crate::parent;
+use crate::program::{Main, call_main};
 use crate::protocol::Request;
 use crate::session::{Session, host_call};
 
 /// What a host's look at a running kernel costs, so that a polling loop lets time pass.
 const POLL_CYCLES: u64 = 100;
-
-type Main = unsafe extern "C" fn(i32, *const *const c_char, *const *const c_char) -> i32;
 
 #[derive(Default)]
 struct State {
@@ -93,10 +92,7 @@ pub fn host_main(request: &Request) -> Option<impl FnOnce() -> i32> {
         let main = load_main(&host.library).unwrap_or_else(|error| parent::refuse(&error.at("the host program")));
         // Faults in the system show before the host prints anything, and generators can connect.
         host_call(|_| Ok((Flow::Continue, ())));
-        let texts: Vec<CString> = host.arguments.iter().map(|text| CString::new(&**text).unwrap_or_default()).collect();
-        let arguments: Vec<_> = texts.iter().map(|text| text.as_ptr()).chain([std::ptr::null()]).collect();
-        // SAFETY: both lists end with null, and outlive the call.
-        unsafe { main(texts.len() as i32, arguments.as_ptr(), [std::ptr::null()].as_ptr()) }
+        call_main(main, &host.arguments)
     })
 }
 

@@ -26,6 +26,9 @@ void quarter(input_stream<int16>* in, output_window<int16>* out) {
   bool last = false;
   in >> aie::tlast(second, last);
   window_incr_v<8>(out, 1);
+  // A vector goes to the aligned address below the cursor.
+  window_incr(out, 3);
   window_writeincr(out, first >> 2);
+  window_decr(out, 3);
   window_write(out, last ? second >> 2 : aie::zeros<int16, 8>());
 }

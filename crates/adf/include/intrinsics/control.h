@@ -45,9 +45,9 @@ ESPALIER_INLINE unsigned long long get_cycles() {
   return espalier::cost::effect<espalier::cost::Unit::Scalar>([] { return espalier::core_cycles(); });
 }
 
-/// The column in the high half and the row in the low half. AIE1 counts the interface row.
+/// The column in the high half and the row in the low half. Rows count from the interface row.
 ESPALIER_INLINE int get_coreid() {
-  const auto body = [] { return int(espalier::core_column() << 16 | (espalier::core_row() + espalier::is_aie1)); };
+  const auto body = [] { return int(espalier::core_column() << 16 | (espalier::core_row() + (espalier::is_aie1 ? 1 : 3))); };
   return espalier::cost::op<espalier::cost::Unit::Scalar>(body);
 }
 

@@ -127,12 +127,13 @@ pub(crate) fn write_ddr(
             reader.read_words(&mut context, &mut burst[1..]);
             account(&context, node, queue.site, offered, reader.next(), bytes_of(burst));
             context.clock = reader.next();
-            await_ddr(&mut context, length, queue.site);
+            // The host may read what is counted, so the burst is stored before the task gives way.
             if context.world.is_rehearsal.get() {
                 walk.skip(length);
             } else {
                 walk.scatter(&memory, 0, bytes_of(burst));
             }
+            await_ddr(&mut context, length, queue.site);
             context.clock += u64::from(noc.burst_gap_cycles);
         }
         finish_transfer(&queue, context.clock + u64::from(noc.latency_cycles));

@@ -63,6 +63,8 @@ template <typename Argument> constexpr argument argument_of() {
   using Referred = std::remove_reference_t<Argument>;
   using Handle = std::remove_cv_t<std::remove_pointer_t<Referred>> *;
   if constexpr (requires { classify(Handle()); }) {
+    static_assert(std::is_reference_v<Argument> || std::is_base_of_v<port_handle, std::remove_pointer_t<Handle>>,
+                  "a kernel takes a buffer port by reference");
     return classify(Handle());
   } else {
     static_assert(!std::is_pointer_v<Referred>, "a kernel cannot take a plain pointer: use a buffer, a stream, a "

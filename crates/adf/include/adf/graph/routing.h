@@ -40,7 +40,7 @@ template <typename T> struct external_buffer : espalier::graph::node {
   static external_buffer create(const std::vector<uint32_t> &dimensions, size_t inputs, size_t outputs) {
     external_buffer created;
     created.espalier_become(espalier_declare_memory<T>("external_buffer", dimensions), inputs, outputs);
-    for (uint32_t size : dimensions) created.bytes_ *= size;
+    for (uint32_t size : dimensions) created.bits_ *= size;
     return created;
   }
 
@@ -52,11 +52,11 @@ template <typename T> struct external_buffer : espalier::graph::node {
 
 private:
   void *data_ = nullptr;
-  size_t bytes_ = sizeof(T);
+  size_t bits_ = espalier::bits_of<T>;
 
   return_code transfer(const port_base &through, bool to_array) {
     if (!data_) espalier_refuse("an external_buffer is used before setAddress() has given it memory", false);
-    return espalier_gmio_transfer(through.espalier_id, to_array, data_, bytes_), ok;
+    return espalier_gmio_transfer(through.espalier_id, to_array, data_, bits_ / 8), ok;
   }
 };
 

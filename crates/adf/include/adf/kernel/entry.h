@@ -150,6 +150,7 @@ template <typename T> struct any_length {
 
   template <size_t Length> using array = T[Length];
   template <size_t Length> operator array<Length> &() const {
+    if (given.bytes > sizeof(T) * Length) warn("create_object gives more than the %zu values of the constructor's array", Length);
     void *padded = zeroed(sizeof(T) * Length);
     __builtin_memcpy(padded, given.data, given.bytes < sizeof(T) * Length ? given.bytes : sizeof(T) * Length);
     return *static_cast<array<Length> *>(padded);

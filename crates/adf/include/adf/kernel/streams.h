@@ -21,7 +21,7 @@ template <typename T> ESPALIER_PORT_INLINE T read_value(uint32_t port, bool *las
   return cost::effect<cost::Unit::StreamRead, stream_words<T>>(read, port, last);
 }
 
-template <typename T> ESPALIER_PORT_INLINE void write_value(uint32_t port, const T &value, bool last) {
+template <typename T> ESPALIER_PORT_INLINE void write_value(uint32_t port, const T &value, bool last = false) {
   const auto write = [](uint32_t port, const T &value, bool last) {
     if constexpr (sizeof(T) >= 4) {
       stream_write(port, &value, stream_words<T>, last);
@@ -169,7 +169,7 @@ ESPALIER_PORT_INLINE void writeHeader(output_pktstream *stream, unsigned type, u
 #define READINCRF(resource, stream) ::espalier::read_value<float>((stream)->port)
 #define READINCRW(resource, stream) ::espalier::read_value<v4int32>((stream)->port)
 #define READINCRWF(resource, stream) ::espalier::read_value<v4float>((stream)->port)
-#define WRITEINCR(resource, stream, ...) ::espalier::write_value((stream)->port, (__VA_ARGS__), false)
+#define WRITEINCR(resource, stream, ...) ::espalier::write_value((stream)->port, __VA_ARGS__)
 #define WRITEINCRF WRITEINCR
 #define WRITEINCRW WRITEINCR
 #define WRITEINCRWF WRITEINCR

@@ -15,11 +15,19 @@ ESPALIER_PORT_INLINE void window_step(window_cursor *window, int64_t bytes) {
                                     bytes);
 }
 
+/// The device rounds a vector's address down, and leaves the cursor where it is.
+template <typename Value> ESPALIER_PORT_INLINE window_cursor window_for(const window_cursor *window) {
+  window_cursor at = *window;
+  if constexpr (sizeof(Value) >= 16) at.ptr = aligned_address<sizeof(Value)>(at.ptr);
+  return at;
+}
+
 /// Reads at the cursor, then moves it `Step` values of that size.
 template <typename Value, int Step> ESPALIER_PORT_INLINE Value window_take(window_cursor *window) {
   const auto load = [](const window_cursor *window) {
     Value value;
-    window_load(window, &value, sizeof value);
+    const window_cursor at = window_for<Value>(window);
+    window_load(&at, &value, sizeof value);
     return value;
   };
   const Value value = cost::op<cost::Unit::Load>(load, window);
@@ -28,7 +36,10 @@ template <typename Value, int Step> ESPALIER_PORT_INLINE Value window_take(windo
 }
 
 template <int Step, typename Value> ESPALIER_PORT_INLINE void window_put(window_cursor *window, const Value &value) {
-  const auto store = [](window_cursor *window, const Value &value) { window_store(window, &value, sizeof value); };
+  const auto store = [](window_cursor *window, const Value &value) {
+    window_cursor at = window_for<Value>(window);
+    window_store(&at, &value, sizeof value);
+  };
   cost::effect<cost::Unit::Store>(store, window, value);
   if constexpr (Step != 0) window_step(window, Step * int64_t(sizeof value));
 }

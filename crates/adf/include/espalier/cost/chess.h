@@ -18,7 +18,9 @@
 
 #define chess_prepare_for_pipelining ESPALIER_LOOP_NOTE("pipeline", 0)
 #define chess_flatten_loop ESPALIER_LOOP_NOTE("unroll", 0)
-#define chess_unroll_loop(...) ESPALIER_LOOP_NOTE("unroll", ::espalier::cost::unroll_factor(#__VA_ARGS__))
+// In two steps, so that a factor that is a macro is expanded first.
+#define chess_unroll_loop(...) ESPALIER_UNROLL_NOTE(__VA_ARGS__)
+#define ESPALIER_UNROLL_NOTE(...) ESPALIER_LOOP_NOTE("unroll", ::espalier::cost::unroll_factor(#__VA_ARGS__))
 #define chess_unroll_loop_assuming_multiple(...) chess_unroll_loop(__VA_ARGS__)
 #define chess_unroll_loop_preamble
 #define chess_loop_range(...)

@@ -10,15 +10,10 @@
 
 namespace espalier::intrinsics {
 
-template <class T, unsigned... Lane>
-ESPALIER_INLINE auto counting(std::integer_sequence<unsigned, Lane...>) {
-  return simd<T, sizeof...(Lane)>{T(Lane)...};
-}
-
 /// 0, 1, 2 and so on. Indices are unsigned, so that they wrap as the device's do.
 template <unsigned N>
 ESPALIER_INLINE simd<uint32, N> lane_numbers() {
-  return counting<uint32>(std::make_integer_sequence<unsigned, N>{});
+  return espalier::lane_numbers<uint32, N>();
 }
 
 /// The parameters that address one buffer.
