@@ -107,6 +107,21 @@ test('Node streams carry more than the windows hold', async (t) => {
   t.is((await running).status, 'finished');
 });
 
+test('receives that overlap are served in their order, and an abort is told as one', async (t) => {
+  const [socketDir, controller] = [scratch(t), new AbortController()];
+  const running = simulate({ graph: example('graph.cpp'), socketDir, outputDir: socketDir, onOutput() {} });
+  const ports = { inputs: ['samples'], outputs: ['doubled'] };
+  const generator = await connectGenerator({ ...ports, socketDir, signal: controller.signal });
+  const parts = [128, 128].map((bytes) => generator.receive('doubled', bytes));
+  const waiting = t.throwsAsync(generator.receive('doubled', 4), { code: 'ABORTED' });
+  for (const [index, part] of parts.entries()) {
+    await generator.send('samples', new Int32Array(32).fill(index + 1));
+    t.deepEqual((await part).data, Buffer.from(new Int32Array(32).fill(2 * index + 2).buffer));
+  }
+  controller.abort();
+  await Promise.all([waiting, running]);
+});
+
 test('a generator hears at once that its simulation was stopped', async (t) => {
   const [socketDir, controller] = [scratch(t), new AbortController()];
   const options = { graph: example('graph.cpp'), socketDir, outputDir: socketDir, onOutput() {} };

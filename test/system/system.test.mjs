@@ -1,7 +1,7 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { connectGenerator, readTrace, simulate } from 'espalier-aie';
+import { batch, connectGenerator, readTrace, simulate } from 'espalier-aie';
 import { espalier, root, run, scratch, testWith } from '../support/index.mjs';
 import { withVendorTools } from '../support/vendor.mjs';
 
@@ -90,6 +90,17 @@ test('a stuck system names its PL kernels', async (t) => {
   const { status, message } = await system(t, connectivity, { pl: [example('movers.cpp'), fixture('stages.cpp')] });
   t.is(status, 'starved');
   t.regex(message, /PL kernel collect waits to read collect\.in from ai_engine_0\.doubled, after 64 beats/);
+});
+
+test('a batch runs a system with its host, which cannot pass a kernel more than fits', async (t) => {
+  const movers = readFileSync(example('movers.cpp'), 'utf8').replaceAll('int count', 'signed char count');
+  const folder = scratch(t, { 'system.cfg': `[connectivity]\n${STRAIGHT}`, 'movers.cpp': movers });
+  const job = { graph, system: join(folder, 'system.cfg'), pl: join(folder, 'movers.cpp'), host: example('host.cpp') };
+  const jobs = ['2', '8'].map((blocks) => ({ ...job, hostArgs: ['a.xclbin', blocks] }));
+  const rows = [];
+  await batch({ jobs, output: join(folder, 'r.arrow'), workers: 1, onRow: (row) => rows.push(row) });
+  t.regex(rows[0].printed, /of 64 samples are wrong/, rows[0].message);
+  t.regex(rows[1].message, /"count" has 1 bytes, and the host's value does not fit/);
 });
 
 test('a fault in system.cfg names its line', async (t) => {

@@ -59,7 +59,7 @@ function parseConnection(setting: Setting): Connection {
   return { from: [from, fromPort], to: [to, toPort], depth: depth ? Number(depth) : undefined, place: setting.place };
 }
 
-function parseMegahertz(setting: Setting, text: string): number {
+export function parseMegahertz(setting: Setting, text: string): number {
   const [, number, prefix = ''] = /^([\d.]+(?:e\+?\d+)?)\s*(?:([kmg]?)hz)?$/i.exec(text.trim()) ?? [];
   const megahertz = Number(number) * 1000 ** ['', 'k', 'm', 'g'].indexOf(prefix.toLowerCase()) * 1e-6;
   if (!(megahertz >= 1 && megahertz <= 10_000))

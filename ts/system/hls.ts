@@ -3,8 +3,8 @@
 export interface HlsTop {
   parameters: string[];
   freeRunning: boolean;
-  /** Lines with an initiation interval of their own, inner blocks last. */
-  intervals: { firstLine: number; lastLine: number; interval: number }[];
+  /** Lines with an initiation interval of their own, inner blocks last. An interval is a C++ constant expression. */
+  intervals: { firstLine: number; lastLine: number; pragmaLine: number; interval: string }[];
 }
 
 /** Keeps every position, so that lines still count. */
@@ -31,6 +31,12 @@ function parameterNames(list: string): string[] {
     .filter((name) => name !== '' && name !== 'void');
 }
 
+/** The compiler knows macros and global constants, but not those of a function. */
+function literalOf(name: string, code: string): string {
+  const constants = [...code.matchAll(/\bconst(?:expr)?\b[^;=(){}]*\b(\w+)\s*=\s*([^;,]+);/g)];
+  return constants.findLast((constant) => constant[1] === name)?.[2] ?? name;
+}
+
 /** Undefined unless the source defines this function. */
 export function findHlsTop(source: string, name: string): HlsTop | undefined {
   const text = blankComments(source);
@@ -41,11 +47,12 @@ export function findHlsTop(source: string, name: string): HlsTop | undefined {
     const opening = /^\)\s*\{/.exec(text.slice(listEnd));
     if (!opening) continue;
     const body = text.slice(listEnd, enclosing(text, listEnd + opening[0].length, 1, '{}'));
-    const intervals = [...text.matchAll(/#\s*pragma\s+HLS\s+pipeline\b.*?\bII\s*=\s*(\d+)/gi)].map(
-      ({ index, 1: interval }) => ({
+    const intervals = [...text.matchAll(/#\s*pragma\s+HLS\s+pipeline\b.*?\bII\s*=\s*(\S+)/gi)].map(
+      ({ index, 1: interval = '' }) => ({
         firstLine: lineOf(enclosing(text, index, -1, '{}')),
         lastLine: lineOf(enclosing(text, index, 1, '{}')),
-        interval: Math.max(1, Number(interval)),
+        pragmaLine: lineOf(index),
+        interval: literalOf(interval, text.slice(listEnd, index)),
       }),
     );
     return {
@@ -59,11 +66,11 @@ export function findHlsTop(source: string, name: string): HlsTop | undefined {
 
 /** The source that presents the kernel to the simulator. */
 export function hlsEntry(path: string, name: string, { parameters, intervals }: HlsTop): string {
-  const cases = intervals
-    .toReversed()
-    .map(
-      ({ firstLine, lastLine, interval }) => `  if (line >= ${firstLine} && line <= ${lastLine}) return ${interval};\n`,
-    );
+  const cases = intervals.toReversed().map(
+    ({ firstLine, lastLine, pragmaLine, interval }) => `#line ${pragmaLine} "${path}"
+  if (line >= ${firstLine} && line <= ${lastLine}) return (${interval}) > 1 ? (${interval}) : 1;
+`,
+  );
   return `#include "${path}"
 #include <espalier/pl/hls_kernel.h>
 

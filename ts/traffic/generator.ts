@@ -1,5 +1,5 @@
 import { Readable, Writable } from 'node:stream';
-import { EspalierError } from '../support/errors';
+import { abortedError, EspalierError } from '../support/errors';
 import { findSimulation } from './rendezvous';
 import { type Received, Session } from './session';
 
@@ -41,7 +41,7 @@ export async function connectGenerator(options: GeneratorOptions): Promise<Traff
   if (first === undefined) throw new EspalierError('INVALID_ARGUMENT', 'a generator needs inputs or outputs');
   const simulation = await findSimulation(first, socketDir, signal);
   const session = new Session(simulation, false);
-  const abandon = (): void => session.abandon();
+  const abandon = (): void => session.abandon(signal?.aborted ? abortedError(signal) : undefined);
   signal?.addEventListener('abort', abandon);
   simulation.socket.once('close', () => signal?.removeEventListener('abort', abandon));
   try {

@@ -24,6 +24,8 @@ class Channel {
   framesSent = 0;
   readonly inbox: Frame[] = [];
   offset = 0;
+  /** Calls that overlap take turns. */
+  receiving: Promise<unknown> = Promise.resolve();
   readonly arrived = { bytes: 0, packets: 0 };
   readonly taken = { bytes: 0, packets: 0 };
 
@@ -40,6 +42,7 @@ export class Session {
   private resumeReading: (() => void) | undefined;
   private unread = 0;
   private ending: { failed: boolean; message: string } | undefined;
+  private cause: EspalierError | undefined;
   unsent = 0;
 
   /** A `sequential` generator does nothing else while it waits to receive, which lets the simulation see a dead end. */
@@ -84,6 +87,12 @@ export class Session {
   /** Gives undefined for `any` once the simulation has finished; every other shortfall is an error. */
   async receive(name: string, amount: Amount): Promise<Received | undefined> {
     const channel = this.claim(name);
+    const received = channel.receiving.then(() => this.receiveNext(channel, amount));
+    channel.receiving = received.catch(() => undefined);
+    return received;
+  }
+
+  private async receiveNext(channel: Channel, amount: Amount): Promise<Received | undefined> {
     const unit = amount === 'packet' ? 'packets' : 'bytes';
     const wanted = channel.taken[unit] + (typeof amount === 'number' ? amount : 1);
     const hasArrived = (): boolean => channel.arrived[unit] >= wanted;
@@ -91,7 +100,7 @@ export class Session {
     await this.until(hasArrived);
     if (hasArrived()) return this.take(channel, amount);
     if (amount === 'any' && !this.ending?.failed) return undefined;
-    throw this.endedError(name);
+    throw this.endedError(channel.info.name);
   }
 
   close(name: string): void {
@@ -107,7 +116,8 @@ export class Session {
   }
 
   /** Leaves without closing the ports, which the simulation reports as a failure. */
-  abandon(): void {
+  abandon(cause?: EspalierError): void {
+    this.cause = cause;
     this.simulation.socket.destroy();
   }
 
@@ -124,7 +134,7 @@ export class Session {
   }
 
   private endedError(name: string): EspalierError {
-    return new EspalierError('RUN_FAILED', `${this.ending?.message} (on port '${name}')`);
+    return this.cause ?? new EspalierError('RUN_FAILED', `${this.ending?.message} (on port '${name}')`);
   }
 
   private announceWait(channel: Channel, count: number, amount: Amount): void {

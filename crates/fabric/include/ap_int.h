@@ -184,12 +184,13 @@ class ap_int_base {
   ap_int_base& reverse() { return *this = range(0, Width - 1); }
 
   ap_range_ref<Width, Signed> range(int high = Width - 1, int low = 0) { return {*this, high, low}; }
-  ap_uint<Width> range(int high = Width - 1, int low = 0) const { return ap_int_base(*this).range(high, low); }
+  // A plain integer would forget the range's length.
+  ap_range_ref<Width, Signed> range(int high = Width - 1, int low = 0) const { return {const_cast<ap_int_base&>(*this), high, low}; }
   auto operator()(int high, int low) { return range(high, low); }
   auto operator()(int high, int low) const { return range(high, low); }
-  auto bit(int index) { return range(index, index); }
+  ap_range_ref<Width, Signed> bit(int index) { return {*this, index, index, true}; }
   template <typename Index>
-  auto operator[](const Index& index) { return range(int(index), int(index)); }
+  auto operator[](const Index& index) { return bit(int(index)); }
   template <typename Index>
   bool operator[](const Index& index) const { return test(int(index)); }
 
@@ -230,8 +231,8 @@ class ap_range_ref {
  public:
   using operand = ap_uint<Width>;
 
-  ap_range_ref(ap_int_base<Width, Signed>& whole, int high, int low)
-      : whole_(whole), low_(high < low ? high : low), count_((high < low ? low - high : high - low) + 1), reversed_(high < low) {}
+  ap_range_ref(ap_int_base<Width, Signed>& whole, int high, int low, bool is_bit = false)
+      : whole_(whole), low_(high < low ? high : low), count_((high < low ? low - high : high - low) + 1), reversed_(high < low), is_bit_(is_bit) {}
   ap_range_ref(const ap_range_ref&) = default;
 
   operand get() const { return operand::from_limbs(ordered(all().shifted(-low_, false))); }
@@ -250,7 +251,7 @@ class ap_range_ref {
 
   template <typename T>
   const ap_range_ref& operator=(const T& value) const {
-    const Limbs field = ordered(operand(value).template limbs<Width / 64 + 1>());
+    const Limbs field = ordered((is_bit_ ? operand(value != 0) : operand(value)).template limbs<Width / 64 + 1>());
     whole_ = whole_.from_limbs((all() & ~Limbs::ones(count_).shifted(low_, false)) | field.shifted(low_, false));
     return *this;
   }
@@ -259,6 +260,8 @@ class ap_range_ref {
   ap_int_base<Width, Signed>& whole_;
   int low_, count_;
   bool reversed_;
+  // A single bit takes whether a value is zero, and a range its low bits.
+  bool is_bit_;
 
   Limbs all() const { return whole_.template limbs<Width / 64 + 1>(); }
 
@@ -318,6 +321,12 @@ void operator,(const ap_range_ref<Width, Signed>&, const T&) {
 template <int Width, bool Signed, int OtherWidth, bool OtherSigned>
 void operator,(const ap_int_base<Width, Signed>&, const ap_range_ref<OtherWidth, OtherSigned>&) {
   static_assert(Width < 0, "Espalier lacks the concatenation of ranges; assign each to an ap_uint first");
+}
+
+template <typename A, typename B, typename = espalier::pl::IfOperands<A, B>,
+          typename = std::enable_if_t<std::is_same_v<A, bool> || std::is_same_v<B, bool>>>
+constexpr const auto operator,(const A& high, const B& low) {
+  return (std::conditional_t<std::is_class_v<A>, A, ap_uint<1>>(high), std::conditional_t<std::is_class_v<B>, B, ap_uint<1>>(low));
 }
 
 template <int Width, bool Signed>

@@ -327,6 +327,11 @@ impl World {
         for (argument, value) in arguments.iter().zip(given) {
             let value = value.or((argument.role != Role::Value).then(Vec::new));
             let mut value = value.ok_or_else(|| fault(format!("the host gave no value for \"{}\"", argument.name)))?;
+            let cut = value.get(argument.bytes..).filter(|_| argument.role == Role::Value).unwrap_or_default();
+            if ![0, 0xff].iter().any(|sign| cut.iter().all(|byte| byte == sign)) {
+                let (name, bytes) = (&argument.name, argument.bytes);
+                return Err(fault(format!("\"{name}\" has {bytes} bytes, and the host's value does not fit them")));
+            }
             value.resize(argument.bytes, 0);
             values.push(value);
         }

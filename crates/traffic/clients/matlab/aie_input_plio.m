@@ -6,8 +6,10 @@ classdef aie_input_plio < espalier_port
     end
 
     function send_data(port, values, tlast)
+      % Indexing drops an imaginary part of zeros.
+      is_complex = ~isreal(values);
       values = values(:).';
-      if ~isreal(values)
+      if is_complex
         values = reshape([real(values); imag(values)], 1, []);
       end
       if strcmp(port.datatype, 'bfloat16')

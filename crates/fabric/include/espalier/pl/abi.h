@@ -1,4 +1,4 @@
-// What a compiled PL kernel and the simulator know of each other. src/library.rs mirrors it.
+// What a compiled PL kernel and the simulator know of each other. src/kernel.rs mirrors it.
 #pragma once
 
 #include <cstdint>

@@ -34,6 +34,7 @@ class Session {
       throw std::invalid_argument("port '" + name + (inbound ? "' gives" : "' takes") + " data; it is opened the other way");
     }
     Lock lock(mutex_);
+    if (channels_.count(port)) return port;
     channels_[port].credit = simulation_->window;
     simulation_->write(encode(kOpen, port));
     return port;

@@ -124,7 +124,8 @@ class Session:
 
     def _leave(self) -> None:
         # A script that died of an exception must not look as if it had sent all its data.
-        if os.getpid() == self.pid and not hasattr(sys, "last_value"):
+        has_died = hasattr(sys, "last_value") or sys.exc_info()[0] not in (None, SystemExit)
+        if os.getpid() == self.pid and not has_died:
             self.close_all()
 
     def _claim(self, channel: Channel) -> None:

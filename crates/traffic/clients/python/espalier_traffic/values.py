@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import struct
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -40,7 +41,7 @@ def to_bytes(scalar: str, values: Iterable[Any]) -> bytes:
             return array.tobytes()
         values = array.ravel().tolist()
     flat = list(values)
-    if flat and isinstance(flat[0], complex):
+    if flat and isinstance(flat[0], numbers.Complex) and not isinstance(flat[0], numbers.Real):
         flat = [part for value in flat for part in (value.real, value.imag)]
     if scalar == "bfloat16":
         flat = [_nearest_bfloat16(value) for value in flat]
