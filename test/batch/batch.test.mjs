@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { appendFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import test from 'ava';
@@ -74,7 +74,7 @@ test('a sweep makes a job of every combination', async (t) => {
 
 test('a killed batch goes on, and redoes only the jobs whose inputs have changed', async (t) => {
   // The last job spins, so the batch cannot end before its kill.
-  const cwd = project(t, { ...slowJobs(9), j9: '-2\n' });
+  const cwd = project(t, { ...slowJobs(9), j9: '-2\n' }, { j1: { files: ['j0'] } });
   const args = ['batch', 'jobs.jsonl', '-o', 'r.arrow', '--workers', '1'];
   const child = spawn(process.execPath, [cli, ...args], { cwd, stdio: 'ignore' });
   await untilJournalHas(cwd, 4);
@@ -84,7 +84,7 @@ test('a killed batch goes on, and redoes only the jobs whose inputs have changed
   appendFileSync(join(cwd, 'r.arrow.journal'), '{"stamp":"cut sho');
   writeFileSync(join(cwd, 'j9', 'in.txt'), '0\n5\n');
   writeFileSync(join(cwd, 'j0', 'in.txt'), '70\n7\n');
-  t.like((await espalier([...args, '--json'], { cwd })).json, { done: 10, failed: 0, resumed: finished - 1 });
+  t.like((await espalier([...args, '--json'], { cwd })).json, { done: 10, failed: 0, resumed: finished - 2 });
   const totals = (await rowsOf(join(cwd, 'r.arrow'))).map((row) => samplesIn(join(cwd, row.outputDir))[1]);
   t.deepEqual(totals, [77, -3, -2, -1, 0, 1, 2, 3, 4, 5]);
 });
@@ -253,6 +253,16 @@ testWith({ commands: ['redis-server'], files: ['/proc/self'] })(
     await until(async () => (await sleepers()).length === 0);
   },
 );
+
+withRedis("a worker builds the sender's sources, not namesakes in its own folder", async (t) => {
+  const cwd = scratch(t, { 'jobs.jsonl': lines([{ id: 'a', graph: 'graph.cpp' }]), 'in.txt': '1\n2\n' });
+  for (const name of ['graph.cpp', 'step.cpp']) cpSync(fixture(name), join(cwd, name));
+  const url = await startRedis(t);
+  const home = scratch(t, { 'step.cpp': '#error of another project' });
+  await startUntil(t, /Taking jobs/, process.execPath, [cli, 'worker', '--redis', url], { cwd: home });
+  const { stderr } = await espalier(['batch', 'jobs.jsonl', '-o', 'r.arrow', '--redis', url], { cwd });
+  t.deepEqual(samplesIn(join(cwd, 'r_output', 'a')), [1, 3], stderr);
+});
 
 withRedis('Ctrl-C ends a sender and a worker whose Redis has gone', async (t) => {
   const cwd = project(t, slowJobs(60));

@@ -1,5 +1,5 @@
-import { stat } from 'node:fs/promises';
-import { resolve } from 'node:path';
+import { readdir, stat } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
 import { type Build, build } from '../adf/build';
 import { hashOf } from '../adf/cache';
 import { BUILD_OPTION_NAMES, checkOptions, listOf } from '../adf/options';
@@ -17,11 +17,12 @@ export class Builds {
 
   constructor(private readonly signal: AbortSignal) {}
 
-  of({ files, ...job }: NamedJob): Promise<Build> {
+  of({ files, ...job }: NamedJob, home?: string): Promise<Build> {
     for (const path of listOf(files)) checkType('files', path, 'path');
     checkOptions(job);
     checkTraceOptions(job);
-    const options = Object.fromEntries(BUILD_OPTION_NAMES.map((name) => [name, job[name]]));
+    const given = Object.fromEntries(BUILD_OPTION_NAMES.map((name) => [name, job[name]]));
+    const options = { ...given, home, variableNames: listOf(job.host).length > 0 };
     const key = JSON.stringify(options);
     const found = this.known.get(key);
     if (found && Date.now() - found.since < REMEMBERED_MILLISECONDS) return found.build;
@@ -42,10 +43,12 @@ export function inputsOf(job: NamedJob, { ports }: Build): string[] {
 
 /** Changes with the job, its sources and its inputs, so that a resumed batch keeps no outdated row. */
 export async function stampOf(job: NamedJob, built: Build): Promise<string> {
-  const state = (path: string): Promise<unknown> =>
-    stat(path).then(
-      ({ size, mtimeMs }) => [size, mtimeMs],
-      () => null,
-    );
-  return hashOf([job, built.key, await Promise.all(inputsOf(job, built).map(state))]);
+  return hashOf([job, built.key, await Promise.all(inputsOf(job, built).map(stateOf))]);
+}
+
+/** A folder's own time does not change when a file in it is edited. */
+async function stateOf(path: string): Promise<unknown> {
+  const found = await stat(path).catch(() => undefined);
+  if (!found?.isDirectory()) return found ? [found.size, found.mtimeMs] : null;
+  return Promise.all((await readdir(path)).sort().map(async (name) => [name, await stateOf(join(path, name))]));
 }

@@ -69,7 +69,7 @@ export async function serve(
   const moved: NamedJob = {
     ...job,
     graph: source(job.graph),
-    include: [...listOf(job.include), '.'].map(source),
+    include: listOf(job.include).map(source),
     constraints: listOf(job.constraints).map(source),
     deviceFile: job.deviceFile && source(job.deviceFile),
     inputDir: data(job.inputDir ?? '.'),
@@ -82,7 +82,7 @@ export async function serve(
     );
     await files.copyOut(inputs, runRoot);
     const row = await builds
-      .of(moved)
+      .of(moved, source('.'))
       .then((build) => withCore({ signal, among }, () => runJob(build, moved, { signal, cwd: data('.') })))
       .catch((error) => rowOfFailure(job, error));
     const outputs: Answer['outputs'] = {

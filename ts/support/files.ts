@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { access, mkdir, readFile, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { access, chmod, mkdir, readFile, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { TextDecoder } from 'node:util';
 import { EspalierError, fileError } from './errors';
@@ -20,6 +20,8 @@ export async function writeAtomically(path: string, content: Content, mode?: num
     await mkdir(dirname(target), { recursive: true });
     // A private file stays private.
     await writeFile(staged, content, { mode: mode ?? existing?.mode, flush: true });
+    // The umask may have taken permissions away. Some file systems have none.
+    if (existing && mode === undefined) await chmod(staged, existing.mode).catch(() => undefined);
     await rename(staged, target);
   } catch (error) {
     await rm(staged, { force: true }).catch(() => undefined);
