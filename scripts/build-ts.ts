@@ -1,6 +1,6 @@
 // Compiles ts/ into dist/. Types are checked apart, by `npm run typecheck`.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, existsSync } from 'node:fs';
+import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { packageRoot } from '../ts/support/installation';
@@ -11,12 +11,9 @@ execFileSync(join(packageRoot, 'node_modules', '.bin', 'tsc'), ['-p', 'tsconfig.
 });
 chmodSync(join(packageRoot, 'dist', 'cli', 'main.js'), 0o755);
 
-const page = join(packageRoot, 'ts', 'report', 'page', 'main.ts');
-if (existsSync(page)) {
-  buildSync({
-    entryPoints: [page],
-    bundle: true,
-    minify: true,
-    outfile: join(packageRoot, 'dist', 'report', 'page.js'),
-  });
-}
+buildSync({
+  entryPoints: [join(packageRoot, 'ts', 'report', 'page', 'main.ts')],
+  bundle: true,
+  minify: true,
+  outfile: join(packageRoot, 'dist', 'report', 'page.js'),
+});

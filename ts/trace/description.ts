@@ -25,7 +25,7 @@ export interface Design {
 
 export interface DesignNode {
   name: string;
-  kind: 'kernel' | 'plio' | 'gmio' | 'memory' | 'packet_split' | 'packet_merge' | 'parameter' | 'pl';
+  kind: 'kernel' | 'plio' | 'gmio' | 'memory' | 'packet_split' | 'packet_merge' | 'pl';
   function: string | null;
   file: string | null;
   tile: Tile | null;

@@ -1,13 +1,11 @@
 // The part of recording that belongs to the caller's process: checks before a run, and files made after it.
 import { randomUUID } from 'node:crypto';
-import { constants } from 'node:fs';
-import { access, rm, stat } from 'node:fs/promises';
+import { rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { invalidOption } from '../support/checks';
-import { fileError } from '../support/errors';
-import { refuseOverwrite } from '../support/files';
 import { version } from '../support/installation';
 import { runNative } from '../support/native';
+import { checkOutputs } from '../support/outputs';
 import type { LongWork } from '../support/progress';
 import { writeTargets } from './convert';
 import { type Description, type Filter, type RunFacts, sameTile, type Tile, tileName } from './description';
@@ -44,8 +42,11 @@ export async function planRecording(options: TraceOptions, context: RecordingCon
   const [trace, vcd] = [options.trace, options.vcd].map((path) => path && resolve(path));
   if (!trace && !vcd && !profile) return undefined;
   if (trace && trace === vcd) throw invalidOption(`${options.trace}: --trace and --vcd name the same file`);
-  for (const path of [options.trace, options.vcd]) {
-    if (path) await checkOutput(path, context.inputs ?? []);
+  const files = [options.trace, options.vcd].flatMap((path) => path || []);
+  await checkOutputs(files, context.inputs ?? []);
+  for (const path of files) {
+    const found = await stat(path).catch(() => undefined);
+    if (found && !found.isFile()) throw invalidOption(`${path}: a trace must go to an ordinary file`);
   }
 
   const run = runFacts();
@@ -70,20 +71,6 @@ export async function planRecording(options: TraceOptions, context: RecordingCon
     }
   };
   return { recorder, finish };
-}
-
-/** Finds out before a long run, not after it, that its file cannot be written. */
-async function checkOutput(path: string, inputs: (string | undefined)[]): Promise<void> {
-  await refuseOverwrite(path, inputs);
-  const file = resolve(path);
-  for (let place = file; ; place = dirname(place)) {
-    const found = await stat(place).catch(() => undefined);
-    if (!found) continue;
-    if (place === file && found.isDirectory()) throw invalidOption(`${path}: is a folder, not a file`);
-    if (place === file && !found.isFile()) throw invalidOption(`${path}: a trace must go to an ordinary file`);
-    if (place !== file && !found.isDirectory()) throw invalidOption(`${path}: ${place} is not a folder`);
-    return access(place, constants.W_OK).catch((error) => Promise.reject(fileError(path, error)));
-  }
 }
 
 function runFacts(): RunFacts {

@@ -65,8 +65,6 @@ pub enum NodeKind {
     Memory,
     PacketSplit,
     PacketMerge,
-    /// The host's end of a run-time parameter.
-    Parameter,
     /// A kernel in the programmable logic, which has no tile.
     Pl,
 }

@@ -10,7 +10,8 @@ pub const VERSION: u64 = 1;
 /// JavaScript counts exactly up to here, which is 80 days of a 1.25 GHz clock.
 const LAST_CYCLE: u64 = 1 << 53;
 const MAX_TILES_A_SIDE: u32 = 1024;
-const MAX_COPIES: u32 = 64;
+/// Kernels that share a core have a copy for each repetition, as many as its memories have words.
+const MAX_COPIES: u32 = 1 << 16;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
