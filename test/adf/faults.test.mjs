@@ -33,6 +33,11 @@ test.serial('a sound run has no message', async (t) => {
   t.like(await withFault('', inputs(t)), { status: 'finished', message: undefined });
 });
 
+test.serial('two PLIOs that write one file are named', async (t) => {
+  const { warnings } = await withFault('one file', inputs(t));
+  t.regex(warnings.join('\n'), /PLIOs out and twin both write .*out\.txt/);
+});
+
 test.serial('a run that goes wrong resolves with its status, its cause and the output so far', async (t) => {
   const cases = [
     ['null', 'crashed', /^kernel fragile on tile \(\d+,\d+\) crashed: segmentation fault/],

@@ -36,6 +36,7 @@ for (const compiler of ['g++', 'clang++']) {
     t.like(run.loop(20), { interval: 8, limit: 'latency' });
     t.like(run.loop(52), { interval: 8 + 1 + 1, limit: 'latency' });
     for (const line of [58, 59]) t.like(run.loop(line), { interval: 1, limit: 'slots' });
+    t.like(run.loop(64), { interval: 3, limit: 'latency' });
     // The call, the set-up, one iteration's load, three multiplications, shift and store, and fifteen intervals.
     t.is(run.cycles[0], 8 + 4 + (8 + 2 + 6 + 3 + 1) + 15 * 3);
 
