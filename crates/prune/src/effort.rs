@@ -29,7 +29,9 @@ pub fn affordable_samples(channels: &Channels, available: usize) -> usize {
         return available;
     }
     if is_slow_to_sweep(channels) {
-        return FEWEST_SAMPLES / 2;
+        // Two widths per group, and what comes before it, are a third of the nine.
+        let is_slow_even_so = per_sample / 3 * (FEWEST_SAMPLES as u64 / 2) > SLOW_MACS;
+        return FEWEST_SAMPLES / if is_slow_even_so { 4 } else { 2 };
     }
     1 << ((QUICK_MACS / per_sample) as usize).clamp(FEWEST_SAMPLES, MOST_SAMPLES).ilog2()
 }
