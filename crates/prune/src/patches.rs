@@ -98,6 +98,10 @@ impl Patches {
         })
     }
 
+    pub fn has_summary_rows(&self) -> bool {
+        !self.fixed.is_empty()
+    }
+
     /// The output positions that a chunk's rows stand for, counted through the whole chunk.
     pub fn choose(&self, sample_indices: &[usize]) -> Vec<usize> {
         let mut chosen = Vec::with_capacity(self.rows_per_chunk);

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use espalier_support::{Job, Result};
 
+use super::validation::validated_ridge;
 use crate::linalg::{Inverse, Mat, View, add_product, add_scaled, covariance, product, ridge};
 
 /// More steps fit each layer a little better, but the whole model no better.
@@ -28,6 +29,8 @@ pub struct Problem<'a> {
     pub present: Mat,
     pub target: Mat,
     pub bounds: (f32, f32),
+    /// Whether rows repeat, so that their number overstates what they tell. The ridge is then found by trial.
+    pub repeats_rows: bool,
 }
 
 /// `present + inputs * change + shift` is near the target.
@@ -44,7 +47,10 @@ impl Problem<'_> {
         let (mut inverses, mut penalty) = (Vec::new(), Vec::new());
         for block in self.blocks {
             let matrix = covariance(self.inputs.columns(block.clone()), job)?;
-            let ridge = ridge(&matrix, rows as f32 / unknowns as f32);
+            let mut ridge = ridge(&matrix, rows as f32 / unknowns as f32);
+            if self.repeats_rows {
+                ridge = validated_ridge(self.inputs.columns(block.clone()), &self.errors(), &matrix, &ridge, job)?;
+            }
             inverses.push(Inverse::with_ridge(matrix, &ridge, job)?);
             penalty.extend(ridge);
         }
@@ -191,9 +197,28 @@ mod tests {
         let mut target = product(inputs.view(), weights.view(), &job).unwrap();
         (0..1000).step_by(100).for_each(|row| target.row_mut(row)[3] += 2000.0);
         let (present, bounds) = (Mat::zeros(1000, outputs), (f32::NEG_INFINITY, f32::INFINITY));
-        let problem = Problem { inputs: inputs.view(), blocks: &[0..6, 6..12], present, target, bounds };
+        let problem =
+            Problem { inputs: inputs.view(), blocks: &[0..6, 6..12], present, target, bounds, repeats_rows: false };
         let change = problem.solve(&job).unwrap().change;
         assert!(change.data.iter().zip(&weights.data).all(|(found, true_one)| (found - true_one).abs() < 0.05));
+    }
+
+    #[test]
+    fn repeated_rows_teach_their_signal_but_not_their_noise() {
+        let (job, open) = (Job::default(), (f32::NEG_INFINITY, f32::INFINITY));
+        let repeated: Vec<_> = (0..4000).map(|row| row / 50).collect();
+        let mut inputs = noise(80, 48, 1).pick_rows(&repeated);
+        inputs.centre();
+        let fit = |target: &Mat, repeats_rows: bool| {
+            let (present, target, blocks) = (Mat::zeros(4000, 8), target.clone(), std::slice::from_ref(&(0..48)));
+            let problem = Problem { inputs: inputs.view(), blocks, present, target, bounds: open, repeats_rows };
+            problem.solve(&job).unwrap().change
+        };
+        let size = |change: Mat| dots(&change, &change).iter().sum::<f64>();
+        let unrelated = noise(80, 8, 2).pick_rows(&repeated);
+        assert!(size(fit(&unrelated, true)) < size(fit(&unrelated, false)) / 10.0);
+        let related = product(inputs.view(), noise(48, 8, 3).view(), &job).unwrap();
+        assert_eq!(fit(&related, true).data, fit(&related, false).data);
     }
 
     #[test]
@@ -207,8 +232,14 @@ mod tests {
             [(open, vec![0..5, 5..12]), ((0.0, open.1), vec![0..6, 6..12]), ((0.0, 1.5), vec![0..1, 1..12])]
         {
             let target = Mat::from_fn(4000, 3, |row, output| (exact.at(row, output) + 0.5).clamp(bounds.0, bounds.1));
-            let problem =
-                Problem { inputs: inputs.view(), blocks: &blocks, present: Mat::zeros(4000, 3), target, bounds };
+            let problem = Problem {
+                inputs: inputs.view(),
+                blocks: &blocks,
+                present: Mat::zeros(4000, 3),
+                target,
+                bounds,
+                repeats_rows: false,
+            };
             let Solution { change, shift } = problem.solve(&job).unwrap();
             // The steps are few by design. A plain regression would find only about half of each weight.
             assert!(

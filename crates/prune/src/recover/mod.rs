@@ -4,6 +4,7 @@ mod compensate;
 mod least_squares;
 mod moments;
 mod refit;
+mod validation;
 
 use espalier_model::{Graph, Layer};
 use serde::{Deserialize, Serialize};

@@ -57,7 +57,7 @@ pub fn refit(
                 Result::<()>::Ok(())
             },
         )?;
-        let fitted = fit(&slim, layer, &junction, &patches.parts, rows, job);
+        let fitted = fit(&slim, layer, &junction, &patches, rows, job);
         let (weights, bias) = fitted.map_err(|error| error.at(&slim.nodes[layer.node].name))?;
         if storable(&weights) && storable(&bias) {
             let mut edit = slim.edit();
@@ -82,12 +82,12 @@ fn fit(
     graph: &Graph,
     layer: &Layer,
     junction: &Junction,
-    parts: &[Part],
+    patches: &Patches,
     mut rows: Rows,
     job: &Job,
 ) -> Result<(Vec<f32>, Vec<f32>)> {
     let means = rows.inputs.centre();
-    let groups: Vec<_> = parts.chunk_by(|first, second| first.outputs == second.outputs).collect();
+    let groups: Vec<_> = patches.parts.chunk_by(|first, second| first.outputs == second.outputs).collect();
     let solve = |parts: &&[Part]| {
         let (outputs, first) = (&parts[0].outputs, parts[0].columns.start);
         let blocks: Vec<_> = parts.iter().map(|part| part.columns.start - first..part.columns.end - first).collect();
@@ -97,6 +97,7 @@ fn fit(
             present: rows.present.view().columns(outputs.clone()).to_mat(),
             target: rows.target.view().columns(outputs.clone()).to_mat(),
             bounds: junction.bounds,
+            repeats_rows: patches.has_summary_rows(),
         };
         problem.solve(job)
     };
