@@ -42,5 +42,5 @@ void withPeer(name, model, 'torch', async (folder) => {
     );
     return peer.seconds;
   };
-  await compare({ name, peer: 'PyTorch', target: 3, ours: () => seconds(search), theirs, rounds: 1 });
+  await compare({ name, peer: 'PyTorch', target: 3, ours: () => seconds(search), theirs, rounds: 5 });
 });

@@ -57,6 +57,17 @@ class Network:
                 disturbed.add(output)
                 attributes["training"] = True
 
+    def restore_outputs(self, present: torch.Tensor, wanted: torch.Tensor) -> None:
+        """The classifier has no normalisation, so its own weights take each output back to its mean and variance."""
+        _, (_, weight, bias), _, attributes = self.nodes[-1]
+        (variance, mean), (wanted_variance, wanted_mean) = (
+            torch.var_mean(outputs, 0, correction=0) for outputs in [present, wanted]
+        )
+        epsilon = 1e-4 * wanted_variance.mean()
+        gain = ((wanted_variance + epsilon) / (variance + epsilon)).sqrt()
+        self.constants[weight] = self.constants[weight] * (gain[:, None] if attributes.get("transB") else gain)
+        self.constants[bias] = (self.constants[bias] - mean) * gain + wanted_mean
+
     def fold(self) -> None:
         """Folds each normalisation into its convolution, as one would for inference."""
         made_by = {output: (op, inputs) for op, inputs, output, _ in self.nodes}
@@ -115,12 +126,13 @@ def main(
     torch.set_num_threads(int(threads))
     known = torch.from_numpy(read_cifar(calibration, int(calibration_samples))[0])
     x, labels = map(torch.from_numpy, read_cifar(data, int(samples)))
+    wanted = Network(original, torch.contiguous_format)(known)
 
     def score(path: str, layout: torch.memory_format, batch: int) -> tuple[float, float]:
         network = Network(path, layout)
         network.adapt_what_differs_from(Network(original, layout))
         start = time.perf_counter()
-        network(known)
+        network.restore_outputs(network(known), wanted)
         network.fold()
         choices = torch.cat([network(part).argmax(1) for part in x.split(batch)])
         return time.perf_counter() - start, (choices == labels).float().mean().item()
