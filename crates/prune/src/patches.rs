@@ -12,6 +12,8 @@ use crate::summary::summary_tokens;
 /// A wider filter is cut into parts, whose correlation with each other is not stored.
 const MAX_PART_COLUMNS: usize = 3072;
 const MIN_ROWS: usize = 8192;
+/// Up to here the usual ridge is as good as one found by trial.
+const SAFE_UNKNOWNS_PER_SAMPLE: usize = 2;
 /// One row in so many goes to a transformer's summary tokens. They are few and unlike the others, so a fit that counts
 /// each token once gives them up, and the answer with them.
 const ROWS_PER_SUMMARY_ROW: usize = 8;
@@ -47,6 +49,8 @@ pub struct Patches {
     pub columns: usize,
     pub rows: usize,
     pub rows_per_chunk: usize,
+    /// Whether a fit could learn the samples by heart. The rows of one sample are alike, and summary rows repeat.
+    pub may_overfit: bool,
     channels: usize,
     input_axis: usize,
     /// Rows taken from each sample: so many out of all its `positions`, and these ones always.
@@ -86,6 +90,7 @@ impl Patches {
             columns,
             rows: taken * samples.len(),
             rows_per_chunk: taken * samples.chunk_len,
+            may_overfit: !fixed.is_empty() || columns / layer.groups > SAFE_UNKNOWNS_PER_SAMPLE * samples.len(),
             channels: layer.inputs,
             input_axis: layer.input_axis,
             drawn,
@@ -96,10 +101,6 @@ impl Patches {
             sources,
             taps: layer.taps,
         })
-    }
-
-    pub fn has_summary_rows(&self) -> bool {
-        !self.fixed.is_empty()
     }
 
     /// The output positions that a chunk's rows stand for, counted through the whole chunk.

@@ -160,5 +160,11 @@ fn a_class_token_gets_its_share_of_the_rows() {
         let samples = Samples::new(&graph, noise_for(&graph), vec![0], 0).unwrap();
         let chosen = Patches::new(&graph, &graph.layers()[0], &samples, 1, 1 << 30).unwrap().choose(&[0]);
         assert_eq!(chosen.iter().filter(|&&token| token == picked.start as usize).count(), rows, "{picked:?}");
+        let may_overfit = |indices| {
+            let samples = Samples::new(&graph, noise_for(&graph), indices, 0).unwrap();
+            Patches::new(&graph, &graph.layers()[0], &samples, 1, 1 << 30).unwrap().may_overfit
+        };
+        // One sample is too few for three weights; two are enough unless rows repeat.
+        assert_eq!([may_overfit(vec![0]), may_overfit(vec![0, 1])], [true, rows > 1], "{picked:?}");
     }
 }

@@ -29,8 +29,8 @@ pub struct Problem<'a> {
     pub present: Mat,
     pub target: Mat,
     pub bounds: (f32, f32),
-    /// Whether rows repeat, so that their number overstates what they tell. The ridge is then found by trial.
-    pub repeats_rows: bool,
+    /// Whether the number of rows overstates what they tell. The ridge is then found by trial.
+    pub may_overfit: bool,
 }
 
 /// `present + inputs * change + shift` is near the target.
@@ -48,7 +48,7 @@ impl Problem<'_> {
         for block in self.blocks {
             let matrix = covariance(self.inputs.columns(block.clone()), job)?;
             let mut ridge = ridge(&matrix, rows as f32 / unknowns as f32);
-            if self.repeats_rows {
+            if self.may_overfit {
                 ridge = validated_ridge(self.inputs.columns(block.clone()), &self.errors(), &matrix, &ridge, job)?;
             }
             inverses.push(Inverse::with_ridge(matrix, &ridge, job)?);
@@ -198,7 +198,7 @@ mod tests {
         (0..1000).step_by(100).for_each(|row| target.row_mut(row)[3] += 2000.0);
         let (present, bounds) = (Mat::zeros(1000, outputs), (f32::NEG_INFINITY, f32::INFINITY));
         let problem =
-            Problem { inputs: inputs.view(), blocks: &[0..6, 6..12], present, target, bounds, repeats_rows: false };
+            Problem { inputs: inputs.view(), blocks: &[0..6, 6..12], present, target, bounds, may_overfit: false };
         let change = problem.solve(&job).unwrap().change;
         assert!(change.data.iter().zip(&weights.data).all(|(found, true_one)| (found - true_one).abs() < 0.05));
     }
@@ -209,9 +209,9 @@ mod tests {
         let repeated: Vec<_> = (0..4000).map(|row| row / 50).collect();
         let mut inputs = noise(80, 48, 1).pick_rows(&repeated);
         inputs.centre();
-        let fit = |target: &Mat, repeats_rows: bool| {
+        let fit = |target: &Mat, may_overfit: bool| {
             let (present, target, blocks) = (Mat::zeros(4000, 8), target.clone(), std::slice::from_ref(&(0..48)));
-            let problem = Problem { inputs: inputs.view(), blocks, present, target, bounds: open, repeats_rows };
+            let problem = Problem { inputs: inputs.view(), blocks, present, target, bounds: open, may_overfit };
             problem.solve(&job).unwrap().change
         };
         let size = |change: Mat| dots(&change, &change).iter().sum::<f64>();
@@ -238,7 +238,7 @@ mod tests {
                 present: Mat::zeros(4000, 3),
                 target,
                 bounds,
-                repeats_rows: false,
+                may_overfit: false,
             };
             let Solution { change, shift } = problem.solve(&job).unwrap();
             // The steps are few by design. A plain regression would find only about half of each weight.

@@ -97,7 +97,7 @@ fn fit(
             present: rows.present.view().columns(outputs.clone()).to_mat(),
             target: rows.target.view().columns(outputs.clone()).to_mat(),
             bounds: junction.bounds,
-            repeats_rows: patches.has_summary_rows(),
+            may_overfit: patches.may_overfit,
         };
         problem.solve(job)
     };
