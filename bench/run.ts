@@ -2,13 +2,12 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { processor } from './harness';
 
 const SUFFIX = '.bench.ts';
-const known = readdirSync(__dirname)
-  .filter((file) => file.endsWith(SUFFIX))
-  .map((file) => file.slice(0, -SUFFIX.length));
+const files = readdirSync(__dirname, { recursive: true, encoding: 'utf8' }).filter((file) => file.endsWith(SUFFIX));
+const known = files.map((file) => basename(file, SUFFIX));
 const asked = process.argv.slice(2);
 const unknown = asked.filter((name) => !known.includes(name));
 if (unknown.length > 0) {
@@ -19,7 +18,7 @@ if (unknown.length > 0) {
 console.log(`${processor}, ${availableParallelism()} cores, Node ${process.versions.node}`);
 for (const name of asked.length > 0 ? asked : known) {
   console.log(`\n# ${name}`);
-  const { status } = spawnSync(process.execPath, ['--import=tsx', join(__dirname, name + SUFFIX)], {
+  const { status } = spawnSync(process.execPath, ['--import=tsx', join(__dirname, files[known.indexOf(name)] ?? '')], {
     stdio: 'inherit',
   });
   if (status !== 0) process.exitCode = 1;

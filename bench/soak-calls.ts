@@ -10,7 +10,7 @@ import type * as Library from '../ts';
 
 const root = join(__dirname, '..');
 const espalier: typeof Library = require(root);
-const graph = join(root, 'test', 'batch', 'fixtures', 'graph.cpp');
+const graph = join(root, 'test', 'simulator', 'batch', 'fixtures', 'graph.cpp');
 const LANES = 4;
 
 export interface Stretch {

@@ -12,8 +12,8 @@ execFileSync(join(packageRoot, 'node_modules', '.bin', 'tsc'), ['-p', 'tsconfig.
 chmodSync(join(packageRoot, 'dist', 'cli', 'main.js'), 0o755);
 
 buildSync({
-  entryPoints: [join(packageRoot, 'ts', 'report', 'page', 'main.ts')],
+  entryPoints: [join(packageRoot, 'ts', 'simulator', 'report', 'page', 'main.ts')],
   bundle: true,
   minify: true,
-  outfile: join(packageRoot, 'dist', 'report', 'page.js'),
+  outfile: join(packageRoot, 'dist', 'simulator', 'report', 'page.js'),
 });

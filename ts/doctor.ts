@@ -1,6 +1,6 @@
-import { cacheFolder } from './adf/cache';
-import { findCompiler, findProgram, runTool } from './adf/tools';
 import { peers } from './queue/connection';
+import { cacheFolder } from './simulator/toolchain/cache';
+import { findCompiler, findProgram, runTool } from './simulator/toolchain/tools';
 import { nativeFile, platform, RUNNER_FILE_NAME, version } from './support/installation';
 import { addon } from './support/native';
 

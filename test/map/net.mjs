@@ -1,6 +1,6 @@
 // Builds small networks with random weights. A value is `{name, channels}`.
-import { onnxModel } from '../model/onnx.mjs';
-import { noise } from '../prune/support.mjs';
+import { onnxModel } from '../pruner/model/onnx.mjs';
+import { noise } from '../pruner/search/support.mjs';
 
 export class Net {
   weights = {};

@@ -2,8 +2,8 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
+import { printJsonError, reportFailure } from '../support/execute';
 import { version } from '../support/installation';
-import { printJsonError, reportFailure } from './execute';
 
 const commandFolder = join(__dirname, 'commands');
 

@@ -1,4 +1,4 @@
-import type { ModelSource } from '../model/model';
+import type { ModelSource } from '../pruner/model/model';
 import type { MapOptions, MapResult } from './types';
 
 export type { ArrayOptions, MapOptions, MappedLayer, MappedOperator, MapResult } from './types';

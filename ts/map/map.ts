@@ -1,12 +1,18 @@
 import { z } from 'zod';
-import { filesOf, type Model, type ModelSource, nativeOf, withModel } from '../model/model';
-import { chanceWarning, type Measure, openDataset, resourcesOf } from '../prune/data';
-import { DEFAULT_CALIBRATION_SAMPLES, isHeldOut } from '../prune/study';
-import { ARRAY_SHAPE, checkShape, dataSource, RUN_SHAPE } from '../prune/validate';
+import {
+  chanceWarning,
+  DEFAULT_CALIBRATION_SAMPLES,
+  isHeldOut,
+  type Measure,
+  openDataset,
+  resourcesOf,
+} from '../pruner/data/dataset';
+import { ARRAY_SHAPE, checkShape, dataSource, RUN_SHAPE } from '../pruner/data/validate';
+import { filesOf, type Model, type ModelSource, nativeOf, withModel } from '../pruner/model/model';
+import { planRecording, TRACE_OPTION_NAMES } from '../simulator/trace/recording';
 import { runHeavy } from '../support/budget';
 import { EspalierError } from '../support/errors';
 import type { Addon } from '../support/native';
-import { planRecording, TRACE_OPTION_NAMES } from '../trace/recording';
 import { openTarget } from './target';
 import type { MapOptions, MapResult } from './types';
 

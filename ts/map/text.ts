@@ -1,4 +1,4 @@
-import { abbreviate, printable, table } from '../model/text';
+import { abbreviate, printable, table } from '../pruner/model/text';
 import type { MappedLayer, MappedOperator, MapResult } from './types';
 
 const HOMES = { core: 'cores', memoryTile: 'memory tiles', ddr: 'DDR' };

@@ -1,6 +1,6 @@
-import type { Metric } from '../prune/data';
-import type { DataOptions, DataSource, RunOptions } from '../prune/options';
-import type { TraceOptions } from '../trace/options';
+import type { Metric } from '../pruner/data/dataset';
+import type { DataOptions, DataSource, RunOptions } from '../pruner/data/options';
+import type { TraceOptions } from '../simulator/trace/options';
 
 /** The array that a model is mapped to. */
 export interface ArrayOptions {

@@ -38,29 +38,35 @@ export interface WorkerOptions {
   onJob?: (done: number) => void;
 }
 
-const HANDLERS: Record<JobKind, string> = { simulation: '../batch/remote', study: '../prune/remote' };
+/** Does one job of its kind. `signal` ends this job alone. */
+export type Handlers = Record<JobKind, (payload: never, workplace: Workplace, signal: AbortSignal) => Promise<unknown>>;
 
-async function perform(kind: string, order: Order, workplace: Workplace, signal: AbortSignal): Promise<Reply> {
+async function perform(
+  handlers: Handlers,
+  kind: string,
+  order: Order,
+  workplace: Workplace,
+  signal: AbortSignal,
+): Promise<Reply> {
   try {
-    if (order.version !== version || !Object.hasOwn(HANDLERS, kind)) {
+    if (order.version !== version || !Object.hasOwn(handlers, kind)) {
       throw new EspalierError(
         'UNSUPPORTED',
         `the job comes from Espalier ${order.version}, but a worker runs ${version}`,
       );
     }
-    const handler = require(HANDLERS[kind as JobKind]) as {
-      /** `signal` ends this job alone. */
-      serve(payload: unknown, workplace: Workplace, signal: AbortSignal): Promise<unknown>;
-    };
-    return { value: await handler.serve(order.payload, workplace, signal) };
+    return { value: await handlers[kind as JobKind](order.payload as never, workplace, signal) };
   } catch (thrown) {
     const { code, message } = toEspalierError(thrown);
     return { code, message };
   }
 }
 
-/** Takes jobs until it is stopped, and gives their number. It runs the C++ that it is sent: trust its Redis. */
-export async function runWorker({ redis: url, workers: asked, signal, onJob }: WorkerOptions): Promise<number> {
+/** Takes jobs until it is stopped, and gives their number. */
+export async function takeJobs(
+  handlers: Handlers,
+  { redis: url, workers: asked, signal, onJob }: WorkerOptions,
+): Promise<number> {
   if (asked !== undefined && !(Number.isInteger(asked) && asked > 0)) {
     throw new EspalierError('INVALID_ARGUMENT', 'workers must be a whole number above 0');
   }
@@ -84,7 +90,7 @@ export async function runWorker({ redis: url, workers: asked, signal, onJob }: W
     QUEUE_NAME,
     async (job, token) => {
       const performing = whileWanted(redis, job.data.sender, stop.signal, (signal) =>
-        perform(job.name, job.data, workplace, signal),
+        perform(handlers, job.name, job.data, workplace, signal),
       );
       underWay.add(performing);
       const reply = await performing.finally(() => underWay.delete(performing));

@@ -12,3 +12,7 @@ export function checkType(name: string, value: unknown, type: string): void {
   };
   if (!(checks[type] ?? typeof value === type)) throw invalidOption(`${name} must be a ${type}`);
 }
+
+export function listOf(value: string | string[] | undefined): string[] {
+  return value === undefined ? [] : [value].flat();
+}

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use espalier_evaluate::{Segment, names, scored_outputs};
 use espalier_exec::Batch;
 use espalier_model::{Graph, Tensor};
-use espalier_prune::{Segment, names, scored_outputs};
 use espalier_support::Result;
 
 use crate::network::{Crossing, Network};

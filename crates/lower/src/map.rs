@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use espalier_dataset::Dataset;
+use espalier_evaluate::{Measure, Resources};
 use espalier_model::Graph;
-use espalier_prune::{Measure, Resources};
 use espalier_support::{Job, Result};
 use serde::Serialize;
 

@@ -3,9 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use espalier_dataset::Dataset;
+use espalier_evaluate::{Measure, Resources, Samples, evaluate_stand_in, load_inputs};
 use espalier_exec::Batch;
 use espalier_model::Graph;
-use espalier_prune::{Measure, Resources, Samples, evaluate_stand_in, load_inputs};
 use espalier_support::{Code, Error, Job, Result};
 use espalier_trace::{Design, Observer};
 

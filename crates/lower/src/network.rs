@@ -1,7 +1,7 @@
 //! A model as the array runs it: int8 tensors, and steps that each make one of them.
 
+use espalier_engine::MATRIX_SIDE;
 use espalier_model::{NodeId, ValueId};
-use espalier_sim::MATRIX_SIDE;
 
 pub type TensorId = usize;
 /// A source or a pixel, and one of its channels. None stands for zero.

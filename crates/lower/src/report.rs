@@ -1,7 +1,7 @@
 //! What a simulated sample tells of each layer.
 
 use espalier_array::NodeKind;
-use espalier_sim::Timeline;
+use espalier_engine::Timeline;
 use serde::Serialize;
 
 use crate::Mapping;

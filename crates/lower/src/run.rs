@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use espalier_sim::{Backing, Bindings, Options, Simulation, Timeline};
+use espalier_engine::{Backing, Bindings, Options, Simulation, Timeline};
 use espalier_support::{Code, Error, Job, Result};
 
 use crate::Mapping;

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import type { AnaOptions } from '../../prune/options';
-import type { Analysis } from '../../prune/results';
-import { columns, groupLabel } from '../../prune/summary';
+import type { AnaOptions } from '../../pruner/search/options';
+import type { Analysis } from '../../pruner/search/results';
+import { columns, groupLabel } from '../../pruner/search/summary';
+import { execute } from '../../support/execute';
 import { DATA_KINDS, printWarnings } from '../data-options';
-import { execute } from '../execute';
 import { addAnalysisOptions, addStudyOptions } from '../study-options';
 
 export function register(program: Command): void {
@@ -15,7 +15,7 @@ export function register(program: Command): void {
   addStudyOptions(addAnalysisOptions(command)).action(
     (model: string, { json, exclude, ...options }: AnaOptions & { json?: boolean; exclude?: string[] }) =>
       execute({ json }, async (context) => {
-        const { ana } = await import('../../prune/analysis.js');
+        const { ana } = await import('../../pruner/search/analysis.js');
         const analysis = await ana(model, { ...options, excludes: exclude, ...context });
         printWarnings(analysis.warnings);
         return { json: analysis, text: describe(analysis) };

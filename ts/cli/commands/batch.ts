@@ -1,9 +1,14 @@
 import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
-import { type BatchOptions, DEFAULT_MEMORY_MEGABYTES, DEFAULT_TIMEOUT_SECONDS, runBatch } from '../../batch/batch';
-import type { BatchRow } from '../../batch/row';
+import {
+  type BatchOptions,
+  DEFAULT_MEMORY_MEGABYTES,
+  DEFAULT_TIMEOUT_SECONDS,
+  runBatch,
+} from '../../simulator/batch/batch';
+import type { BatchRow } from '../../simulator/batch/row';
+import { execute } from '../../support/execute';
 import { positiveInteger, positiveNumber } from '../arguments';
-import { execute } from '../execute';
 
 const FAILURES_SHOWN = 10;
 

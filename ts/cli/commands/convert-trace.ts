@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
-import { convertTrace, INCOMPLETE_WARNING, TRACE_FORMATS, type TraceFormat } from '../../trace/convert';
-import { traceAt } from '../../trace/source';
-import { execute } from '../execute';
+import { convertTrace, INCOMPLETE_WARNING, TRACE_FORMATS, type TraceFormat } from '../../simulator/trace/convert';
+import { traceAt } from '../../simulator/trace/source';
+import { execute } from '../../support/execute';
 
 export function register(program: Command): void {
   program

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { diagnose } from '../../doctor';
-import { execute } from '../execute';
+import { execute } from '../../support/execute';
 
 export function register(program: Command): void {
   program

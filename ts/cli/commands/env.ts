@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { shellQuoted, vendorEnvironment } from '../../vendor/environment';
-import { execute } from '../execute';
+import { shellQuoted, vendorEnvironment } from '../../simulator/vendor/environment';
+import { execute } from '../../support/execute';
 
 export function register(program: Command): void {
   program

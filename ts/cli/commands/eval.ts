@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import type { EvaluateOptions } from '../../prune/options';
+import type { EvaluateOptions } from '../../pruner/data/options';
+import { execute } from '../../support/execute';
 import { addDataOptions, DATA_KINDS, printWarnings } from '../data-options';
-import { execute } from '../execute';
 
 type Flags = EvaluateOptions & { json?: boolean; calibLimit?: number; seed?: number };
 
@@ -14,7 +14,7 @@ export function register(program: Command): void {
     .option('--reference <model>', 'where there are no labels, compare with this model');
   addDataOptions(command).action((model: string, { json, calibLimit: _calibLimit, seed: _seed, ...options }: Flags) =>
     execute({ json }, async (context) => {
-      const { evaluate } = await import('../../prune/evaluate.js');
+      const { evaluate } = await import('../../pruner/data/evaluate.js');
       const result = await evaluate(model, { ...options, ...context });
       printWarnings(result.warnings);
       return { json: result, text: `${result.metric} ${result.score.toFixed(4)} on ${result.samples} samples` };

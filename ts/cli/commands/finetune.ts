@@ -1,10 +1,10 @@
 import { type Command, Option } from 'commander';
-import type { PruneOptions } from '../../prune/options';
+import type { PruneOptions } from '../../pruner/search/options';
+import { type FinetuneOptions, finetune, pruneAndFinetune } from '../../pruner/train';
 import { EspalierError } from '../../support/errors';
-import { type FinetuneOptions, finetune, pruneAndFinetune } from '../../train';
+import { execute, type Outcome } from '../../support/execute';
 import { fraction, positiveInteger, repeated } from '../arguments';
 import { addDataOptions, DATA_KINDS, printWarnings } from '../data-options';
-import { execute, type Outcome } from '../execute';
 import { addTrainOptions } from '../train-options';
 
 type Flags = FinetuneOptions &

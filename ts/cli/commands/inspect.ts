@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { inspectModel } from '../../model/model';
-import { inspectionText } from '../../model/text';
+import { inspectModel } from '../../pruner/model/model';
+import { inspectionText } from '../../pruner/model/text';
+import { execute } from '../../support/execute';
 import { repeated } from '../arguments';
-import { execute } from '../execute';
 
 interface Flags {
   json?: boolean;

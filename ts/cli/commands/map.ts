@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
 import { type MapOptions, mapModel } from '../../map';
 import { mappingText } from '../../map/text';
-import { addTraceFlags } from '../../trace/flags';
+import { execute } from '../../support/execute';
 import { wholeNumber } from '../arguments';
 import { addArrayOptions } from '../array-options';
 import { addDataOptions, DATA_KINDS, printWarnings } from '../data-options';
-import { execute } from '../execute';
+import { addTraceFlags } from '../trace-options';
 
 export function register(program: Command): void {
   const command = program

@@ -1,23 +1,23 @@
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
-import { withModel } from '../../model/model';
+import { withModel } from '../../pruner/model/model';
 import type {
   EvolutionOptions,
   OfaModelOptions,
   OfaTrainOptions,
   StaticSubnetOptions,
   SubnetConfig,
-} from '../../prune/ofa/options';
-import { DEFAULT_EXPAND_RATIO, OfaPruner } from '../../prune/ofa/pruner';
-import { borrow } from '../../prune/study';
-import { columns } from '../../prune/summary';
+} from '../../pruner/search/ofa/options';
+import { DEFAULT_EXPAND_RATIO, OfaPruner } from '../../pruner/search/ofa/pruner';
+import { borrow } from '../../pruner/search/study';
+import { columns } from '../../pruner/search/summary';
 import { EspalierError } from '../../support/errors';
+import { execute, type Outcome } from '../../support/execute';
 import { refuseOverwrite } from '../../support/files';
 import type { LongWork } from '../../support/progress';
 import { fraction, nonNegativeNumber, positiveInteger, positiveNumber, repeated, wholeNumber } from '../arguments';
 import { addArrayOptions } from '../array-options';
 import { addDataOptions, DATA_KINDS, numberList, printWarnings } from '../data-options';
-import { execute, type Outcome } from '../execute';
 import { addStudyOptions } from '../study-options';
 import { addTrainOptions } from '../train-options';
 
@@ -93,7 +93,7 @@ async function train(path: string, flags: TrainFlags): Promise<Outcome> {
   const { widths, divisor, exclude, autoExclude, calib, calibLimit, ...options } = flags;
   const { normalize, mean, std, resize, fit, bgr, inputShape, threads, seed, signal, onProgress } = options;
   await refuseOverwrite(options.output, [path, calib]);
-  const { isSupernet } = await import('../../prune/ofa/supernet.js');
+  const { isSupernet } = await import('../../pruner/search/ofa/supernet.js');
   const { model: trained, ...report } = await withModel(path, { inputShape }, async (model) => {
     const pruner = new OfaPruner(model, { normalize, mean, std, resize, fit, bgr, threads, seed, signal, onProgress });
     const reshaped = widths !== undefined || divisor !== undefined || exclude !== undefined || !autoExclude;
@@ -139,7 +139,7 @@ async function search(path: string, options: EvolutionOptions & Paths): Promise<
 }
 
 async function extract(path: string, { config: configPath, subnet, output, ...given }: ExtractFlags): Promise<Outcome> {
-  const { staticSubnet } = await import('../../prune/ofa/subnets.js');
+  const { staticSubnet } = await import('../../pruner/search/ofa/subnets.js');
   const config = configPath === undefined ? undefined : await new OfaPruner(path).loadSubnetConfig(configPath);
   const options = { ...config?.calibration, ...given, output };
   // What the search scored on calibrates again, whatever the subnet is now scored on.

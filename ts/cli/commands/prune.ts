@@ -1,11 +1,11 @@
 import { type Command, Option } from 'commander';
-import type { PruneOptions } from '../../prune/options';
-import type { PruneReport } from '../../prune/results';
-import { columns, groupLabel, summaryRows } from '../../prune/summary';
+import type { PruneOptions } from '../../pruner/search/options';
+import type { PruneReport } from '../../pruner/search/results';
+import { columns, groupLabel, summaryRows } from '../../pruner/search/summary';
+import { execute } from '../../support/execute';
 import { fraction, nonNegativeNumber, positiveInteger, wholeNumber } from '../arguments';
 import { addArrayOptions } from '../array-options';
 import { DATA_KINDS, printWarnings } from '../data-options';
-import { execute } from '../execute';
 import { addAnalysisOptions, addStudyOptions } from '../study-options';
 
 interface Flags extends PruneOptions {
@@ -50,7 +50,7 @@ export function register(program: Command): void {
   addStudyOptions(addAnalysisOptions(addArrayOptions(command))).action((model: string, flags: Flags) =>
     execute(flags, async (context) => {
       const { json: _json, exclude, sparse, spec, export: exportDir, ...options } = flags;
-      const { prune } = await import('../../prune/prune.js');
+      const { prune } = await import('../../pruner/search/prune.js');
       const mode = sparse ? 'sparse' : 'slim';
       const settings = { ...options, excludes: exclude, specPath: spec, exportDir, mode, ...context } as const;
       const { model: pruned, front, ...report } = await prune(model, settings);

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { type ReportOptions, writeReport } from '../../report';
-import { reportOutcome } from '../../report/text';
+import { type ReportOptions, writeReport } from '../../simulator/report';
+import { reportOutcome } from '../../simulator/report/text';
+import { execute } from '../../support/execute';
 import { positiveInteger, wholeNumber } from '../arguments';
-import { execute } from '../execute';
 
 export function register(program: Command): void {
   program

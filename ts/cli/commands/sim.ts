@@ -1,13 +1,13 @@
 import { type Command, Option } from 'commander';
-import { build } from '../../adf/build';
-import type { BuildSettings, RunSettings } from '../../adf/options';
-import { hasFailed, summarize } from '../../adf/result';
-import { run } from '../../adf/run';
-import { addSystemFlags } from '../../system/options';
-import { addTraceFlags } from '../../trace/flags';
-import { checkTraceOptions } from '../../trace/options';
+import { build } from '../../simulator/project/build';
+import type { BuildSettings, RunSettings } from '../../simulator/project/options';
+import { hasFailed, summarize } from '../../simulator/project/result';
+import { run } from '../../simulator/project/run';
+import { checkTraceOptions } from '../../simulator/trace/options';
+import { execute } from '../../support/execute';
 import { positiveNumber, repeated, wholeNumber } from '../arguments';
-import { execute } from '../execute';
+import { addSystemFlags } from '../system-options';
+import { addTraceFlags } from '../trace-options';
 
 type Flags = Omit<BuildSettings, 'graph'> & RunSettings & { json?: boolean };
 

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { dropZeroed, filesOf, withModel } from '../../model/model';
-import { changeText } from '../../model/text';
-import { getSlimModel } from '../../prune';
+import { dropZeroed, filesOf, withModel } from '../../pruner/model/model';
+import { changeText } from '../../pruner/model/text';
+import { getSlimModel } from '../../pruner/search';
+import { execute } from '../../support/execute';
 import { refuseOverwrite } from '../../support/files';
 import { repeated } from '../arguments';
-import { execute } from '../execute';
 
 interface Flags {
   json?: boolean;

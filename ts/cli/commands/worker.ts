@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { addressOf } from '../../queue/connection';
-import { runWorker } from '../../queue/worker';
+import { execute } from '../../support/execute';
+import { runWorker } from '../../worker';
 import { positiveInteger } from '../arguments';
-import { execute } from '../execute';
 
 export function register(program: Command): void {
   program

@@ -69,7 +69,7 @@ pub fn open_dataset<'env>(
     })?;
     let graph = guard(|| model.graph())?;
     spawn(env, move || {
-        Ok(NativeDataset(Some(Arc::new(espalier_prune::open_dataset(&graph, source, from_json(&options)?)?))))
+        Ok(NativeDataset(Some(Arc::new(espalier_evaluate::open_dataset(&graph, source, from_json(&options)?)?))))
     })
 }
 
@@ -86,6 +86,6 @@ pub fn evaluate<'env>(
     let (graph, dataset, job) = (guard(|| model.graph())?, guard(|| dataset.inner())?, job.handle());
     let reference = guard(|| reference.map(NativeModel::graph).transpose())?;
     spawn(env, move || {
-        to_json(&espalier_prune::evaluate(&graph, reference.as_ref(), dataset, &resources.open()?, &job)?)
+        to_json(&espalier_evaluate::evaluate(&graph, reference.as_ref(), dataset, &resources.open()?, &job)?)
     })
 }

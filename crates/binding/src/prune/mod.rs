@@ -4,7 +4,7 @@ pub mod dataset;
 pub mod study;
 pub mod supernet;
 
-use espalier_prune::Resources;
+use espalier_evaluate::Resources;
 use espalier_support::Result;
 use napi_derive::napi;
 

@@ -35,7 +35,7 @@ pub struct NativeStudyOptions {
     pub resources: NativeResources,
 }
 
-/// Arguments and results that are strings are JSON; `ts/prune/study.ts` has their types.
+/// Arguments and results that are strings are JSON; `ts/pruner/search/study.ts` has their types.
 #[napi]
 pub struct NativeStudy {
     #[napi(readonly)]

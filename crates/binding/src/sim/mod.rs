@@ -29,7 +29,7 @@ impl NativeSimulation {
     #[napi(constructor)]
     pub fn new() -> napi::Result<Self> {
         let (requests, received) = channel();
-        std::thread::Builder::new().name("espalier-sim".into()).spawn(move || session::serve(&received))?;
+        std::thread::Builder::new().name("espalier-engine".into()).spawn(move || session::serve(&received))?;
         Ok(Self { requests: Some(requests) })
     }
 

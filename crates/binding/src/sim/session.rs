@@ -3,7 +3,7 @@
 use std::sync::mpsc::{Receiver, Sender};
 
 use espalier_array::Endpoint;
-use espalier_sim::{Flow, Model, ModelRun, Profile, Status};
+use espalier_engine::{Assembly, AssemblyRun, Flow, Profile, Status};
 use espalier_support::{Code, Error, Job, Result};
 use espalier_trace::{RecorderOptions, start_recording};
 use serde::Deserialize;
@@ -24,7 +24,7 @@ pub struct Answer {
 /// The first request. Its data goes by node.
 #[derive(Deserialize)]
 struct Init {
-    model: Model,
+    model: Assembly,
     recorder: Option<RecorderOptions>,
 }
 
@@ -42,7 +42,7 @@ enum Command {
 }
 
 struct Session {
-    run: ModelRun,
+    run: AssemblyRun,
     /// By output: the bytes that JavaScript has.
     delivered: Vec<usize>,
 }

@@ -5,8 +5,8 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use espalier_dataset::Dataset;
+use espalier_evaluate::evaluate;
 use espalier_model::Graph;
-use espalier_prune::evaluate;
 use espalier_support::{Error, Result};
 use espalier_train::{Course, Examples, Feed, Settings, Trainer};
 use napi::bindgen_prelude::{Env, PromiseRaw};

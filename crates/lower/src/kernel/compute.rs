@@ -1,6 +1,6 @@
 //! The arithmetic of a job, on the bytes that its buffers hold.
 
-use espalier_sim::MATRIX_SIDE;
+use espalier_engine::MATRIX_SIDE;
 
 use super::lanes::{self, vectorised};
 use super::matrix::{self, Patches};

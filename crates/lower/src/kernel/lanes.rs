@@ -1,6 +1,6 @@
 //! The host's loops for what goes number by number, written so that the compiler makes vector code of them.
 
-use espalier_sim::MATRIX_SIDE;
+use espalier_engine::MATRIX_SIDE;
 
 use crate::quantize::{Channel, Rounding};
 

@@ -1,6 +1,6 @@
 //! The host's loops for an int8 convolution.
 
-use espalier_sim::MATRIX_SIDE;
+use espalier_engine::MATRIX_SIDE;
 
 /// The weights of one pair of inputs, for eight outputs.
 const PAIR_BYTES: usize = 2 * MATRIX_SIDE;

@@ -10,7 +10,7 @@ mod pieces;
 use std::sync::Arc;
 
 use compute::{Registers, Work};
-use espalier_sim::{Core, KernelBody};
+use espalier_engine::{Core, KernelBody};
 pub use pieces::image;
 
 use crate::Mapping;

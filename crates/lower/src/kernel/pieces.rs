@@ -2,7 +2,7 @@
 //!
 //! Matrices go by eight outputs, tap and pair of inputs; depthwise weights by tap. The outputs' parameters follow.
 
-use espalier_sim::MATRIX_SIDE;
+use espalier_engine::MATRIX_SIDE;
 
 use crate::network::{Filter, Network};
 use crate::plan::{PARAMETER_BYTES, Piece};

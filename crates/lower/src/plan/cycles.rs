@@ -1,7 +1,7 @@
 //! The time of each kernel's loops, by the rules that time C++ loops too.
 
 use espalier_array::{Device, Generation};
-use espalier_sim::{MATRIX_SIDE, MatrixProduct, VECTOR_BYTES, matrix_rows};
+use espalier_engine::{MATRIX_SIDE, MatrixProduct, VECTOR_BYTES, matrix_rows};
 use espalier_timing::{CoreTiming, LoopMix};
 
 use super::geometry::Block;

@@ -1,6 +1,6 @@
 //! What one block takes of a core: its parts, its buffers and its cycles.
 
-use espalier_sim::MATRIX_SIDE;
+use espalier_engine::MATRIX_SIDE;
 
 use super::cycles::{Depth, Role, SUM_BYTES};
 use super::geometry::{Block, Cut, Reach, Span};

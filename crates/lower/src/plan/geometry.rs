@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use espalier_sim::MATRIX_SIDE;
+use espalier_engine::MATRIX_SIDE;
 
 use crate::network::{Axis, Filter, Main, Operand, Source, Step, Window};
 

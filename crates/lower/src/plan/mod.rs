@@ -11,8 +11,8 @@ mod tiling;
 use std::sync::Arc;
 
 pub use cycles::{Clock, Role, SUM_BYTES};
+use espalier_engine::Sequence;
 use espalier_model::Graph;
-use espalier_sim::Sequence;
 use espalier_support::{Error, Result};
 pub use geometry::{Block, PARAMETER_BYTES, Part, Region, Span};
 pub use memory::Addresses;

@@ -5,7 +5,7 @@
 use std::collections::{HashMap, HashSet};
 
 use espalier_array::Endpoint;
-use espalier_sim::Move;
+use espalier_engine::Move;
 
 use super::cycles::{Clock, Depth, Role};
 use super::geometry::{Block, Part, Region, Span};

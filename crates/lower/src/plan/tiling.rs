@@ -1,7 +1,7 @@
 //! Chooses how a step is cut and shared out.
 
 use espalier_array::Device;
-use espalier_sim::{MATRIX_SIDE, matrix_rows};
+use espalier_engine::{MATRIX_SIDE, matrix_rows};
 use serde::Serialize;
 
 use super::cycles::Clock;

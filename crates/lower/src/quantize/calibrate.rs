@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use espalier_evaluate::{Samples, Segment, names};
 use espalier_exec::Batch;
 use espalier_model::{Graph, ValueId};
-use espalier_prune::{Samples, Segment, names};
 use espalier_support::{Error, Job, Result};
 
 use crate::network::Network;

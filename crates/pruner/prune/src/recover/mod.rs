@@ -1,0 +1,45 @@
+//! Wins back what removing channels cost, from calibration data and without training.
+
+mod compensate;
+mod least_squares;
+mod moments;
+mod refit;
+mod validation;
+
+use espalier_evaluate::downstream;
+use espalier_model::{Graph, Layer};
+use serde::{Deserialize, Serialize};
+
+pub(crate) use compensate::compensate;
+pub(crate) use moments::{Targets, restate_normalizations, restore_moments};
+pub(crate) use refit::refit;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Recovery {
+    None,
+    /// Adaptive BN: every channel gets its mean and variance back.
+    Stats,
+    /// Each layer makes up for its own lost inputs, from statistics of the unpruned model. Needs no further pass.
+    Local,
+    /// Layer after layer is fitted to the unpruned model's outputs, on the inputs that it now gets.
+    Refit,
+}
+
+/// Whether a filter sees fewer values than it did.
+fn lost_inputs(original: &Layer, slim: &Layer) -> bool {
+    slim.inputs / slim.groups * slim.taps < original.inputs / original.groups * original.taps
+}
+
+/// The indices of the layers whose outputs pruning has changed.
+fn disturbed(original: &Graph, slim: &Graph) -> Vec<usize> {
+    let pairs = original.layers().iter().zip(slim.layers());
+    let reached =
+        downstream(slim, pairs.filter(|(original, slim)| lost_inputs(original, slim)).map(|(_, slim)| slim.node));
+    (0..slim.layers().len()).filter(|&index| reached[slim.layers()[index].node]).collect()
+}
+
+/// Whether new weights can be stored even as float16.
+fn storable(values: &[f32]) -> bool {
+    values.iter().all(|value| value.abs() < 6e4)
+}

@@ -1,0 +1,84 @@
+//! Joins each PLIO to its file.
+
+use std::cell::RefCell;
+use std::mem::ManuallyDrop;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use espalier_array::{Design, NodeId};
+use espalier_engine::{Beat, Bindings, Sink, Source};
+use espalier_plio::{self as plio, Reader, Timestamps, Writer};
+use espalier_support::{Error, Result};
+
+use crate::elaborate::PlioFile;
+use crate::protocol::Request;
+use crate::system;
+
+thread_local! {
+    /// Kept here so that they can be flushed however the run ends, even while the process exits.
+    static WRITERS: ManuallyDrop<RefCell<Vec<Writer>>> = const { ManuallyDrop::new(RefCell::new(Vec::new())) };
+}
+
+struct InputFile(Reader);
+
+/// An index into `WRITERS`.
+struct OutputFile(usize);
+
+/// Returns the PLIOs that it leaves to the system around the array.
+pub fn attach(plios: &[PlioFile], design: &Design, request: &Request, bindings: &mut Bindings) -> Result<Vec<NodeId>> {
+    let name = |plio: &PlioFile| design.graph.nodes[plio.node].name.as_str();
+    let in_context = |plio, error: Error| Error { message: format!("{error} (PLIO {})", name(plio)), ..error };
+    let (mut inputs, mut outputs, mut external) = (Vec::new(), Vec::new(), Vec::new());
+    for plio in plios {
+        match plio.file.as_ref().filter(|_| !system::claims(request, name(plio))) {
+            None => external.push(plio.node),
+            Some(file) if plio.to_array => {
+                let path = request.input_dir.join(file);
+                let reader = Reader::open(&path, plio.layout).map_err(|error| in_context(plio, error))?;
+                bindings.source(plio.node, Box::new(InputFile(reader)));
+                inputs.extend(identity(&path));
+            }
+            Some(file) => outputs.push((plio, request.output_dir.join(file.trim_start_matches('/')))),
+        }
+    }
+    // Outputs come last, so that a missing input leaves earlier results alone.
+    if let Some((_, path)) = outputs.iter().find(|(_, path)| identity(path).is_some_and(|file| inputs.contains(&file)))
+    {
+        return Err(Error::invalid_argument("the output would overwrite an input").at(path.display()));
+    }
+    for (index, (plio, path)) in outputs.iter().enumerate() {
+        if let Some((other, _)) = outputs[..index].iter().find(|(_, earlier)| earlier == path) {
+            let (first, second, file) = (name(other), name(plio), path.display());
+            crate::warnings::add(&format!("PLIOs {first} and {second} both write {file}, and overwrite each other"));
+        }
+    }
+    let timestamps = request.timestamps.unwrap_or(if request.timed { Timestamps::Auto } else { Timestamps::None });
+    for (index, (plio, path)) in outputs.into_iter().enumerate() {
+        let writer = Writer::create(&path, plio.layout, timestamps).map_err(|error| in_context(plio, error))?;
+        WRITERS.with(|writers| writers.borrow_mut().push(writer));
+        bindings.sink(plio.node, Box::new(OutputFile(index)));
+    }
+    Ok(external)
+}
+
+fn identity(path: &Path) -> Option<(u64, u64)> {
+    path.metadata().ok().filter(|file| file.is_file()).map(|file| (file.dev(), file.ino()))
+}
+
+/// `main` may read its results as soon as the graph has stopped.
+pub fn flush_all() -> Result<()> {
+    WRITERS
+        .with(|writers| writers.try_borrow_mut().map_or(Ok(()), |mut all| all.iter_mut().try_for_each(Writer::flush)))
+}
+
+impl Source for InputFile {
+    fn next_beat(&mut self) -> Result<Option<Beat>> {
+        Ok(self.0.next_beat()?.map(|plio::Beat { data, words, last, stall }| Beat { data, words, last, stall }))
+    }
+}
+
+impl Sink for OutputFile {
+    fn write(&mut self, &Beat { data, words, last, stall }: &Beat, time_ps: u64) -> Result<()> {
+        WRITERS.with(|writers| writers.borrow_mut()[self.0].write(&plio::Beat { data, words, last, stall }, time_ps))
+    }
+}

@@ -1,0 +1,68 @@
+import { resolve } from 'node:path';
+import { threadsFor } from '../../support/budget';
+import { EspalierError } from '../../support/errors';
+import { type Addon, runNative } from '../../support/native';
+import { type Model, nativeOf } from '../model/model';
+import type { DataOptions, DataSource, RunOptions } from './options';
+
+const DEFAULT_MEGABYTES = 3072;
+
+export type Metric = 'top1' | 'agreement' | 'fidelity' | 'custom';
+
+export interface Measure {
+  score: number;
+  /** A smooth distance from the original's outputs; the user's own function gives none. */
+  divergence?: number;
+  metric: Metric;
+  samples?: number;
+  classes?: number | null;
+}
+
+/**
+ * Opens a data set to suit `model`'s inputs; release it when done.
+ * `preferTraining` takes `x_train` from a file that also has `x_test`.
+ */
+export function openDataset(
+  model: Model,
+  source: DataSource,
+  options: DataOptions & { preferTraining?: boolean } = {},
+): Promise<Addon.NativeDataset> {
+  const { limit, normalize, mean, std, resize, fit, bgr, preferTraining } = options;
+  const list = (values: DataOptions['mean']): readonly number[] | undefined =>
+    typeof values === 'number' ? [values] : values;
+  const settings = { limit, normalize, mean: list(mean), std: list(std), resize, fit, bgr, preferTraining };
+  return runNative({}, (native) => native.openDataset(nativeOf(model), toNative(source), JSON.stringify(settings)));
+}
+
+function toNative(source: DataSource): string | Uint8Array | Addon.NativeColumn[] {
+  if (typeof source === 'string' || source instanceof Uint8Array) return source;
+  return Object.entries(source).map(([name, { data, shape }]) => {
+    if (!ArrayBuffer.isView(data)) throw new EspalierError('INVALID_ARGUMENT', `"${name}": data must be a typed array`);
+    const element = data[Symbol.toStringTag].replace(/^Big|Clamped|Array$/g, '').toLowerCase();
+    return { name, element, shape: [...shape], bytes: new Uint8Array(data.buffer, data.byteOffset, data.byteLength) };
+  });
+}
+
+export function resourcesOf({ threads, memory = DEFAULT_MEGABYTES }: RunOptions): Addon.NativeResources {
+  return { threads: threadsFor(threads), memoryBytes: memory * 2 ** 20 };
+}
+
+/** A trained model that does little better than guessing is nearly always fed wrongly. */
+export function chanceWarning({ score, metric, samples = 0, classes }: Measure, options: DataOptions): string[] {
+  if (metric !== 'top1' || !classes || samples < 10) return [];
+  const chance = 1 / classes;
+  if (score > chance + 0.25 * (1 - chance)) return [];
+  const others = ['imagenet', 'raw', 'unit'].filter((name) => name !== (options.normalize ?? 'unit'));
+  return [
+    `the score ${score.toFixed(3)} is near chance (${chance.toPrecision(2)}), so the preprocessing is likely not the model's: ` +
+      `try --normalize ${others.join(' or --normalize ')}, --mean and --std, or --bgr, and check the order of the classes`,
+  ];
+}
+
+export const DEFAULT_CALIBRATION_SAMPLES = 512;
+
+/** Whether the score comes from other samples than ranking and recovery learnt from. */
+export function isHeldOut({ data, calib }: { data?: DataSource; calib?: DataSource }): boolean {
+  const identity = (source?: DataSource): unknown => (typeof source === 'string' ? resolve(source) : source);
+  return calib !== undefined && identity(calib) !== identity(data);
+}

@@ -1,0 +1,42 @@
+import { z } from 'zod';
+import { runHeavy } from '../../support/budget';
+import { EspalierError } from '../../support/errors';
+import { type Model, type ModelSource, nativeOf, withModel } from '../model/model';
+import { chanceWarning, type Measure, type Metric, openDataset, resourcesOf } from './dataset';
+import type { EvaluateOptions } from './options';
+import { checkShape, RUN_SHAPE } from './validate';
+
+export interface Evaluation {
+  /** From 0 to 1. */
+  score: number;
+  /** `top1` by labels; otherwise `agreement` with the reference's first choice, or `fidelity` to its outputs. */
+  metric: Metric;
+  samples: number;
+  warnings: string[];
+}
+
+export async function evaluate(source: ModelSource, options: EvaluateOptions): Promise<Evaluation> {
+  checkShape({ ...RUN_SHAPE, reference: z.unknown() }, options);
+  const { data, reference, inputShape } = options;
+  if (data === undefined) throw new EspalierError('INVALID_ARGUMENT', 'data is needed to score a model');
+  const score = async (model: Model, original?: Model): Promise<Evaluation> => {
+    const dataset = await openDataset(model, data, options);
+    try {
+      const text = await runHeavy(options, (native, job) =>
+        native.evaluate(nativeOf(model), original && nativeOf(original), dataset, resourcesOf(options), job),
+      );
+      const measure: Measure = JSON.parse(text);
+      const warnings = [...dataset.warnings(), ...chanceWarning(measure, options)];
+      return { score: measure.score, metric: measure.metric, samples: dataset.samples(), warnings };
+    } catch (error) {
+      // They may tell why the data counts as having no labels.
+      if (!(error instanceof EspalierError) || error.code !== 'INVALID_INPUT') throw error;
+      throw new EspalierError(error.code, [error.message, ...dataset.warnings()].join('\n'));
+    } finally {
+      dataset.release();
+    }
+  };
+  return withModel(source, { inputShape }, (model) =>
+    reference === undefined ? score(model) : withModel(reference, { inputShape }, (original) => score(model, original)),
+  );
+}

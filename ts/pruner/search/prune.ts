@@ -1,0 +1,190 @@
+import type { Table } from 'apache-arrow';
+import { writeAtomically } from '../../support/files';
+import { checkFolder } from '../../support/outputs';
+import { chanceWarning, isHeldOut } from '../data/dataset';
+import { loadModel, Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
+import { meets, targetOf } from './allocate';
+import { frontSection, frontTable, writeTable } from './front';
+import { askedRatio, checkLatency, divisorFor, latencies, spaceFor } from './latency';
+import type { PruneOptions } from './options';
+import { choiceOf, methodOf, type Plan, plan, ratioOf } from './plan';
+import { plotPage } from './plot';
+import type { PrunedGroup, PruneReport, PruneResult } from './results';
+import { measureModel } from './scoring';
+import { narrowest, type Space } from './space';
+import { markLatest, writeSpec } from './spec';
+import { at, type Kept, type Study, sizesOf, vaiDirOf, withStudy } from './study';
+import { tradeoffs } from './tradeoff';
+import { callUser, userCall } from './user-functions';
+import { checkOptions } from './validate';
+
+export async function prune(source: ModelSource, given: PruneOptions): Promise<PruneResult> {
+  checkOptions(given);
+  const method = methodOf(given);
+  await checkLatency(given);
+  const rank = given.rank ?? (method === 'uniform' ? 'group-l1' : undefined);
+  return withStudy(source, { ...given, rank, divisor: divisorFor(given) }, async (study) => {
+    const space = await spaceFor(study, given);
+    const options = { ...given, ratio: await askedRatio(space, given) };
+    for (const folder of [vaiDirOf(options), options.exportDir]) if (folder !== undefined) await checkFolder(folder);
+    if (options.method === undefined && method === 'uniform' && !study.canCalibrate) {
+      study.warnings.push(
+        'without data, every group loses the same share and nothing is recovered; --data does far better',
+      );
+    }
+    const planned = await plan(study, space, method, options);
+    const { slim, recover } = await recovered(study, planned.kept, options);
+    const { mode = 'slim', output } = options;
+    let model = slim;
+    try {
+      if (mode === 'sparse') model = wrapModel(await study.native.widen(JSON.stringify(planned.kept), nativeOf(slim)));
+      const [before, after, saved] = await Promise.all([sizesOf(study.model), sizesOf(slim), sizesOf(model)]);
+      const cycles = await latencies(study, slim, options);
+      const report = {
+        method,
+        mode,
+        recover,
+        ...{ macsBefore: before.macs, macsAfter: after.macs },
+        ...{ paramsBefore: before.params, paramsAfter: after.params },
+        ...{ bytesBefore: before.bytes, bytesAfter: saved.bytes },
+        ...cycles,
+        ...(await costs(study, space, planned, (space.latencyOn && cycles.cyclesAfter) || after.macs, options)),
+        ...(await scores(study, slim)),
+        groups: prunedGroups(study, planned.kept),
+      };
+      if (output !== undefined) await model.save(output);
+      const specPath = await storeSpec(study, planned, options);
+      const { front, figure } = await frontOf(study, space, { method, planned, score: report.scoreAfter }, options);
+      const result: PruneReport = { ...report, specPath, output, warnings: [...new Set(study.warnings)] };
+      if (options.plot !== undefined)
+        await writeAtomically(options.plot, plotPage(study, result, planned.sensitivity, figure));
+      if (options.exportDir !== undefined)
+        await study.native.exportTo(JSON.stringify(planned.kept), nativeOf(slim), options.exportDir);
+      return { ...result, model, ...(front && { front }) };
+    } catch (error) {
+      model.release();
+      throw error;
+    } finally {
+      if (model !== slim) slim.release();
+    }
+  });
+}
+
+async function frontOf(
+  study: Study,
+  space: Space,
+  { method, planned, score }: { method: PruneReport['method']; planned: Plan; score?: number },
+  options: PruneOptions,
+): Promise<{ front?: Table; figure?: string }> {
+  if (!options.front || method === 'spec' || score === undefined) return {};
+  const recover = async (kept: Kept): Promise<Model> => (await recovered(study, kept, options)).slim;
+  const points = await tradeoffs(study, space, { method, planned, score }, options, recover);
+  const costName = space.latencyOn ? 'cycles' : options.cost ? 'cost' : 'macs';
+  const front = frontTable(points, costName);
+  if (options.front !== true) await writeTable(options.front, front);
+  return { front, figure: frontSection(points, costName) };
+}
+
+async function storeSpec(
+  study: Study,
+  { specEnding, candidate, kept }: Plan,
+  { specPath = '' }: PruneOptions,
+): Promise<string> {
+  if (specEnding !== undefined) return writeSpec(study, specEnding, candidate, kept);
+  await markLatest(study, specPath);
+  return specPath;
+}
+
+/** The slim model after the best recovery that really helps. */
+async function recovered(
+  study: Study,
+  kept: Kept,
+  options: PruneOptions,
+): Promise<{ slim: Model; recover: PruneReport['recover'] }> {
+  const plain = await study.slim(kept, 'none');
+  const calibrate = userCall(options.calibrationFn, options.calibArgs);
+  const ladder = (['refit', 'stats', 'none'] as const).filter(
+    (_, step, all) => step >= all.indexOf(study.options.recover),
+  );
+  let slim: Model | undefined;
+  try {
+    if (calibrate) {
+      const given = ((await callUser(calibrate, plain, 'calibration')) as ModelSource | undefined) ?? plain;
+      slim = given instanceof Model ? given : await loadModel(given, { inputShape: options.inputShape });
+      return { slim, recover: 'custom' };
+    }
+    for (const recover of ladder.filter((step) => step !== 'none')) {
+      const tried = await study.slim(kept, recover);
+      if (await study.native.improves(nativeOf(tried), nativeOf(plain))) {
+        slim = tried;
+        return { slim, recover };
+      }
+      tried.release();
+      study.warnings.push(
+        `recovery by "${recover}" did not bring the model nearer to the original, so it was left out`,
+      );
+    }
+    slim = plain;
+    return { slim, recover: 'none' };
+  } finally {
+    if (slim !== plain) plain.release();
+  }
+}
+
+async function costs(
+  study: Study,
+  space: Space,
+  { candidate }: Plan,
+  /** The cycles or the MACs of the final model. */
+  measured: number,
+  options: PruneOptions,
+): Promise<Pick<PruneReport, 'costBefore' | 'costAfter' | 'ratio' | 'targetMet' | 'maxRatio'>> {
+  const asked = ratioOf(options);
+  const target = await targetOf(space, asked ?? 0);
+  const cost = options.cost ? await space.cost(choiceOf(study, candidate)) : measured;
+  const shareRemoved = (left: number): number => (target.whole > 0 ? 1 - left / target.whole : 0);
+  const [ratio, maxRatio] = [shareRemoved(cost), shareRemoved(await space.cost(narrowest(space)))];
+  const targetMet = asked === undefined || (meets(cost, target) && (target.whole > 0 || asked === 0));
+  if (!targetMet) {
+    const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
+    const cause =
+      asked > maxRatio
+        ? `at most ${percent(maxRatio)} can be removed with these excludes and this divisor; "espalier inspect" shows what is frozen`
+        : study.groups.some(({ alive, units }) => alive < units) && (await space.cost(space.widest)) < target.cost
+          ? 'the model is sparser than that already, and ratios count from the original'
+          : `no widths come nearer${candidate.divisor > 1 && !space.latencyOn ? '; a smaller --divisor gives finer steps' : ''}`;
+    study.warnings.push(
+      `removed ${percent(ratio)}${space.latencyOn ? ' of the cycles' : ''}, not ${percent(asked)}: ${cause}`,
+    );
+  }
+  return { ...(options.cost && { costBefore: target.whole, costAfter: cost }), ratio, targetMet, maxRatio };
+}
+
+async function scores(
+  study: Study,
+  slim: Model,
+): Promise<Pick<PruneReport, 'scoreBefore' | 'scoreAfter' | 'metric' | 'samples' | 'heldOut'>> {
+  if (!study.canScore) return {};
+  const before = await measureModel(study, undefined, 'all');
+  const after = await measureModel(study, slim, 'all');
+  if (!study.warnings.some((warning) => warning.includes('near chance')))
+    study.warnings.push(...chanceWarning(before, study.options));
+  const heldOut = before.metric === 'custom' ? undefined : isHeldOut(study.options);
+  return {
+    scoreBefore: before.score,
+    scoreAfter: after.score,
+    metric: before.metric,
+    samples: before.samples,
+    heldOut,
+  };
+}
+
+function prunedGroups(study: Study, kept: Kept): PrunedGroup[] {
+  return study.groups.map(({ nodes, units, levels }, group) => {
+    const channelsBefore = at(levels, 0).channels;
+    const staying = at(kept, group);
+    const level = levels.find((level) => level.units === staying.length);
+    const channelsAfter = level?.channels ?? Math.round((channelsBefore * staying.length) / units);
+    return { nodes, channelsBefore, channelsAfter, kept: staying };
+  });
+}

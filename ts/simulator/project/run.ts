@@ -1,0 +1,106 @@
+// Runs a build once.
+import { basename, join, resolve } from 'node:path';
+import { listOf } from '../../support/checks';
+import { EspalierError, exitStatusOf, toEspalierError } from '../../support/errors';
+import { readText, writeAtomically } from '../../support/files';
+import { prepareSystem } from '../system/prepare';
+import { findProgram } from '../toolchain/tools';
+import { planRecording } from '../trace/recording';
+import type { Build } from './build';
+import type { RunSettings } from './options';
+import type { SimulationResult } from './result';
+import { type Ending, startRunner } from './runner';
+
+const OVERRUN_HINT = '; if a kernel wrote outside its buffers, --enable-memory-check names it';
+
+/** Resolves whatever the status, and rejects only for bad input. */
+export async function run(build: Build, settings: RunSettings = {}): Promise<SimulationResult> {
+  const outputDir = settings.outputDir ?? (build.design.timed ? 'aiesimulator_output' : 'x86simulator_output');
+  const inputFiles = build.ports.map(({ direction, file }) =>
+    direction === 'in' && file ? resolve(settings.inputDir ?? '.', file) : undefined,
+  );
+  const named = [settings.system, settings.pl, settings.host, settings.gmInitFile].flatMap(listOf);
+  const texts = [...build.design.constraints, build.design.deviceOverrides].map((file) => file?.path);
+  const inputs = [...build.sources, ...inputFiles, ...named, ...texts];
+  const recording = await planRecording(settings, { outputDir, inputs });
+  // Paths stay as the user gave them where they can, since messages repeat them.
+  const forChild = (path: string): string => (settings.cwd === undefined ? path : resolve(path));
+  const { gmInitFile } = settings;
+  const request = {
+    action: 'run' as const,
+    ...build.design,
+    inputDir: forChild(settings.inputDir ?? ''),
+    outputDir: forChild(outputDir),
+    memoryLimitMegabytes: settings.memoryLimit,
+    gmInitFile: gmInitFile && { path: gmInitFile, text: await readText(gmInitFile) },
+    timestamps: settings.timestamps,
+    cycleTimeout: settings.cycleTimeout || undefined,
+    timeoutSeconds: settings.gdb ? undefined : settings.timeout,
+    recorder: recording?.recorder,
+  };
+  const launch = { ...settings, debugger: settings.gdb ? await gdbCommand(build) : undefined };
+  const system = await prepareSystem(settings, hasOpenPort(build));
+  let result: SimulationResult;
+  try {
+    result = resultOf(await startRunner({ ...request, system: system.request }, launch), settings);
+  } catch (error) {
+    const ending = { status: 'aborted', message: toEspalierError(error).message };
+    await recording?.finish(ending).catch(() => undefined);
+    throw error;
+  } finally {
+    await system.cleanup();
+  }
+  const warnings = [
+    ...build.warnings,
+    ...(result.warnings ?? []),
+    ...((await recording?.finish(result, settings)) ?? []),
+  ];
+  const { dot, warnings: _, ...shown } = result as SimulationResult & { dot?: string };
+  if (dot) await writeAtomically(join(outputDir, 'simulator_state_post_analysis.dot'), dot);
+  return {
+    ...shown,
+    outputDir,
+    ...(build.loops.length > 0 && { loops: build.loops }),
+    ...(warnings.length > 0 && { warnings }),
+  };
+}
+
+/** Whether generators may take part, which could be waiting for a core themselves. */
+export function waitsForOthers({ system, host }: RunSettings, build: Build): boolean {
+  return Boolean(system || host) || hasOpenPort(build);
+}
+
+function hasOpenPort({ ports }: Build): boolean {
+  return ports.some(({ kind, file }) => kind === 'plio' && !file);
+}
+
+function resultOf({ answer, exitCode, signal, overdue }: Ending, settings: RunSettings): SimulationResult {
+  const empty = { status: 'crashed' as const, cycles: 0, kernels: [], ports: [], outputDir: '' };
+  if (answer?.error) {
+    const error = new EspalierError(answer.error.code, answer.error.message);
+    if (exitStatusOf(error.code) === 2 || (settings.rejectsOnIoError && error.code === 'IO_ERROR')) throw error;
+    return { ...empty, message: error.message };
+  }
+  if (answer?.report) {
+    const result = { ...empty, ...answer.report };
+    // Where `main` called exit(), its result is that of the process.
+    const returned = answer.mainResult ?? (settings.gdb ? 0 : exitCode);
+    return returned
+      ? { ...result, exitCode: returned, message: result.message ?? `main returned ${returned}` }
+      : result;
+  }
+  if (overdue) return { ...empty, status: 'timeout', message: `stopped by the timeout after ${settings.timeout} s` };
+  if (settings.gdb) return { ...empty, message: 'the debugger ended the run' };
+  const hint = signal === 'SIGKILL' ? ', perhaps for lack of memory' : signal ? OVERRUN_HINT : '';
+  return { ...empty, message: `the simulation ended with ${signal ?? `exit status ${exitCode}`}${hint}` };
+}
+
+/** Stops at the start of the project's `main`. Kernels are loaded later, so breakpoints in them wait. */
+async function gdbCommand(build: Build): Promise<string[]> {
+  const gdb = await findProgram('gdb');
+  if (!gdb)
+    throw new EspalierError('MISSING_TOOL', 'gdb was not found: install it (on Debian and Ubuntu, "apt install gdb")');
+  const stop = `tbreak -source "${basename(build.graphFile)}" -function main`;
+  const commands = ['set breakpoint pending on', 'set print thread-events off', stop, 'run'];
+  return [gdb, '-quiet', ...commands.flatMap((command) => ['-ex', command])];
+}
