@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import type { PruneOptions } from '../../pruner/search/options';
-import { type FinetuneOptions, finetune, pruneAndFinetune } from '../../pruner/train';
+import { pruneAndFinetune } from '../../pruner/search';
+import { type FinetuneOptions, finetune } from '../../pruner/train';
 import { EspalierError } from '../../support/errors';
 import { execute, type Outcome } from '../../support/execute';
 import { fraction, positiveInteger, repeated } from '../arguments';
