@@ -48,12 +48,12 @@ export async function graphFlavor(compiler: Compiler, target: Target): Promise<F
 
 export async function kernelFlavor(compiler: Compiler, target: Target): Promise<Flavor> {
   const { family } = compiler;
-  const wholeVectors = [
-    '-mprefer-vector-width=512',
-    ...(family === 'gcc' ? ['-mmove-max=512', '-mstore-max=512'] : []),
-  ];
+  const wholeMoves = family === 'gcc' && compiler.major >= 12 ? ['-mmove-max=512', '-mstore-max=512'] : [];
+  const wholeVectors = ['-mprefer-vector-width=512', ...wholeMoves];
   const native = process.arch === 'x64' ? ['-march=native', ...wholeVectors] : [];
-  const asanSettings = ASAN_SETTINGS.flatMap((setting) => [family === 'gcc' ? '--param' : '-mllvm', setting]);
+  const asanSettings = ASAN_SETTINGS.flatMap((setting) =>
+    family === 'gcc' ? ['--param', setting] : ['-mllvm', `-${setting}`],
+  );
   const flags = [
     ...sharedFlags(compiler, target),
     ...['-DESPALIER_KERNEL=1', '-D__AIENGINE__', target.debug ? '-O0' : '-O2', ...native, '-fno-finite-loops'],
@@ -97,7 +97,7 @@ export async function precompiledFlags(compiler: Compiler, flavor: Flavor, signa
     await writeFile(join(staged, 'prelude.h'), '#include <adf/prelude.h>\n');
     const files = ['-x', 'c++-header', join(headerFolder, 'adf', 'prelude.h'), '-o', join(staged, 'prelude.h.gch')];
     const extra = isClang ? ['-Xclang', '-fno-pch-timestamp', '-fpch-instantiate-templates'] : [];
-    await runCompiler(compiler, [...flavor.flags, ...extra, ...files], signal);
+    await runCompiler(compiler, [...flavor.flags, ...extra, '-c', ...files], signal);
     return { value: null };
   });
   const header = join(folder, 'prelude.h');

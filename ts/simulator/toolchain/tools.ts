@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { setMaxListeners } from 'node:events';
 import { constants } from 'node:fs';
 import { access, realpath, stat } from 'node:fs/promises';
-import { basename, delimiter, resolve } from 'node:path';
+import { delimiter, resolve } from 'node:path';
 import { threadsFor } from '../../support/budget';
 import { abortedError, EspalierError, throwIfAborted } from '../../support/errors';
 
@@ -11,6 +11,8 @@ export interface Compiler {
   /** The program, and any arguments that `CXX` gives it. */
   command: [string, ...string[]];
   family: 'gcc' | 'clang';
+  /** The first number of its version. */
+  major: number;
   /** Changes whenever the same command could give other code. */
   identity: string;
 }
@@ -40,7 +42,7 @@ async function searchCompiler(chosen: string | undefined): Promise<Compiler> {
     const real = await realpath(path);
     const { size, mtimeMs } = await stat(real);
     const command: Compiler['command'] = [path, ...args];
-    return { command, family: await familyOf(command, real), identity: [real, size, mtimeMs, ...args].join(' ') };
+    return { command, ...(await versionOf(command)), identity: [real, size, mtimeMs, ...args].join(' ') };
   }
   throw new EspalierError(
     'MISSING_TOOL',
@@ -50,11 +52,11 @@ async function searchCompiler(chosen: string | undefined): Promise<Compiler> {
   );
 }
 
-async function familyOf(command: Compiler['command'], real: string): Promise<Compiler['family']> {
-  if (/clang/.test(basename(real))) return 'clang';
-  if (process.platform === 'linux' && /(?<!clan)g\+\+/.test(basename(real))) return 'gcc';
-  const { stdout } = await runTool([...command, '--version']);
-  return /clang/.test(stdout) ? 'clang' : 'gcc';
+async function versionOf(command: Compiler['command']): Promise<Pick<Compiler, 'family' | 'major'>> {
+  const { stdout } = await runTool([...command, '-x', 'c++', '-E', '-dM', '/dev/null']);
+  const family = /__clang_major__/.test(stdout) ? 'clang' : 'gcc';
+  const major = (family === 'clang' ? /__clang_major__ (\d+)/ : /__GNUC__ (\d+)/).exec(stdout)?.[1];
+  return { family, major: Number(major ?? 0) };
 }
 
 export async function findProgram(name: string): Promise<string | undefined> {
