@@ -1,4 +1,4 @@
-// A small HTTP service on loopback. docs/services.md explains it.
+// A small HTTP service on loopback. docs/guides/services.md explains it.
 //
 //     node examples/service/server.mjs [PORT]
 //     curl localhost:8080/simulate --data-binary $'1\n2\n3\n'

@@ -6,7 +6,11 @@ import { onnxModel } from '../pruner/model/onnx.mjs';
 import { noise } from '../pruner/search/support.mjs';
 import { cli, root, run, scratch } from '../support/index.mjs';
 
-const PAGES = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)]
+const PAGES = [
+  'README.md',
+  'CONTRIBUTING.md',
+  ...readdirSync(join(root, 'docs'), { recursive: true }).map((name) => `docs/${name}`),
+]
   .filter((page) => page.endsWith('.md'))
   .map((page) => ({ page, text: readFileSync(join(root, page), 'utf8') }));
 

@@ -1,4 +1,4 @@
-// The table of docs/mapping.md: pruning by latency beside pruning by MACs, at equal simulated latency.
+// The table of docs/guides/mapping.md: pruning by latency beside pruning by MACs, at equal simulated latency.
 // It takes several minutes, so `npm run bench` leaves it out: npx tsx bench/pruner/pruning/latency-against-macs.ts
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';

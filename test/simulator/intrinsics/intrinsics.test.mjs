@@ -28,6 +28,6 @@ testWith({ commands: ['g++'] })('a call with the wrong parameters for its types 
   });
   const { stderr } = await run('g++', [...FLAGS, INCLUDE, '-fsyntax-only', join(folder, 'wrong.cpp')]);
   t.deepEqual(stderr.match(/error: .*/g), [
-    'error: static assertion failed: these types need other arguments for this multiplication intrinsic: see docs/intrinsics.md of Espalier',
+    'error: static assertion failed: these types need other arguments for this multiplication intrinsic: see docs/reference/intrinsics.md of Espalier',
   ]);
 });

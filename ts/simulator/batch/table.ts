@@ -1,4 +1,4 @@
-// The batch's results as an Arrow file. docs/batch.md describes the columns.
+// The batch's results as an Arrow file. docs/guides/batch.md describes the columns.
 import {
   Bool,
   type DataType,

@@ -1,4 +1,4 @@
-// What a trace says apart from its events. These mirror crates/simulator/trace, and docs/traces.md explains each field.
+// What a trace says apart from its events. These mirror crates/simulator/trace, and docs/reference/traces.md explains each field.
 
 export interface Tile {
   column: number;

@@ -9,7 +9,7 @@ import { describeTrace, traceAt } from './source';
 const arrow = (): typeof import('apache-arrow') => require('apache-arrow');
 
 /**
- * Reads a trace into memory, in order of time. docs/traces.md describes the columns.
+ * Reads a trace into memory, in order of time. docs/reference/traces.md describes the columns.
  * `path` is an Arrow trace, a VCD that Espalier wrote, or a run summary.
  */
 export async function readTrace(path: string, work: LongWork = {}): Promise<Table> {

@@ -1,4 +1,4 @@
-// The frames of the traffic generators' protocol. See docs/traffic.md.
+// The frames of the traffic generators' protocol. See docs/guides/traffic.md.
 import { EspalierError } from '../../support/errors';
 
 export const PROTOCOL = 'espalier-traffic 1';

@@ -93,7 +93,7 @@ pub struct Interface {
     pub counters: u32,
 }
 
-/// The array around the cores. `docs/array.md` shows the rule in which each figure stands.
+/// The array around the cores. `docs/reference/array.md` shows the rule in which each figure stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Timing {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The constants of the cycle model. `docs/timing.md` says which are documented and which are fitted.
+/// The constants of the cycle model. `docs/reference/timing.md` says which are documented and which are fitted.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct CoreTiming {

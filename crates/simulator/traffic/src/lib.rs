@@ -1,4 +1,4 @@
-//! The simulator's end of the traffic generators' socket. `docs/traffic.md` defines the protocol.
+//! The simulator's end of the traffic generators' socket. `docs/guides/traffic.md` defines the protocol.
 //!
 //! Nothing here knows what is simulated: ports carry beats, and beats carry times.
 

@@ -79,7 +79,7 @@ fn check(test: &Path) -> Result<Vec<String>> {
 
 #[test]
 fn the_manual_lists_each_operator() {
-    let words: BTreeSet<_> = include_str!("../../../../../docs/models.md").split([' ', ',']).collect();
+    let words: BTreeSet<_> = include_str!("../../../../../docs/reference/models.md").split([' ', ',']).collect();
     assert_eq!(operator_names().filter(|name| !words.contains(name)).collect::<Vec<_>>(), [""; 0]);
 }
 

@@ -1,4 +1,4 @@
-// Espalier's implementation of the aie:: kernel API, for the host. See docs/kernel-api.md.
+// Espalier's implementation of the aie:: kernel API, for the host. See docs/reference/kernel-api.md.
 #pragma once
 
 #include "accum.hpp"

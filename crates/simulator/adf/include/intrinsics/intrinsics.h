@@ -1,4 +1,4 @@
-// The native intrinsics of the device that is being emulated. docs/intrinsics.md lists them.
+// The native intrinsics of the device that is being emulated. docs/reference/intrinsics.md lists them.
 #pragma once
 
 #include "control.h"

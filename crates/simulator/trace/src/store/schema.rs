@@ -1,4 +1,4 @@
-//! The columns of a trace. docs/traces.md describes them.
+//! The columns of a trace. docs/reference/traces.md describes them.
 
 use std::collections::HashMap;
 

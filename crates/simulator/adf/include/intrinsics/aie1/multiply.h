@@ -63,7 +63,7 @@ ESPALIER_INLINE auto multiply(const Args&... args) {
   static_assert(call::exists, "Espalier has no form of this multiplication intrinsic for these element types");
   static_assert(
       !call::exists || call::is_well_formed,
-      "these types need other arguments for this multiplication intrinsic: see docs/intrinsics.md of Espalier");
+      "these types need other arguments for this multiplication intrinsic: see docs/reference/intrinsics.md of Espalier");
   if constexpr (call::exists && call::is_well_formed) return cost::op<Unit::Multiply, 1>(call{}, args...);
   else return typename call::unit::result{};
 }

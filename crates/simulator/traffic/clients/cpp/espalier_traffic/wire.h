@@ -1,4 +1,4 @@
-// The frames of the protocol, and how a generator finds its simulation. See docs/traffic.md.
+// The frames of the protocol, and how a generator finds its simulation. See docs/guides/traffic.md.
 #pragma once
 
 #include <dirent.h>
