@@ -3,11 +3,13 @@
 
 #include "accum.hpp"
 #include "arithmetic.hpp"
+#include "assertions.hpp"
 #include "compare.hpp"
 #include "convert.hpp"
 #include "elementary.hpp"
 #include "expr.hpp"
 #include "fft.hpp"
+#include "inner_names.hpp"
 #include "iterator.hpp"
 #include "loops.hpp"
 #include "lut.hpp"

@@ -90,7 +90,7 @@ ESPALIER_INLINE accum<Tag, V::size()> from_vector(const V& v, int shift = 0) {
 }
 
 /// `shift` is the number of fraction bits of the result.
-template <class To = void, class T, unsigned N>
+template <class To = void, unsigned N, class T>
 ESPALIER_INLINE auto to_fixed(const vector<T, N>& v, int shift = 0) {
   using Out = detail::result_or_default_t<To, int32, T>;
   return detail::convert_lanes<Out>([](T lane, int shift) { return detail::lane_to_fixed<Out>(lane, shift); }, v,

@@ -178,14 +178,14 @@ ESPALIER_INLINE vector<T, N / 2> filter(const vector<T, N>& v, filter_mode<T, N>
   return detail::permute<N / 2>(detail::alternate_chunks{}, v, mode.chunk, mode.from_odd);
 }
 
-template <class T, unsigned N>
-ESPALIER_INLINE vector<T, N / 2> filter_even(const vector<T, N>& v, unsigned chunk = 1) {
-  return detail::permute<N / 2>(detail::alternate_chunks{}, v, chunk, false);
+template <Vector V>
+ESPALIER_INLINE auto filter_even(const V& v, unsigned chunk = 1) {
+  return detail::permute<V::size() / 2>(detail::alternate_chunks{}, v, chunk, false);
 }
 
-template <class T, unsigned N>
-ESPALIER_INLINE vector<T, N / 2> filter_odd(const vector<T, N>& v, unsigned chunk = 1) {
-  return detail::permute<N / 2>(detail::alternate_chunks{}, v, chunk, true);
+template <Vector V>
+ESPALIER_INLINE auto filter_odd(const V& v, unsigned chunk = 1) {
+  return detail::permute<V::size() / 2>(detail::alternate_chunks{}, v, chunk, true);
 }
 
 template <ComplexVector V>

@@ -4,6 +4,7 @@
 // An object is known by the number of the statement that made it, and 0 is an object that was never created.
 #pragma once
 
+#include <espalier/core.hpp>
 #include <initializer_list>
 #include <stddef.h>
 #include <stdint.h>
@@ -101,6 +102,11 @@ inline void describe(uint32_t object, const char *key, const std::vector<std::st
 
 /// Constraints are assigned through plain references, so their values are read only when the graph is complete.
 template <typename T> T &attribute(uint32_t object, const char *key) {
+  // AMD's DSP library constrains kernels that some of its configurations never create.
+  if (object == 0) {
+    warn("a constraint on a kernel has no effect before its create()");
+    return *new T();
+  }
   void **kept = espalier_attribute(object, key, [](uint32_t object, const char *key, const void *value) {
     describe(object, key, *static_cast<const T *>(value));
   });

@@ -92,10 +92,18 @@ template <typename T> void declare_argument(uint32_t kernel, const T &value) {
   declare_value(kernel, spelling(typeid(T)), &value, 1);
 }
 
-template <typename T> void declare_argument(uint32_t kernel, const std::vector<T> &values) {
-  const std::string length = std::to_string(values.empty() ? 1 : values.size());
+template <typename T> void declare_array(uint32_t kernel, const T *values, size_t count) {
+  const std::string length = std::to_string(count == 0 ? 1 : count);
   const std::string type = "std::type_identity_t<" + std::string(spelling(typeid(T))) + ">[" + length + "]";
-  declare_value(kernel, type, values.data(), values.size());
+  declare_value(kernel, type, values, count);
+}
+
+template <typename T> void declare_argument(uint32_t kernel, const std::vector<T> &values) {
+  declare_array(kernel, values.data(), values.size());
+}
+
+template <typename T, size_t Size> void declare_argument(uint32_t kernel, const std::array<T, Size> &values) {
+  declare_array(kernel, values.data(), Size);
 }
 
 } // namespace espalier::graph
@@ -211,7 +219,7 @@ inline initial_values initial_value(const port_base &parameter_port) { return {p
 // The standard's own template, so that `using namespace std` beside `using namespace adf` leaves it unambiguous.
 using std::ratio;
 
-template <template <intmax_t, intmax_t> class Measure> double &runtime(const kernel &of) {
+template <template <intmax_t, intmax_t> class Measure = ratio> double &runtime(const kernel &of) {
   return espalier::graph::attribute<double>(of.espalier_id, "runtime_ratio");
 }
 

@@ -53,6 +53,9 @@ public:
   io_buffer(uint32_t port, void *start, uint32_t elements, uint32_t margin_elements)
       : start_(static_cast<T *>(start)), port_(port), elements_(elements), margin_(margin_elements) {}
 
+  /// A view of the kernel's own memory, for the sake of the iterators. It belongs to no port.
+  io_buffer(T *start, uint32_t elements, uint32_t margin_elements) : io_buffer(~0u, start, elements, margin_elements) {}
+
   T *data() const { return start_; }
   T *base() const { return start_; }
   uint32_t size() const { return elements_; }

@@ -4,6 +4,7 @@
 
 #include <adf/kernel/buffers.h>
 #include <adf/kernel/windows.h>
+#include <array>
 #include <new>
 #include <stdlib.h>
 #include <utility>
@@ -149,11 +150,16 @@ template <typename T> struct any_length {
   const value &given;
 
   template <size_t Length> using array = T[Length];
-  template <size_t Length> operator array<Length> &() const {
-    if (given.bytes > sizeof(T) * Length) warn("create_object gives more than the %zu values of the constructor's array", Length);
-    void *padded = zeroed(sizeof(T) * Length);
-    __builtin_memcpy(padded, given.data, given.bytes < sizeof(T) * Length ? given.bytes : sizeof(T) * Length);
-    return *static_cast<array<Length> *>(padded);
+  template <size_t Length> operator array<Length> &() const { return *static_cast<array<Length> *>(padded(Length)); }
+
+  template <size_t Length> operator std::array<T, Length> &() const {
+    return *static_cast<std::array<T, Length> *>(padded(Length));
+  }
+
+  void *padded(size_t length) const {
+    const size_t bytes = sizeof(T) * length;
+    if (given.bytes > bytes) warn("create_object gives more than the %zu values of the constructor's array", length);
+    return __builtin_memcpy(zeroed(bytes), given.data, given.bytes < bytes ? given.bytes : bytes);
   }
 };
 

@@ -32,8 +32,12 @@ ESPALIER_STREAM_NAMES(acc32)
 ESPALIER_STREAM_NAMES(acc48)
 ESPALIER_STREAM_NAMES(acc64)
 ESPALIER_STREAM_NAMES(acc80)
+// AMD's DSP library declares, for each generation, the names that only the other has.
+#if __AIE_ARCH__ == 10
 ESPALIER_STREAM_NAMES(cacc48)
+#else
 ESPALIER_STREAM_NAMES(cacc64)
+#endif
 ESPALIER_STREAM_NAMES(cacc80)
 ESPALIER_STREAM_NAMES(accfloat)
 ESPALIER_STREAM_NAMES(caccfloat)

@@ -42,6 +42,9 @@ struct complex {
   constexpr complex& operator>>=(int shift) { return *this = *this >> shift; }
   constexpr complex& operator+=(complex other) { return *this = *this + other; }
   constexpr complex& operator-=(complex other) { return *this = *this - other; }
+  constexpr complex& operator+=(Part other) { return real += other, *this; }
+  constexpr complex& operator-=(Part other) { return real -= other, *this; }
+  constexpr complex& operator*=(Part other) { return *this = *this * other; }
   constexpr complex& operator*=(complex other) { return *this = *this * other; }
 
   /// Widening needs no cast.
@@ -117,6 +120,7 @@ using int4 = espalier::types::nibble<true>;
 using uint4 = espalier::types::nibble<false>;
 using cint16_t = cint16;
 using cint32_t = cint32;
+using cint64_t = cint64;
 using cfloat_t = cfloat;
 using int4_t = int4;
 using uint4_t = uint4;

@@ -55,3 +55,14 @@ ESPALIER_EACH_VECTOR(ESPALIER_SRS_TO)
   }
 ESPALIER_EACH_ACCUMULATOR(ESPALIER_UPS_TO)
 #undef ESPALIER_UPS_TO
+
+/// Floors, and saturates.
+ESPALIER_INLINE v16int32 bfloat16_to_int(const v16bfloat16& vector, int shift) {
+  constexpr auto body = [](const v16bfloat16& vector, int shift) {
+    v16int32 whole;
+    for (unsigned i = 0; i < 16; ++i)
+      whole[i] = espalier::clamp_whole<int32>(__builtin_floor(float(vector[i]) * espalier::power_of_two(shift)));
+    return whole;
+  };
+  return espalier::cost::op<espalier::cost::Unit::Srs>(body, vector, shift);
+}
