@@ -73,7 +73,11 @@ pub fn flush_all() -> Result<()> {
 
 impl Source for InputFile {
     fn next_beat(&mut self) -> Result<Option<Beat>> {
-        Ok(self.0.next_beat()?.map(|plio::Beat { data, words, last, stall }| Beat { data, words, last, stall }))
+        let beat = self.0.next_beat()?;
+        if let Some(warning) = self.0.take_warning() {
+            crate::warnings::add(&warning);
+        }
+        Ok(beat.map(|plio::Beat { data, words, last, stall }| Beat { data, words, last, stall }))
     }
 }
 

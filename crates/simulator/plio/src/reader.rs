@@ -12,6 +12,8 @@ use crate::{Beat, Layout, is_csv, text};
 pub struct Reader {
     layout: Layout,
     format: Format,
+    first_joined: Option<Error>,
+    warned: bool,
 }
 
 enum Format {
@@ -32,13 +34,20 @@ impl Reader {
         } else {
             Format::Text(Lines::open(path)?)
         };
-        Ok(Self { layout, format })
+        Ok(Self { layout, format, first_joined: None, warned: false })
+    }
+
+    /// Tells once that short lines were joined.
+    pub fn take_warning(&mut self) -> Option<String> {
+        let fault = self.first_joined.as_ref().filter(|_| !self.warned)?;
+        self.warned = true;
+        Some(format!("{fault}; short lines are joined"))
     }
 
     /// `None` at the end of the file.
     pub fn next_beat(&mut self) -> Result<Option<Beat>> {
         match &mut self.format {
-            Format::Text(lines) => text::next_beat(lines, self.layout),
+            Format::Text(lines) => text::next_beat(lines, self.layout, &mut self.first_joined),
             Format::Csv(lines, table) => table.next_beat(lines),
             Format::Binary(path, file) => next_binary_beat(path, file, self.layout),
         }

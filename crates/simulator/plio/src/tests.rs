@@ -67,6 +67,14 @@ fn text_as_people_save_it_reads_like_a_clean_file() {
 }
 
 #[test]
+fn short_lines_are_joined_where_they_add_up_to_a_beat() {
+    let expected = vec![beat(0x0004_0003_0002_0001, 2, false), beat(0x0008_0007_0006_0005, 2, false)];
+    assert_eq!(read("in.txt", "1 2\n3 4\n5\n6 7 8", layout(Int16, 64)), Ok(expected));
+    let lost_value = read("in.txt", "1 2 3\n5 6 7 8", layout(Int16, 64)).unwrap_err();
+    assert!(lost_value.message.contains(":1: a 64-bit PLIO takes 4 int16 values on each line, but there are 3"));
+}
+
+#[test]
 fn csv_repeats_stalls_and_keeps() {
     let repeated = beat(0x8_0000_0007, 2, false);
     let expected = Ok(vec![Beat { stall: 21, ..repeated }, repeated, beat(9, 1, true)]);

@@ -111,9 +111,6 @@ fn bad_index(node: Id, list: &str, index: i64, count: usize) -> String {
 unsafe extern "C" fn espalier_attribute(object: u32, key: *const c_char, describe: Describer) -> *mut usize {
     // SAFETY: see the module above.
     let name = unsafe { text(key) }.into_owned();
-    if object == 0 {
-        refuse(&format!("the {} of a kernel is set before its create()", name.replace('_', " ")));
-    }
     let new = || Attribute { key: key as usize, describe, value: Box::new(0) };
     &raw mut *collector().attributes.entry((object, name)).or_insert_with(new).value
 }
