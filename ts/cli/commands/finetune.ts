@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import type { PruneOptions } from '../../pruner/search/options';
 import { pruneAndFinetune } from '../../pruner/search';
+import type { PruneOptions } from '../../pruner/search/options';
 import { type FinetuneOptions, finetune } from '../../pruner/train';
 import { EspalierError } from '../../support/errors';
 import { execute, type Outcome } from '../../support/execute';

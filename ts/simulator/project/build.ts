@@ -4,8 +4,9 @@ import { dirname, join, resolve } from 'node:path';
 import { listOf } from '../../support/checks';
 import { EspalierError, fileError } from '../../support/errors';
 import { readText } from '../../support/files';
-import { cached, hashOf } from '../toolchain/cache';
+import { hashOf } from '../toolchain/cache';
 import type { Project } from '../toolchain/compile';
+import { usersFiles } from '../toolchain/dependencies';
 import { displayPath } from '../toolchain/diagnostics';
 import { graphFlavor, kernelFlavor, precompiledFlags, type Target } from '../toolchain/flavor';
 import { linkGroups, linkKernelLibraries } from '../toolchain/kernel-library';
@@ -14,7 +15,7 @@ import { groupBySource, type KernelCode, kernelName } from '../toolchain/kernel-
 import type { LoopReport } from '../toolchain/kernel-timing';
 import { findCompiler, together } from '../toolchain/tools';
 import { findDevice } from './device';
-import { buildGraphLibrary, type GraphLibrary } from './graph-library';
+import { buildGraphLibrary, type GraphLibrary, listContents } from './graph-library';
 import type { BuildSettings, SimulationMode } from './options';
 import { askRunner, runnerIdentity } from './runner';
 
@@ -54,7 +55,7 @@ export interface Build {
   mode: SimulationMode;
   graphFile: string;
   design: Design;
-  /** The user's files that were read. */
+  /** The user's files that were read or found, by absolute paths that may lead through links. */
   sources: string[];
   ports: PortFile[];
   loops: LoopReport[];
@@ -67,9 +68,10 @@ export interface Build {
 type Checked = Build['placed'] & Pick<Build, 'ports'> & { cores: string[][] };
 
 const DEFAULT_DEVICE = 'vc1902';
+const CHECKS_COUNT = 'with clang++, the memory check adds to the cycles; take them from a run without it';
 
 export async function build(settings: BuildSettings): Promise<Build> {
-  const { mode = 'timed', device = DEFAULT_DEVICE, home = '.', onProgress } = settings;
+  const { mode = 'timed', device = DEFAULT_DEVICE, home = '.', cwd, onProgress } = settings;
   const graphFile = resolve(settings.graph);
   const found = await stat(graphFile).catch((error) => Promise.reject(fileError(settings.graph, error)));
   if (found.isDirectory()) throw new EspalierError('INVALID_ARGUMENT', `${settings.graph}: is a folder, not a file`);
@@ -107,9 +109,10 @@ export async function build(settings: BuildSettings): Promise<Build> {
     (signal) => precompiledFlags(compiler, flavor, signal),
   ])) as [GraphLibrary];
 
+  const contents = await listContents(graphFile, graphLibrary, { signal: settings.signal, cwd });
   const definesOf = (kernel: KernelCode): string[] => definesFor(kernelName(kernel), settings.kernelDefines);
   const folders = [resolve(home), dirname(graphFile), ...project.include];
-  const sources = await groupBySource(graphLibrary.value.kernels, folders, definesOf, graphFile);
+  const sources = await groupBySource(contents.kernels, folders, definesOf, graphFile);
   const kernelBuild = {
     project,
     flavor,
@@ -125,7 +128,7 @@ export async function build(settings: BuildSettings): Promise<Build> {
     ),
   );
   const link = async (groups: KernelObject[][]): Promise<Design['entries']> => {
-    const libraries = await linkKernelLibraries(groups, kernelBuild, graphLibrary.value.tables, settings.signal);
+    const libraries = await linkKernelLibraries(groups, kernelBuild, contents.tables, settings.signal);
     const entries = objects.flatMap((object, index) => {
       const library = libraries[groups.findIndex((group) => group.includes(object))] ?? '';
       const place = { source: displayPath(object.source), library, table: object.table };
@@ -150,24 +153,26 @@ export async function build(settings: BuildSettings): Promise<Build> {
     heapBytes: settings.heapSize,
     memoryCheck: target.memoryCheck,
   };
-  const checked = await cached(['check', design, salt], settings.signal, async () => ({
-    value: await askRunner<Checked>({ action: 'check', ...design }, settings.signal),
-  }));
-  const { ports, cores, ...placed } = checked.value;
+  const checked = await askRunner<Checked>({ action: 'check', ...design }, settings.signal, cwd);
+  const { ports, cores, ...placed } = checked;
   const runsOn = (core: string[], object: KernelObject): boolean =>
     core.some((key) => design.entries[key]?.table === object.table);
   const joined = linkGroups(objects, (one, other) => cores.some((core) => runsOn(core, one) && runsOn(core, other)));
   if (joined.length < apart.length) design.entries = await link(joined);
-  const read = await existing([graphLibrary, ...objects].flatMap(({ inputs }) => inputs));
+  const read = await usersFiles(
+    [graphLibrary, ...objects].flatMap(({ inputs }) => inputs),
+    compiler,
+  );
+  const checksCount = target.timed && target.memoryCheck && compiler.family === 'clang';
   return {
-    key: checked.key,
+    key: hashOf([design, checked, salt]),
     mode,
     graphFile,
     design,
     sources: read,
     ports,
     loops: objects.flatMap(({ value }) => value.loops),
-    warnings: [...new Set(objects.flatMap(({ value }) => value.warnings))],
+    warnings: [...new Set(objects.flatMap(({ value }) => value.warnings)), ...(checksCount ? [CHECKS_COUNT] : [])],
     placed,
   };
 }
@@ -179,18 +184,6 @@ function definesFor(name: string, byKernel: Record<string, string[]> = {}): stri
   return Object.entries(byKernel)
     .filter(named)
     .flatMap(([, defines]) => defines);
-}
-
-async function existing(paths: string[]): Promise<string[]> {
-  const found = await Promise.all(
-    [...new Set(paths)].map((path) =>
-      stat(path).then(
-        (file) => file.isFile() && resolve(path),
-        () => false as const,
-      ),
-    ),
-  );
-  return [...new Set(found.filter((path) => path !== false))];
 }
 
 /** Copies a build's libraries out of the cache, which may drop them, and gives the build that uses the copies. */

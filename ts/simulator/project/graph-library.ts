@@ -18,15 +18,17 @@ import { type Flavor, precompiledFlags } from '../toolchain/flavor';
 import type { GlobalTable } from '../toolchain/kernel-library';
 import type { KernelCode } from '../toolchain/kernel-sources';
 import { nm } from '../toolchain/symbols';
-import { askRunner, runnerIdentity } from './runner';
+import { askRunner } from './runner';
 
-interface Contents {
+/** What the graph's constructors declare. */
+export interface GraphContents {
   kernels: KernelCode[];
   tables: GlobalTable[];
-  hasMain: boolean;
 }
 
-export interface GraphLibrary extends Entry<Contents> {
+type Definition = [offset: number, type: string, name: string];
+
+export interface GraphLibrary extends Entry<{ definitions: Definition[]; hasMain: boolean }> {
   path: string;
 }
 
@@ -55,7 +57,7 @@ async function buildOnce(
   work: { signal: AbortSignal; onCompile: () => void },
 ): Promise<GraphLibrary> {
   const { signal } = work;
-  const entry = await cached(['graph', graph, project, flavor, await runnerIdentity()], signal, async (folder) => {
+  const entry = await cached(['graph library', graph, project, flavor], signal, async (folder) => {
     work.onCompile();
     const [object, dependencies, library] = [join(folder, 'graph.o'), join(folder, 'graph.d'), join(folder, LIBRARY)];
     const precompiled = await precompiledFlags(project.compiler, flavor, signal);
@@ -78,7 +80,9 @@ async function buildOnce(
     });
     await linkWithStubs(project, object, library, signal);
     await rm(object);
-    return { value: await listContents(graph, library, signal), inputs: await inputsOf(dependencies, project) };
+    const definitions = await definitionsIn(library, signal);
+    const hasMain = definitions.some(([, , name]) => /^_?main$/.test(name));
+    return { value: { definitions, hasMain }, inputs: await inputsOf(dependencies, project) };
   });
   return { ...entry, path: join(entry.folder, LIBRARY) };
 }
@@ -107,13 +111,24 @@ async function unresolvedSymbols(library: string, signal: AbortSignal): Promise<
   return symbols.filter((symbol) => !/^_?(espalier|__ubsan)_/.test(symbol));
 }
 
-async function listContents(graph: string, library: string, signal: AbortSignal): Promise<Contents> {
-  type Listed = { kernels: KernelCode[]; tables: { offset: number; hex: string }[] };
-  const { kernels, tables } = await askRunner<Listed>({ action: 'list', graph: displayPath(graph), library }, signal);
+async function definitionsIn(library: string, signal: AbortSignal): Promise<Definition[]> {
   const symbols = (await nm(['-C', '--defined-only', library], signal)).matchAll(/^([0-9a-f]+) (\w) (.*)$/gm);
-  const byOffset = new Map(
-    [...symbols].map(([, offset = '', type, name = '']) => [Number.parseInt(offset, 16), { type, name }]),
-  );
+  // Instances of the standard library's templates are most of a library, and never a kernel or a table.
+  return [...symbols]
+    .map(([, offset = '', type = '', name = '']): Definition => [Number.parseInt(offset, 16), type, name])
+    .filter(([, , name]) => !/^(std|__gnu_cxx)::/.test(functionName(name)));
+}
+
+/** Runs the graph's constructors. They may read any file or variable, so what they declare is never cached. */
+export async function listContents(
+  graph: string,
+  { path: library, value }: GraphLibrary,
+  { signal, cwd }: { signal?: AbortSignal; cwd?: string },
+): Promise<GraphContents> {
+  type Listed = { kernels: KernelCode[]; tables: { offset: number; hex: string }[] };
+  const request = { action: 'list' as const, graph: displayPath(graph), library };
+  const { kernels, tables } = await askRunner<Listed>(request, signal, cwd);
+  const byOffset = new Map(value.definitions.map(([offset, type, name]) => [offset, { type, name }]));
   const named = (kernel: KernelCode): KernelCode => {
     if (kernel.offset === 0) return kernel;
     const symbol = byOffset.get(kernel.offset);
@@ -125,11 +140,7 @@ async function listContents(graph: string, library: string, signal: AbortSignal)
     const { type, name = '' } = byOffset.get(offset) ?? {};
     return type !== 't' && /^[\w:]+$/.test(name) ? [{ symbol: variableSymbol(name), hex }] : [];
   });
-  return {
-    kernels: kernels.map(named),
-    tables: defined,
-    hasMain: [...byOffset.values()].some(({ name }) => /^_?main$/.test(name)),
-  };
+  return { kernels: kernels.map(named), tables: defined };
 }
 
 /** The symbol by which another file would refer to the variable. A constant's own is local, and differs. */

@@ -57,6 +57,8 @@ export interface BuildSettings extends BuildOptions, Pick<SystemOptions, 'host'>
   gdb?: boolean;
   /** Where sources are sought first, in place of the working directory. */
   home?: string;
+  /** The working directory of the graph's constructors. */
+  cwd?: string;
 }
 
 export interface RunSettings extends RunOptions, LongWork {

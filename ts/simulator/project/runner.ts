@@ -6,7 +6,7 @@ import type { Duplex } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
 import { abortedError, type ErrorCode, EspalierError, throwIfAborted } from '../../support/errors';
 import { nativeFile, RUNNER_FILE_NAME } from '../../support/installation';
-import { findCompiler } from '../toolchain/tools';
+import { compilerCommands } from '../toolchain/tools';
 import { forkRunner, type Kill, type Listener, type Order } from './fork-server';
 import type { RunSettings } from './options';
 import type { SimulationResult } from './result';
@@ -55,12 +55,12 @@ export async function runnerIdentity(): Promise<string> {
 }
 
 /** Puts a question about a graph that needs no run. What the graph prints meanwhile is shown only on a failure. */
-export async function askRunner<T>(request: Request, signal: AbortSignal | undefined): Promise<T> {
+export async function askRunner<T>(request: Request, signal: AbortSignal | undefined, cwd?: string): Promise<T> {
   let printed = '';
   const onOutput = (text: string): void => {
     printed = (printed + text).slice(-2000);
   };
-  const ending = await startRunner({ timeoutSeconds: ELABORATION_SECONDS, ...request }, { signal, onOutput });
+  const ending = await startRunner({ timeoutSeconds: ELABORATION_SECONDS, ...request }, { signal, onOutput, cwd });
   const { answer } = ending;
   if (answer?.error) throw new EspalierError(answer.error.code, answer.error.message);
   if (answer && !answer.report) return answer as T;
@@ -80,7 +80,7 @@ export async function startRunner(request: Request, launch: Launch): Promise<End
     stdout: onOutput ? 'listener' : (launch.stdout ?? 'stderr'),
     stderr: onOutput ? 'listener' : 'stderr',
   };
-  const compiler = await findCompiler().catch(() => undefined);
+  const hasSystemLibrary = await usesSystemCompiler();
   throwIfAborted(signal);
   return new Promise((done, fail) => {
     const timers: NodeJS.Timeout[] = [];
@@ -131,10 +131,23 @@ export async function startRunner(request: Request, launch: Launch): Promise<End
     };
     const kill = launch.debugger
       ? debugRunner(launch.debugger, order, listener)
-      : forkRunner(order, /^(\/usr)?\/bin\//.test(compiler?.command[0] ?? ''), listener);
+      : forkRunner(order, hasSystemLibrary, listener);
     signal?.addEventListener('abort', abort);
     if (request.timeoutSeconds) killAfter(request.timeoutSeconds * 1000 + TIMEOUT_GRACE_MILLISECONDS);
   });
+}
+
+let systemCompiler: { setting: string; isUsed: Promise<boolean> } | undefined;
+
+function usesSystemCompiler(): Promise<boolean> {
+  const setting = `${process.env.CXX}\0${process.env.PATH}`;
+  if (systemCompiler?.setting !== setting) {
+    const isUsed = compilerCommands()
+      .next()
+      .then(({ value }) => /^(\/usr)?\/bin\//.test(value?.[0] ?? ''));
+    systemCompiler = { setting, isUsed };
+  }
+  return systemCompiler.isUsed;
 }
 
 /** The debugger starts the runner itself, on this process's terminal. */

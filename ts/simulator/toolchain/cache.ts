@@ -1,10 +1,14 @@
 // The build cache. An entry is a folder that never changes, named by a hash of the step and of every file it read.
 // Entries appear by rename, so any number of processes may share the cache.
-import { createHash, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { mkdir, readdir, readFile, rename, rm, stat, utimes, writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { fileError, throwIfAborted, toEspalierError } from '../../support/errors';
+import { changedSince, hashOf, type KnownHash, knownHashes, rememberHashes } from '../../support/file-hash';
+import { filesRead, type Input, stateOfInputs } from './inputs';
+
+export { hashFile, hashOf } from '../../support/file-hash';
 
 const LAYOUT = 'build-v1';
 const DEFAULT_LIMIT_MEGABYTES = 2048;
@@ -15,8 +19,14 @@ const TRIM_INTERVAL_MILLISECONDS = 60_000;
 /** What a step leaves beside its files. */
 export interface Made<T> {
   value: T;
-  /** The files that it read, and those whose appearance would change it. */
-  inputs?: string[];
+  /** The files that it read, and the searches that it made. */
+  inputs?: Input[];
+}
+
+/** What a step depended on when it last ran. */
+interface Index {
+  inputs: Input[];
+  hashes: KnownHash[];
 }
 
 export interface Entry<T> extends Required<Made<T>> {
@@ -29,15 +39,6 @@ export function cacheFolder(): string {
   return resolve(ESPALIER_CACHE_DIR || join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'espalier'), LAYOUT);
 }
 
-export function hashOf(value: unknown): string {
-  const content = value instanceof Uint8Array ? value : JSON.stringify(value);
-  return createHash('sha256').update(content).digest('hex').slice(0, 32);
-}
-
-export function hashFile(path: string): Promise<string | null> {
-  return readFile(path).then(hashOf, () => null);
-}
-
 const underWay = new Map<string, Promise<Entry<unknown>>>();
 
 /** Gives the entry of `step` for the present content of its inputs. `make` fills a folder where there is none. */
@@ -48,7 +49,7 @@ export async function cached<T>(
 ): Promise<Entry<T>> {
   const root = cacheFolder();
   const stepKey = hashOf(step);
-  const index = join(root, `${stepKey}.inputs`);
+  const index = join(root, `${stepKey}.index`);
   for (;;) {
     const found = await lookUp<T>(root, stepKey, index);
     if (found) return found;
@@ -75,13 +76,14 @@ function untilSettled(promise: Promise<unknown>, signal: AbortSignal | undefined
   });
 }
 
-async function entryKey(stepKey: string, inputs: string[]): Promise<string> {
-  return hashOf([stepKey, inputs, await Promise.all(inputs.map(hashFile))]);
+async function entryKey(stepKey: string, inputs: Input[]): Promise<string> {
+  return hashOf([stepKey, inputs, await stateOfInputs(inputs)]);
 }
 
 async function lookUp<T>(root: string, stepKey: string, index: string): Promise<Entry<T> | undefined> {
   try {
-    const inputs: string[] = JSON.parse(await readFile(index, 'utf8'));
+    const { inputs, hashes }: Index = JSON.parse(await readFile(index, 'utf8'));
+    rememberHashes(hashes);
     const key = await entryKey(stepKey, inputs);
     const folder = join(root, key);
     const { value, files } = JSON.parse(await readFile(join(folder, 'entry.json'), 'utf8'));
@@ -113,17 +115,9 @@ async function create<T>(
   try {
     const started = Date.now();
     const { value, inputs = [] } = await make(staged);
-    // A file that was saved during the step may not be what the compiler saw.
-    const contentKey = await entryKey(stepKey, inputs);
-    const changes = await Promise.all(
-      inputs.map((path) =>
-        stat(path).then(
-          ({ ctimeMs }) => ctimeMs,
-          () => 0,
-        ),
-      ),
-    );
-    const key = changes.some((time) => time > started + 1 && time <= Date.now()) ? hashOf(staged) : contentKey;
+    const contentKey = await entryKey(stepKey, inputs).catch(() => undefined);
+    // A file that was saved during the step may not be what the compiler saw. No look-up finds such an entry.
+    const key = contentKey && !(await changedSince(started, filesRead(inputs))) ? contentKey : hashOf(staged);
     const files = await sizesIn(staged);
     await writeFile(join(staged, 'entry.json'), JSON.stringify({ value, files }));
     const folder = join(root, key);
@@ -133,8 +127,8 @@ async function create<T>(
       if (!(await stat(join(folder, 'entry.json')).catch(() => undefined))?.size) await remove(root, key);
       await rename(staged, folder).catch(() => stat(folder).catch(() => Promise.reject(error)));
     });
-    await writeFile(`${staged}.inputs`, JSON.stringify(inputs));
-    await rename(`${staged}.inputs`, index);
+    await writeFile(`${staged}.index`, JSON.stringify({ inputs, hashes: knownHashes(filesRead(inputs)) }));
+    await rename(`${staged}.index`, index);
     await trim(root).catch(() => undefined);
     return { key, folder, inputs, value };
   } catch (error) {
@@ -142,6 +136,12 @@ async function create<T>(
   } finally {
     await rm(staged, { recursive: true, force: true });
   }
+}
+
+/** Tells the cache that the entries with these files are still in use. */
+export async function keepCached(paths: string[]): Promise<void> {
+  const now = new Date();
+  await Promise.allSettled(paths.map((path) => utimes(dirname(path), now, now)));
 }
 
 async function sizesIn(folder: string): Promise<[string, number][]> {

@@ -1,10 +1,12 @@
 // Runs the compiler on a user's sources, and notes what it read.
-import { readFile, writeFile } from 'node:fs/promises';
-import { dirname, join, resolve, sep } from 'node:path';
+import { writeFile } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
 import { EspalierError } from '../../support/errors';
 import { cached, type Entry } from './cache';
+import { dependenciesIn } from './dependencies';
 import { compileError } from './diagnostics';
 import { headerFolder, headersKey } from './headers';
+import type { Input } from './inputs';
 import { type Compiler, findCompiler, runTool, together } from './tools';
 
 /** How all the sources of a project are compiled. */
@@ -27,9 +29,12 @@ export function linkFlags(): string[] {
   return process.platform === 'darwin' ? ['-shared', '-undefined', 'dynamic_lookup'] : ['-shared', '-Wl,-Bsymbolic'];
 }
 
-export function searchFlags({ include, fallbackInclude }: Project): string[] {
+/** Goes with `dependencyFlags`. */
+export function searchFlags({ compiler, include, fallbackInclude }: Project): string[] {
   const quoted = [...include, ...fallbackInclude].flatMap((folder) => ['-iquote', folder]);
-  return [...quoted, ...include.map((folder) => `-I${folder}`)];
+  // A folder from the environment may hold a header that the precompiled one includes, which g++ would not list.
+  const listsAll = compiler.family === 'gcc' && compiler.addedFolders.length > 0;
+  return [...quoted, ...include.map((folder) => `-I${folder}`), ...(listsAll ? ['-fpch-deps'] : [])];
 }
 
 /** Macros go in a header of their own after the precompiled one, which they then neither disturb nor invalidate. */
@@ -47,26 +52,14 @@ export async function defineFlags(defines: string[], folder: string): Promise<st
 }
 
 export function dependencyFlags(file: string): string[] {
-  return ['-MMD', '-MT', 'target', '-MF', file];
+  return ['-MD', '-MT', 'target', '-MF', file];
 }
 
-/** The user's files that a compile read, and the places where a new file would hide one of them. */
-export async function inputsOf(dependencyFile: string, project: Project): Promise<string[]> {
-  const rule = (await readFile(dependencyFile, 'utf8')).replace(/^target:/, '').replace(/\\\n/g, ' ');
-  const words = rule.match(/(?:\\ |[^ \n])+/g) ?? [];
-  const paths = words.map((word) => word.replace(/\\([ #])/g, '$1').replaceAll('$$', '$'));
-  const ours = [headerFolder, dirname(dirname(dependencyFile))];
-  const read = paths.filter((path) => !ours.some((folder) => resolve(path).startsWith(folder + sep)));
-  const searched = [...new Set([...read.map(dirname), ...project.include, ...project.fallbackInclude])];
-  const rivals = read.flatMap((path) => {
-    const names = searched.filter((folder) => path.startsWith(folder + sep)).map((folder) => path.slice(folder.length));
-    return names.flatMap((name) => searched.map((folder) => folder + name));
-  });
-  return [...new Set([...read, ...(rivals.length <= MOST_RIVALS ? rivals : [])])];
+/** What a compile with `dependencyFlags` depended on. The file must lie in the step's own folder. */
+export function inputsOf(dependencyFile: string, { compiler, include, fallbackInclude }: Project): Promise<Input[]> {
+  const covered = [headerFolder, dirname(dirname(dependencyFile))];
+  return dependenciesIn(dependencyFile, { compiler, folders: [...include, ...fallbackInclude], covered });
 }
-
-/** Each costs a look-up on every run, which a large library of headers would make slow. */
-const MOST_RIVALS = 2000;
 
 export interface LibraryRequest {
   sources: string[];

@@ -3,7 +3,7 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { cached } from './cache';
-import { runCompiler } from './compile';
+import { dependencyFlags, inputsOf, runCompiler } from './compile';
 import { headerFolder, headersKey } from './headers';
 import { timingFlags } from './kernel-timing';
 import type { Compiler } from './tools';
@@ -48,7 +48,7 @@ export async function graphFlavor(compiler: Compiler, target: Target): Promise<F
 
 export async function kernelFlavor(compiler: Compiler, target: Target): Promise<Flavor> {
   const { family } = compiler;
-  const wholeMoves = family === 'gcc' && compiler.major >= 12 ? ['-mmove-max=512', '-mstore-max=512'] : [];
+  const wholeMoves = family === 'gcc' ? ['-mmove-max=512', '-mstore-max=512'] : [];
   const wholeVectors = ['-mprefer-vector-width=512', ...wholeMoves];
   const native = process.arch === 'x64' ? ['-march=native', ...wholeVectors] : [];
   const asanSettings = ASAN_SETTINGS.flatMap((setting) =>
@@ -97,8 +97,9 @@ export async function precompiledFlags(compiler: Compiler, flavor: Flavor, signa
     await writeFile(join(staged, 'prelude.h'), '#include <adf/prelude.h>\n');
     const files = ['-x', 'c++-header', join(headerFolder, 'adf', 'prelude.h'), '-o', join(staged, 'prelude.h.gch')];
     const extra = isClang ? ['-Xclang', '-fno-pch-timestamp', '-fpch-instantiate-templates'] : [];
-    await runCompiler(compiler, [...flavor.flags, ...extra, '-c', ...files], signal);
-    return { value: null };
+    const rule = join(staged, 'prelude.d');
+    await runCompiler(compiler, [...flavor.flags, ...extra, ...dependencyFlags(rule), '-c', ...files], signal);
+    return { value: null, inputs: await inputsOf(rule, { compiler, include: [], fallbackInclude: [], define: [] }) };
   });
   const header = join(folder, 'prelude.h');
   return [...flavor.flags, ...(isClang ? ['-include-pch', `${header}.gch`] : ['-include', header])];

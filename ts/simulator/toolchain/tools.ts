@@ -6,13 +6,19 @@ import { access, realpath, stat } from 'node:fs/promises';
 import { delimiter, resolve } from 'node:path';
 import { threadsFor } from '../../support/budget';
 import { abortedError, EspalierError, throwIfAborted } from '../../support/errors';
+import { hashOf, stateOf, statOrNothing } from '../../support/file-hash';
+import {
+  type CompilerFacts,
+  factsOf,
+  foldersFromEnvironment,
+  PROBE_ARGUMENTS,
+  programsOf,
+  withoutPlace,
+} from './compiler-facts';
 
-export interface Compiler {
+export interface Compiler extends CompilerFacts {
   /** The program, and any arguments that `CXX` gives it. */
   command: [string, ...string[]];
-  family: 'gcc' | 'clang';
-  /** The first number of its version. */
-  major: number;
   /** Changes whenever the same command could give other code. */
   identity: string;
 }
@@ -23,40 +29,56 @@ export interface ToolResult {
   stderr: string;
 }
 
-const compilers = new Map<string, Promise<Compiler>>();
+/** Older ones cannot compile the `aie::` headers. */
+const OLDEST_GCC = 12;
+const USUAL_COMPILERS = ['g++', 'g++-15', 'g++-14', 'g++-13', 'g++-12', 'clang++'];
+const WHAT_TO_INSTALL = `install g++ ${OLDEST_GCC} or clang++ 14 or later (on Ubuntu 22.04, "apt install g++-12"; on later systems, "apt install g++")`;
 
-/** `CXX`, or else g++, or else clang++. */
-export function findCompiler(): Promise<Compiler> {
-  const key = `${process.env.CXX}\0${process.env.PATH}`;
-  const found = compilers.get(key) ?? searchCompiler(process.env.CXX?.trim());
-  compilers.set(key, found);
-  found.catch(() => compilers.delete(key));
-  return found;
-}
+/** By command, unless it is a wrapper, which may choose another compiler at any time. */
+const probed = new Map<string, { setting: string; programs: string[]; states: string; compiler: Compiler }>();
 
-async function searchCompiler(chosen: string | undefined): Promise<Compiler> {
-  const candidates = chosen ? [[chosen], chosen.split(/\s+/)] : [['g++'], ['clang++']];
-  for (const [name = '', ...args] of candidates) {
-    const path = await findProgram(name);
-    if (!path) continue;
-    const real = await realpath(path);
-    const { size, mtimeMs } = await stat(real);
-    const command: Compiler['command'] = [path, ...args];
-    return { command, ...(await versionOf(command)), identity: [real, size, mtimeMs, ...args].join(' ') };
+/** `CXX`, or else the first of the usual compilers that is new enough. */
+export async function findCompiler(): Promise<Compiler> {
+  const chosen = process.env.CXX?.trim();
+  let lack = chosen ? `CXX is "${chosen}", but there is no such program` : 'no C++ compiler was found';
+  for await (const command of compilerCommands()) {
+    const compiler = await probe(command);
+    if (compiler.family !== 'gcc' || compiler.major >= OLDEST_GCC) return compiler;
+    lack = `${command.join(' ')} is g++ ${compiler.major}, which is too old`;
   }
-  throw new EspalierError(
-    'MISSING_TOOL',
-    chosen
-      ? `CXX is "${chosen}", but there is no such program`
-      : 'no C++ compiler was found: install g++ 12 or clang++ 14 or later (on Debian and Ubuntu, "apt install g++")',
-  );
+  throw new EspalierError('MISSING_TOOL', `${lack}: ${WHAT_TO_INSTALL}`);
 }
 
-async function versionOf(command: Compiler['command']): Promise<Pick<Compiler, 'family' | 'major'>> {
-  const { stdout } = await runTool([...command, '-x', 'c++', '-E', '-dM', '/dev/null']);
-  const family = /__clang_major__/.test(stdout) ? 'clang' : 'gcc';
-  const major = (family === 'clang' ? /__clang_major__ (\d+)/ : /__GNUC__ (\d+)/).exec(stdout)?.[1];
-  return { family, major: Number(major ?? 0) };
+export async function* compilerCommands(): AsyncGenerator<Compiler['command'], undefined> {
+  const chosen = process.env.CXX?.trim();
+  for (const [name = '', ...args] of chosen ? [[chosen], chosen.split(/\s+/)] : USUAL_COMPILERS.map((one) => [one])) {
+    const path = await findProgram(name);
+    if (path) yield [path, ...args];
+  }
+}
+
+async function probe(command: Compiler['command']): Promise<Compiler> {
+  const real = await realpath(command[0]);
+  const setting = JSON.stringify([real, foldersFromEnvironment(), process.env]);
+  const known = probed.get(command.join(' '));
+  if (known?.setting === setting && known.states === (await statesOf(known.programs))) return known.compiler;
+
+  const { ok, stdout, stderr } = await spawnTool([...command, ...PROBE_ARGUMENTS], undefined);
+  if (!ok) throw new EspalierError('MISSING_TOOL', `${command.join(' ')} cannot compile C++: ${stderr.trim()}`);
+  const facts = factsOf(stdout, stderr);
+  const behind = await Promise.all(programsOf(stderr).map(async (name) => realpath((await findProgram(name)) ?? real)));
+  const programs = [real, ...behind];
+  // A copy of the same compiler on another machine may share the cache, so only sizes and dates count here.
+  const builds = (await Promise.all(programs.map(statOrNothing))).map((file) => [file?.size, file?.mtimeMs]);
+  const identity = hashOf([command.slice(1), programs, builds, facts, stdout.split('\n').sort(), withoutPlace(stderr)]);
+  const compiler = { command, ...facts, identity };
+  if (behind[0] === real)
+    probed.set(command.join(' '), { setting, programs, states: await statesOf(programs), compiler });
+  return compiler;
+}
+
+async function statesOf(paths: string[]): Promise<string> {
+  return (await Promise.all(paths.map(statOrNothing))).map((file) => file && stateOf(file)).join();
 }
 
 export async function findProgram(name: string): Promise<string | undefined> {
