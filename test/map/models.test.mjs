@@ -39,7 +39,7 @@ test('mapping can be aborted, and refuses what it cannot do', async (t) => {
   };
   await t.throwsAsync(mapModel(path, aborted), { code: 'ABORTED' });
   for (const [options, message] of [
-    [{ tile: 4 }, /unknown option "tile"/],
+    [{ tile: 4 }, /no option "tile"/],
     [{ tiles: 0 }, /tiles/],
     [{ tiles: 305 }, /ve2802 has 1 to 304/],
     [{ verify: 1 }, /needs samples/],

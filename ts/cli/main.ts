@@ -1,36 +1,13 @@
 #!/usr/bin/env node
-import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
-import { Command, CommanderError } from 'commander';
+import { CommanderError } from 'commander';
 import { printJsonError, reportFailure } from '../support/execute';
-import { version } from '../support/installation';
-
-const commandFolder = join(__dirname, 'commands');
-
-/** `commands/NAME.ts` exports `register`. Only the command that was asked for is loaded, to keep start-up short. */
-function registerCommands(program: Command, asked: string | undefined): void {
-  const names = readdirSync(commandFolder)
-    .filter((file) => file.endsWith('.js'))
-    .map((file) => file.slice(0, -'.js'.length));
-  for (const name of asked !== undefined && names.includes(asked) ? [asked] : names) {
-    (require(join(commandFolder, name)) as { register(program: Command): void }).register(program);
-  }
-}
-
-function addJsonFlag(command: Command): void {
-  if (command.commands.length === 0) command.option('--json', 'print one JSON object, and all else to standard error');
-  command.commands.forEach(addJsonFlag);
-}
+import { keepPathsAsTyped } from '../support/kinds';
+import { createProgram } from './command';
 
 async function main(args: string[]): Promise<void> {
-  const program = new Command('espalier')
-    .description("Simulates AMD's AI Engine array and prunes ONNX models by channel.")
-    .version(version)
-    .exitOverride();
-  registerCommands(program, args[0]);
-  addJsonFlag(program);
+  keepPathsAsTyped();
   try {
-    await program.parseAsync(args, { from: 'user' });
+    await createProgram(args[0]).parseAsync(args, { from: 'user' });
   } catch (error) {
     const json = args.includes('--json');
     if (!(error instanceof CommanderError)) return reportFailure(error, json);

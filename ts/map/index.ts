@@ -1,9 +1,11 @@
-import type { ModelSource } from '../pruner/model/model';
-import type { MapOptions, MapResult } from './types';
+import { type ModelSource, onModel } from '../pruner/model/model';
+import { MAP_OPTIONS, type MapOptions } from './options';
+import type { MapResult } from './types';
 
-export type { ArrayOptions, MapOptions, MappedLayer, MappedOperator, MapResult } from './types';
+export type { ArrayOptions, MapOptions } from './options';
+export type { MappedLayer, MappedOperator, MapResult } from './types';
 
 /** Quantises a model to int8, lowers it to an array graph, and simulates it. */
-export async function mapModel(source: ModelSource, options: MapOptions = {}): Promise<MapResult> {
-  return (await import('./map.js')).mapModel(source, options);
+export function mapModel(source: ModelSource, options?: MapOptions): Promise<MapResult> {
+  return onModel(source, MAP_OPTIONS, options, async () => (await import('./map.js')).mapModel);
 }

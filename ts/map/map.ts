@@ -1,37 +1,18 @@
-import { z } from 'zod';
-import {
-  chanceWarning,
-  DEFAULT_CALIBRATION_SAMPLES,
-  isHeldOut,
-  type Measure,
-  openDataset,
-  resourcesOf,
-} from '../pruner/data/dataset';
-import { ARRAY_SHAPE, checkShape, dataSource, RUN_SHAPE } from '../pruner/data/validate';
+import { chanceWarning, isHeldOut, type Measure, openDataset, resourcesOf } from '../pruner/data/dataset';
+import { DEFAULT_CALIBRATION_SAMPLES } from '../pruner/data/options';
 import { filesOf, type Model, type ModelSource, nativeOf, withModel } from '../pruner/model/model';
-import { planRecording, TRACE_OPTION_NAMES } from '../simulator/trace/recording';
+import { planRecording } from '../simulator/trace/recording';
 import { runHeavy } from '../support/budget';
 import { EspalierError } from '../support/errors';
 import type { Addon } from '../support/native';
+import type { MapOptions } from './options';
 import { openTarget } from './target';
-import type { MapOptions, MapResult } from './types';
+import type { MapResult } from './types';
 
 /** A loss of score beyond this is worth a word. */
 const USUAL_LOSS = 0.03;
 /** The same for the scores that compare with the float model's own outputs. */
 const USUAL_DRIFT = 0.2;
-
-const traceNames = TRACE_OPTION_NAMES.filter((name) => !name.startsWith('profile'));
-const SHAPE = {
-  ...RUN_SHAPE,
-  ...ARRAY_SHAPE,
-  // The recording checks these itself.
-  ...Object.fromEntries(traceNames.map((name) => [name, z.unknown()])),
-  calib: dataSource,
-  calibLimit: z.int().positive(),
-  seed: z.int().nonnegative(),
-  verify: z.int().nonnegative(),
-};
 
 interface Outcome {
   report: Omit<MapResult, 'quantized' | 'warnings'>;
@@ -45,7 +26,6 @@ interface Datasets {
 }
 
 export async function mapModel(source: ModelSource, options: MapOptions): Promise<MapResult> {
-  checkShape(SHAPE, options);
   const { data, calib, verify, inputShape } = options;
   if (verify && data === undefined && calib === undefined) {
     throw new EspalierError('INVALID_ARGUMENT', 'verifying needs samples: give --data or --calib');

@@ -1,7 +1,5 @@
 import { type Addon, runNative } from '../support/native';
-import type { ArrayOptions } from './types';
-
-export const DEFAULT_DEVICE = 've2802';
+import { type ArrayOptions, DEFAULT_DEVICE } from './options';
 
 /** Its graphs depend on no model, so the latest are placed and routed only once. */
 let latest: { key: string; target: Promise<Addon.NativeTarget> } | undefined;

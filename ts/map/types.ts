@@ -1,30 +1,4 @@
 import type { Metric } from '../pruner/data/dataset';
-import type { DataOptions, DataSource, RunOptions } from '../pruner/data/options';
-import type { TraceOptions } from '../simulator/trace/options';
-
-/** The array that a model is mapped to. */
-export interface ArrayOptions {
-  /** `ve2802` by default; or `vc1902`, or `npu1`. */
-  device?: string;
-  /** The most cores to use: 16 by default. */
-  tiles?: number;
-}
-
-export interface MapOptions
-  extends ArrayOptions,
-    DataOptions,
-    RunOptions,
-    Omit<TraceOptions, 'profile' | 'profileCores'> {
-  /** Every sample of it is run on the simulated array, and scored. */
-  data?: DataSource;
-  /** What the int8 ranges are found on; `data` by default. With neither, the run is timed and computes nothing. */
-  calib?: DataSource;
-  /** 512 by default. */
-  calibLimit?: number;
-  seed?: number;
-  /** Fails unless the array equals a plain int8 reference, bit for bit, on the first so many samples. */
-  verify?: number;
-}
 
 export interface MappedOperator {
   name: string;

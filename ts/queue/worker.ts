@@ -5,6 +5,9 @@ import { join } from 'node:path';
 import { threadsFor } from '../support/budget';
 import { EspalierError, toEspalierError } from '../support/errors';
 import { version } from '../support/installation';
+import { callback, count, text } from '../support/kinds';
+import { flag, type OptionsOf, option, readKnownOptions, required } from '../support/options';
+import { LONG_WORK } from '../support/progress';
 import { addressOf, closeRedis, connectRedis, peers, QUEUE_NAME } from './connection';
 import { FileStore } from './file-store';
 import { whileWanted } from './presence';
@@ -28,15 +31,14 @@ export interface Workplace {
   among: number;
 }
 
-export interface WorkerOptions {
-  redis: string;
-  /** Jobs at a time. Defaults to the whole budget. */
-  workers?: number;
-  /** Stops the worker. Its unfinished jobs go back into the queue. */
-  signal?: AbortSignal;
-  /** Called once it takes jobs, and after each, with the number done so far. */
-  onJob?: (done: number) => void;
-}
+export const WORKER_OPTIONS = {
+  redis: required(flag(text, '<url>', 'redis://[:PASSWORD@]HOST:PORT, or rediss:// for TLS')),
+  workers: flag(count, '<n>', 'jobs at a time', 'one for each core'),
+  signal: { ...LONG_WORK.signal, help: 'stops the worker; its unfinished jobs go back into the queue' },
+  onJob: option(callback<(done: number) => void>(), 'is told the jobs done: once it takes jobs, and after each'),
+};
+
+export type WorkerOptions = OptionsOf<typeof WORKER_OPTIONS>;
 
 /** Does one job of its kind. `signal` ends this job alone. */
 export type Handlers = Record<JobKind, (payload: never, workplace: Workplace, signal: AbortSignal) => Promise<unknown>>;
@@ -63,13 +65,8 @@ async function perform(
 }
 
 /** Takes jobs until it is stopped, and gives their number. */
-export async function takeJobs(
-  handlers: Handlers,
-  { redis: url, workers: asked, signal, onJob }: WorkerOptions,
-): Promise<number> {
-  if (asked !== undefined && !(Number.isInteger(asked) && asked > 0)) {
-    throw new EspalierError('INVALID_ARGUMENT', 'workers must be a whole number above 0');
-  }
+export async function takeJobs(handlers: Handlers, options: WorkerOptions): Promise<number> {
+  const { redis: url, workers: asked, signal, onJob } = readKnownOptions(WORKER_OPTIONS, options);
   const workers = threadsFor(asked);
   const { bullmq } = peers();
   const redis = await connectRedis(url, signal);

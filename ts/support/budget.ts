@@ -1,18 +1,19 @@
 // One budget of cores for all calls, workers and threads of a process. crates/binding/src/budget.rs keeps the count.
 import { availableParallelism } from 'node:os';
-import { invalidOption } from './checks';
 import { abortedError, throwIfAborted } from './errors';
+import { whole } from './kinds';
 import { type Addon, callNative, runNative } from './native';
+import { type OptionsOf, option, readOptions } from './options';
 import type { LongWork } from './progress';
 
 const MOST = 2 ** 31;
 
-export interface Budget {
-  /** Simulations, scoring tasks and other heavy calls at a time, and the threads that they share. By default, every core. */
-  threads: number;
-  /** Calls that may wait for a core, 4,096 by default. One more is refused with `QUEUE_FULL`. */
-  maxQueued: number;
-}
+export const BUDGET_OPTIONS = {
+  threads: option(whole(1, MOST - 1), 'heavy calls at a time, and the threads that they share', 'every core'),
+  maxQueued: option(whole(0, MOST - 1), 'calls that may wait for a core; one more is refused with QUEUE_FULL', 4096),
+};
+
+export type Budget = Required<OptionsOf<typeof BUDGET_OPTIONS>>;
 
 export interface BudgetUsage extends Budget {
   running: number;
@@ -21,15 +22,8 @@ export interface BudgetUsage extends Budget {
 
 /** Holds for the whole process, its worker threads included. Work that is already running goes on. */
 export function setBudget(budget: Partial<Budget>): void {
-  const least: Record<string, number> = { threads: 1, maxQueued: 0 };
-  for (const [name, value] of Object.entries(budget ?? {})) {
-    const floor = least[name];
-    if (floor === undefined) throw invalidOption(`a budget has no "${name}"; it has threads and maxQueued`);
-    if (value !== undefined && !(Number.isInteger(value) && value >= floor && value < MOST)) {
-      throw invalidOption(`${name} must be a whole number from ${floor}, not ${value}`);
-    }
-  }
-  callNative((native) => native.setBudget(budget?.threads, budget?.maxQueued));
+  const { threads, maxQueued } = readOptions(BUDGET_OPTIONS, budget ?? {});
+  callNative((native) => native.setBudget(threads, maxQueued));
 }
 
 export function getBudget(): BudgetUsage {

@@ -299,8 +299,8 @@ test('bad requests are refused with their cause', async (t) => {
   const { model, options, path, folder } = project(t);
   const cases = [
     [{}, /exactly one of/],
-    [{ ratio: 30 }, /^ratio: /],
-    [{ ratio: 0.3, exclude: ['w1'] }, /unknown option "exclude"/],
+    [{ ratio: 30 }, /^ratio must be a fraction/],
+    [{ ratio: 0.3, exclude: ['w1'] }, /no option "exclude"/],
     [{ ratio: 0.3, excludes: ['w11'] }, /did you mean/],
     [{ ratio: 0.3, method: 'iterative' }, /needs --data/],
     [{ ratio: 0.3, recover: 'refit' }, /needs data/],

@@ -128,7 +128,7 @@ test('filters keep just the events asked for, and the same totals', async (t) =>
 test('a mistaken option is refused before the run', async (t) => {
   const cases = [
     [{ traceData: true }, /--trace-data needs a file/],
-    [{ trace: true, traceKinds: ['stalls'] }, /no kind "stalls"/],
+    [{ trace: true, traceKinds: ['stalls'] }, /traceKinds must be .* stall, .* not \[ 'stalls' \]/],
     [{ trace: true, traceTiles: '(1;2)' }, /expected tiles such as/],
     [{ trace: true, traceFrom: 5, traceTo: 5 }, /must come after/],
     [{ trace: scratch(t) }, /is a folder/],

@@ -1,26 +1,21 @@
 import type { Command } from 'commander';
-import type { AnaOptions } from '../../pruner/search/options';
+import { ANA_OPTIONS } from '../../pruner/search/options';
 import type { Analysis } from '../../pruner/search/results';
 import { columns, groupLabel } from '../../pruner/search/summary';
-import { execute } from '../../support/execute';
-import { DATA_KINDS, printWarnings } from '../data-options';
-import { addAnalysisOptions, addStudyOptions } from '../study-options';
+import { required } from '../../support/options';
+import { define, printWarnings } from '../command';
 
 export function register(program: Command): void {
   const command = program
     .command('ana')
     .description('measure how the score falls as each group of channels narrows, and keep that in .vai/')
-    .argument('<model>', 'an ONNX file')
-    .requiredOption('--data <path>', DATA_KINDS);
-  addStudyOptions(addAnalysisOptions(command)).action(
-    (model: string, { json, exclude, ...options }: AnaOptions & { json?: boolean; exclude?: string[] }) =>
-      execute({ json }, async (context) => {
-        const { ana } = await import('../../pruner/search/analysis.js');
-        const analysis = await ana(model, { ...options, excludes: exclude, ...context });
-        printWarnings(analysis.warnings);
-        return { json: analysis, text: describe(analysis) };
-      }),
-  );
+    .argument('<model>', 'an ONNX file');
+  define(command, { ...ANA_OPTIONS, data: required(ANA_OPTIONS.data) }, async (options, model: string) => {
+    const { ana } = await import('../../pruner/search/analysis.js');
+    const analysis = await ana(model, options);
+    printWarnings(analysis.warnings);
+    return { json: analysis, text: describe(analysis) };
+  });
 }
 
 function describe({ baseline, metric, samples, groups, path, reused }: Analysis): string {

@@ -1,51 +1,32 @@
-import { type Command, Option } from 'commander';
-import { pruneAndFinetune } from '../../pruner/search';
-import type { PruneOptions } from '../../pruner/search/options';
-import { type FinetuneOptions, finetune } from '../../pruner/train';
+import type { Command } from 'commander';
+import { PRUNE_OPTIONS, ROUNDS_OPTIONS } from '../../pruner/search/options';
+import { pruneAndFinetune } from '../../pruner/search/runner';
+import { finetune } from '../../pruner/train';
+import { FINETUNE_OPTIONS } from '../../pruner/train/options';
 import { EspalierError } from '../../support/errors';
-import { execute, type Outcome } from '../../support/execute';
-import { fraction, positiveInteger, repeated } from '../arguments';
-import { addDataOptions, DATA_KINDS, printWarnings } from '../data-options';
-import { addTrainOptions } from '../train-options';
+import type { Outcome } from '../../support/execute';
+import { type OptionsOf, pick, required } from '../../support/options';
+import { define, printWarnings } from '../command';
 
-type Flags = FinetuneOptions &
-  Pick<PruneOptions, 'calibLimit' | 'ratio' | 'method' | 'divisor'> & {
-    json?: boolean;
-    rounds?: number;
-    exclude?: string[];
-  };
+const OPTIONS = {
+  ...FINETUNE_OPTIONS,
+  epochs: required(FINETUNE_OPTIONS.epochs),
+  output: required(FINETUNE_OPTIONS.output),
+  ratio: { ...ROUNDS_OPTIONS.ratio, isRequired: false },
+  rounds: ROUNDS_OPTIONS.rounds,
+  ...pick(PRUNE_OPTIONS, 'method', 'divisor', 'excludes', 'calibLimit'),
+};
 
 export function register(program: Command): void {
   const command = program
     .command('finetune')
-    .description('train a model; a sparse one keeps its zeros, and a stopped run resumes')
-    .argument('<model>', 'an ONNX file')
-    .requiredOption('--train <path>', DATA_KINDS)
-    .requiredOption('--epochs <n>', 'passes over --train', positiveInteger)
-    .requiredOption('-o, --output <path>', 'where to save the trained model')
-    .option('--data <path>', 'what each epoch is scored on (default: the start of --train)')
-    .option('--teacher <model>', 'also imitate this model; then --train needs no labels')
-    .addOption(new Option('--keep <epoch>', 'default: best with --data, otherwise last').choices(['best', 'last']))
-    .option('--checkpoint <path>', 'save the state here, and keep it (default: beside the output, until it is done)')
-    .option('--no-checkpoint', 'neither save the state nor resume')
-    .option('--ratio <share>', 'also remove this share of the MACs, in rounds of pruning and training', fraction)
-    .option('--rounds <n>', 'with --ratio, how many rounds of --epochs each (default: 3)', positiveInteger)
-    .addOption(
-      new Option('--method <name>', 'with --ratio, how widths are chosen (default: iterative)').choices([
-        'iterative',
-        'one-step',
-        'uniform',
-      ]),
-    )
-    .option('--divisor <n>', 'with --ratio, keep widths a multiple of this (default: 2)', positiveInteger)
-    .option('--exclude <name>', "with --ratio, keep this layer's group whole; may be repeated", repeated);
-  addDataOptions(addTrainOptions(command)).action((model: string, { json, ...flags }: Flags) =>
-    execute({ json }, (context) => run(model, { ...flags, ...context })),
-  );
+    .description('train a model, or with --ratio prune it in rounds; zeros are kept, and a stopped run resumes')
+    .argument('<model>', 'an ONNX file');
+  define(command, OPTIONS, run);
 }
 
-async function run(source: string, flags: Flags): Promise<Outcome> {
-  const { calibLimit, ratio, rounds, method, divisor, exclude, ...options } = flags;
+async function run(flags: OptionsOf<typeof OPTIONS>, source: string): Promise<Outcome> {
+  const { calibLimit, ratio, rounds, method, divisor, excludes: exclude, ...options } = flags;
   if (ratio !== undefined) {
     const { model: _, ...result } = await pruneAndFinetune(source, {
       ...options,

@@ -1,113 +1,78 @@
 import { resolve } from 'node:path';
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
+import { DATA_OPTIONS, RUN_OPTIONS } from '../../pruner/data/options';
 import { withModel } from '../../pruner/model/model';
-import type {
-  EvolutionOptions,
-  OfaModelOptions,
-  OfaTrainOptions,
-  StaticSubnetOptions,
-  SubnetConfig,
+import {
+  CALIBRATION_OPTIONS,
+  EVOLUTION_OPTIONS,
+  OFA_MODEL_OPTIONS,
+  STATIC_SUBNET_OPTIONS,
+  type SubnetConfig,
 } from '../../pruner/search/ofa/options';
-import { DEFAULT_EXPAND_RATIO, OfaPruner } from '../../pruner/search/ofa/pruner';
+import { OfaPruner } from '../../pruner/search/ofa/pruner';
 import { borrow } from '../../pruner/search/study';
 import { columns } from '../../pruner/search/summary';
+import { FINETUNE_OPTIONS } from '../../pruner/train/options';
 import { EspalierError } from '../../support/errors';
-import { execute, type Outcome } from '../../support/execute';
+import type { Outcome } from '../../support/execute';
 import { refuseOverwrite } from '../../support/files';
-import type { LongWork } from '../../support/progress';
-import { fraction, nonNegativeNumber, positiveInteger, positiveNumber, repeated, wholeNumber } from '../arguments';
-import { addArrayOptions } from '../array-options';
-import { addDataOptions, DATA_KINDS, numberList, printWarnings } from '../data-options';
-import { addStudyOptions } from '../study-options';
-import { addTrainOptions } from '../train-options';
+import { path as pathKind, text } from '../../support/kinds';
+import { declaredIn, flag, type OptionsOf, omit, pick, required } from '../../support/options';
+import { define, printWarnings } from '../command';
 
-type Paths = { output: string; data?: string; calib?: string };
-type TrainFlags = OfaTrainOptions &
-  Paths &
-  Pick<OfaModelOptions, 'divisor' | 'calibLimit'> & { widths?: number[]; exclude?: string[]; autoExclude: boolean };
-type ExtractFlags = StaticSubnetOptions & Paths & { config?: string; subnet?: string };
+const TRAIN = {
+  ...omit(FINETUNE_OPTIONS, 'keep'),
+  epochs: required(FINETUNE_OPTIONS.epochs),
+  output: required({ ...FINETUNE_OPTIONS.output, help: 'the supernet, an ONNX file' }),
+  teacher: { ...FINETUNE_OPTIONS.teacher, help: 'the model to imitate', fallback: 'the model as it came' },
+  calib: flag(pathKind, '<path>', 'what channels are ranked on', 'the training data'),
+  ...pick(OFA_MODEL_OPTIONS, 'calibLimit', 'expandRatio', 'divisor', 'excludes', 'autoAddExcludes'),
+};
+
+const SEARCH = {
+  ...omit(EVOLUTION_OPTIONS, 'excludes', 'divisor', 'rank'),
+  data: required(EVOLUTION_OPTIONS.data),
+  output: required(EVOLUTION_OPTIONS.output),
+};
+
+const EXTRACT = {
+  output: required(STATIC_SUBNET_OPTIONS.output),
+  config: flag(pathKind, '<file>', 'from "ofa search"'),
+  subnet: flag(text, '<bucket>', 'a bucket of --config, or max or min'),
+  ...CALIBRATION_OPTIONS,
+  calib: flag(pathKind, '<path>', 'the data to calibrate on', "the search's, or --data"),
+  data: flag(pathKind, '<path>', 'score the subnet on this'),
+  recover: STATIC_SUBNET_OPTIONS.recover,
+  ...RUN_OPTIONS,
+};
 
 export function register(program: Command): void {
   const ofa = program
     .command('ofa')
     .description('once-for-all: train one supernet, and cut subnets of many sizes from it');
-  const recover = (): Option =>
-    new Option('--recover <kind>', 'how a subnet is calibrated (default: stats)').choices(['none', 'stats', 'refit']);
-
-  const training = ofa
-    .command('train')
-    .description('make a model a supernet, and train it by the sandwich rule; or train a supernet further')
-    .argument('<model>', 'an ONNX file')
-    .requiredOption('--train <path>', DATA_KINDS)
-    .requiredOption('--epochs <n>', 'passes over --train', positiveInteger)
-    .requiredOption('-o, --output <file>', 'the supernet, an ONNX file')
-    .option('--data <path>', 'what the whole model is scored on after each epoch')
-    .option('--calib <path>', 'what channels are ranked on (default: --train)')
-    .option('--teacher <model>', 'the model to imitate (default: the model as it came)')
-    .option('--widths <shares>', 'the shares that each group may keep (default: 0.5,0.75,1)', numberList)
-    .option('--divisor <n>', 'keep widths a multiple of this (default: 8)', positiveInteger)
-    .option('--exclude <name>', "keep this layer's group whole; may be repeated", repeated)
-    .option('--no-auto-exclude', 'make the first and the last convolutions elastic too');
-  addDataOptions(addTrainOptions(training)).action(action(train));
-
-  const searching = ofa
-    .command('search')
-    .description('find the best subnet at each cost, by evolution')
-    .argument('<supernet>', 'from "ofa train"')
-    .requiredOption('--data <path>', DATA_KINDS)
-    .requiredOption('-o, --output <file>', 'the subnets found, as JSON')
-    .option('--min-macs <millions>', "default: the smallest subnet's", nonNegativeNumber)
-    .option('--max-macs <millions>', "default: the whole model's", positiveNumber)
-    .option('--macs-step <millions>', 'the width of the buckets (default: about a tenth of the range)', positiveNumber)
-    .option('--latency-ratio <share>', 'search only among subnets that save this share of the cycles', fraction)
-    .option('--cycles <n>', 'or that take these cycles; --device alone ranges over all cycles', positiveInteger)
-    .option('--front <file>', "write each subnet's cost and score as Arrow")
-    .option('--plot <file>', 'draw them in this HTML file')
-    .option('--parent-popu-size <n>', 'the size of the first generation (default: 16)', positiveInteger)
-    .option('--iteration <n>', 'generations (default: 10)', positiveInteger)
-    .option('--mutate-size <n>', 'children by mutation in each generation (default: 8)', wholeNumber)
-    .option('--mutate-prob <chance>', 'that a mutation changes each width (default: 0.2)', fraction)
-    .option('--crossover-size <n>', 'children by crossover in each generation (default: 4)', wholeNumber)
-    .addOption(recover());
-  addStudyOptions(addArrayOptions(searching)).action(action(search));
-
-  const extracting = ofa
-    .command('extract')
-    .description('cut one subnet out as plain ONNX, calibrated as it was in the search')
-    .argument('<supernet>', 'from "ofa train"')
-    .requiredOption('-o, --output <file>', 'the subnet, an ONNX file')
-    .option('--config <file>', 'from "ofa search"')
-    .option('--subnet <bucket>', 'a bucket of --config, or max or min')
-    .option('--calib <path>', "the data to calibrate on (default: the search's, or --data)")
-    .option('--data <path>', 'score the subnet on this')
-    .addOption(recover());
-  addDataOptions(extracting).action(action(extract));
+  const step = (name: string, description: string): Command => ofa.command(name).description(description);
+  const training = step(
+    'train',
+    'make a model a supernet, and train it by the sandwich rule; or train a supernet further',
+  );
+  define(training.argument('<model>', 'an ONNX file'), TRAIN, train);
+  const searching = step('search', 'find the best subnet at each cost, by evolution');
+  define(searching.argument('<supernet>', 'from "ofa train"'), SEARCH, search);
+  const extracting = step('extract', 'cut one subnet out as plain ONNX, calibrated as it was in the search');
+  define(extracting.argument('<supernet>', 'from "ofa train"'), EXTRACT, extract);
 }
 
-function action<Flags>(run: (model: string, flags: Flags & LongWork) => Promise<Outcome>) {
-  return (model: string, { json, ...flags }: Flags & { json?: boolean }): Promise<void> =>
-    execute({ json }, (context) => run(model, { ...(flags as Flags), ...context }));
-}
-
-async function train(path: string, flags: TrainFlags): Promise<Outcome> {
-  const { widths, divisor, exclude, autoExclude, calib, calibLimit, ...options } = flags;
-  const { normalize, mean, std, resize, fit, bgr, inputShape, threads, seed, signal, onProgress } = options;
+async function train(flags: OptionsOf<typeof TRAIN>, path: string): Promise<Outcome> {
+  const { expandRatio, divisor, excludes, autoAddExcludes, calib, calibLimit, ...options } = flags;
   await refuseOverwrite(options.output, [path, calib]);
   const { isSupernet } = await import('../../pruner/search/ofa/supernet.js');
-  const { model: trained, ...report } = await withModel(path, { inputShape }, async (model) => {
-    const pruner = new OfaPruner(model, { normalize, mean, std, resize, fit, bgr, threads, seed, signal, onProgress });
-    const reshaped = widths !== undefined || divisor !== undefined || exclude !== undefined || !autoExclude;
+  const { model: trained, ...report } = await withModel(path, options, async (model) => {
+    const shared = declaredIn({ ...omit(DATA_OPTIONS, 'limit'), ...RUN_OPTIONS }, options);
+    const pruner = new OfaPruner(model, { ...shared, seed: options.seed });
+    const reshaped = [expandRatio, divisor, excludes, autoAddExcludes].some((value) => value !== undefined);
     if (!reshaped && (await isSupernet(model))) return pruner.train(model, options);
-    const settings = {
-      divisor,
-      excludes: exclude,
-      autoAddExcludes: autoExclude,
-      calib: calib ?? options.train,
-      calibLimit,
-    };
-    return borrow(await pruner.ofaModel(widths ?? DEFAULT_EXPAND_RATIO, settings), (supernet) =>
-      pruner.train(supernet, options),
-    );
+    const settings = { divisor, excludes, autoAddExcludes, calib: calib ?? options.train, calibLimit };
+    return borrow(await pruner.ofaModel(expandRatio, settings), (supernet) => pruner.train(supernet, options));
   });
   trained.release();
   printWarnings(report.warnings);
@@ -115,7 +80,7 @@ async function train(path: string, flags: TrainFlags): Promise<Outcome> {
   return { json: report, text: `${scores}\nSaved ${options.output}; "espalier ofa search" finds its best subnets.` };
 }
 
-async function search(path: string, options: EvolutionOptions & Paths): Promise<Outcome> {
+async function search(options: OptionsOf<typeof SEARCH>, path: string): Promise<Outcome> {
   const { output } = options;
   const { table, ...found } = await new OfaPruner(path).runEvolutionarySearch(path, options);
   printWarnings(found.warnings);
@@ -138,7 +103,8 @@ async function search(path: string, options: EvolutionOptions & Paths): Promise<
   return { json: { ...found, tried: table.numRows, output }, text: text.join('\n') };
 }
 
-async function extract(path: string, { config: configPath, subnet, output, ...given }: ExtractFlags): Promise<Outcome> {
+async function extract(flags: OptionsOf<typeof EXTRACT>, path: string): Promise<Outcome> {
+  const { config: configPath, subnet, output, ...given } = flags;
   const { staticSubnet } = await import('../../pruner/search/ofa/subnets.js');
   const config = configPath === undefined ? undefined : await new OfaPruner(path).loadSubnetConfig(configPath);
   const options = { ...config?.calibration, ...given, output };

@@ -1,11 +1,8 @@
 import { resolve } from 'node:path';
 import { threadsFor } from '../../support/budget';
-import { EspalierError } from '../../support/errors';
 import { type Addon, runNative } from '../../support/native';
 import { type Model, nativeOf } from '../model/model';
-import type { DataOptions, DataSource, RunOptions } from './options';
-
-const DEFAULT_MEGABYTES = 3072;
+import { type DataOptions, type DataSource, DEFAULT_MEGABYTES, type RunOptions } from './options';
 
 export type Metric = 'top1' | 'agreement' | 'fidelity' | 'custom';
 
@@ -37,7 +34,6 @@ export function openDataset(
 function toNative(source: DataSource): string | Uint8Array | Addon.NativeColumn[] {
   if (typeof source === 'string' || source instanceof Uint8Array) return source;
   return Object.entries(source).map(([name, { data, shape }]) => {
-    if (!ArrayBuffer.isView(data)) throw new EspalierError('INVALID_ARGUMENT', `"${name}": data must be a typed array`);
     const element = data[Symbol.toStringTag].replace(/^Big|Clamped|Array$/g, '').toLowerCase();
     return { name, element, shape: [...shape], bytes: new Uint8Array(data.buffer, data.byteOffset, data.byteLength) };
   });
@@ -58,8 +54,6 @@ export function chanceWarning({ score, metric, samples = 0, classes }: Measure, 
       `try --normalize ${others.join(' or --normalize ')}, --mean and --std, or --bgr, and check the order of the classes`,
   ];
 }
-
-export const DEFAULT_CALIBRATION_SAMPLES = 512;
 
 /** Whether the score comes from other samples than ranking and recovery learnt from. */
 export function isHeldOut({ data, calib }: { data?: DataSource; calib?: DataSource }): boolean {

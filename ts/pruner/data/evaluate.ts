@@ -1,10 +1,8 @@
-import { z } from 'zod';
 import { runHeavy } from '../../support/budget';
 import { EspalierError } from '../../support/errors';
 import { type Model, type ModelSource, nativeOf, withModel } from '../model/model';
 import { chanceWarning, type Measure, type Metric, openDataset, resourcesOf } from './dataset';
 import type { EvaluateOptions } from './options';
-import { checkShape, RUN_SHAPE } from './validate';
 
 export interface Evaluation {
   /** From 0 to 1. */
@@ -16,9 +14,7 @@ export interface Evaluation {
 }
 
 export async function evaluate(source: ModelSource, options: EvaluateOptions): Promise<Evaluation> {
-  checkShape({ ...RUN_SHAPE, reference: z.unknown() }, options);
   const { data, reference, inputShape } = options;
-  if (data === undefined) throw new EspalierError('INVALID_ARGUMENT', 'data is needed to score a model');
   const score = async (model: Model, original?: Model): Promise<Evaluation> => {
     const dataset = await openDataset(model, data, options);
     try {

@@ -1,4 +1,5 @@
 export type { ChannelGroup, FrozenChannels, Inspection, ModelLayer, ModelPort } from './inspection';
-export type { InspectOptions, LoadModelOptions, Model, ModelSource, RunOptions } from './model';
+export type { Model, ModelSource } from './model';
 export { inspectModel, loadModel } from './model';
+export type { InspectOptions, LoadModelOptions, RunOptions } from './options';
 export type { InputTensor, ModelInputs, OutputTensor } from './tensors';

@@ -2,28 +2,30 @@ import { fileURLToPath } from 'node:url';
 import { runHeavy, threadsFor } from '../../support/budget';
 import { EspalierError } from '../../support/errors';
 import { refuseOverwrite } from '../../support/files';
+import { anchored, either, kind, path as pathKind, read } from '../../support/kinds';
 import { type Addon, callNative, runNative } from '../../support/native';
+import { type OptionsOf, readKnownOptions, type Table, withOptions } from '../../support/options';
 import type { LongWork } from '../../support/progress';
 import type { Inspection } from './inspection';
+import {
+  INSPECT_OPTIONS,
+  type InspectOptions,
+  LOAD_OPTIONS,
+  type LoadModelOptions,
+  MODEL_RUN_OPTIONS,
+  type RunOptions,
+} from './options';
 import { type ModelInputs, type OutputTensor, toNativeTensors } from './tensors';
 
 /** A path, the bytes of an ONNX file, or a loaded model. */
 export type ModelSource = string | URL | Uint8Array | Model;
 
-export interface LoadModelOptions {
-  /** Sizes for dimensions that the model leaves free, as `1x3x224x224` or `NAME=1x3x224x224`. */
-  inputShape?: string | string[];
-}
-
-export interface InspectOptions {
-  /** Nodes, weights or PyTorch modules whose output channels must all stay. */
-  excludes?: string[];
-}
-
-export interface RunOptions extends LongWork {
-  /** By default, every core. */
-  threads?: number;
-}
+export const modelSource = either(
+  pathKind,
+  kind<Exclude<ModelSource, string>>('the bytes of an ONNX file, or a loaded model', (value) =>
+    [URL, Uint8Array, Model].some((type) => value instanceof type),
+  ),
+);
 
 const natives = new WeakMap<Model, Addon.NativeModel>();
 const released = new WeakSet<Model>();
@@ -37,21 +39,19 @@ export class Model {
   constructor(readonly path?: string) {}
 
   /** Its layers, its groups, and what is frozen and why. */
-  async inspect({ excludes = [] }: InspectOptions = {}): Promise<Inspection> {
-    return JSON.parse(await runNative({}, () => nativeOf(this).inspect(excludes)));
+  async inspect(options?: InspectOptions): Promise<Inspection> {
+    const { excludes = [] } = readKnownOptions(INSPECT_OPTIONS, options);
+    return JSON.parse(await runNative({}, () => nativeOf(this).inspect([...excludes])));
   }
 
   /** Gives the outputs by name. A model whose batch is fixed takes any multiple of it. */
-  async run(inputs: ModelInputs, options: RunOptions = {}): Promise<Record<string, OutputTensor>> {
-    const { threads = threadsFor() } = options;
-    if (!Number.isInteger(threads) || threads < 1) {
-      throw new EspalierError('INVALID_ARGUMENT', `threads must be a whole number above 0, not ${threads}`);
-    }
+  async run(inputs: ModelInputs, given?: RunOptions): Promise<Record<string, OutputTensor>> {
+    const options = readKnownOptions(MODEL_RUN_OPTIONS, given);
     const native = nativeOf(this);
     let [tensors, isQueued] = [toNativeTensors(inputs), true];
     const running = runHeavy(options, (_, job) => {
       isQueued = false;
-      return native.run(tensors, Math.min(threadsFor(threads), 1024), job);
+      return native.run(tensors, Math.min(threadsFor(options.threads), 1024), job);
     });
     if (isQueued) {
       // The caller may reuse its arrays, or release the model, before a core is free.
@@ -63,7 +63,8 @@ export class Model {
   }
 
   /** Writes atomically, and gives the bytes written. Past 2 GB, the weights go to a second file beside it. */
-  async save(path: string): Promise<number> {
+  async save(file: string): Promise<number> {
+    const path = read('the file', pathKind, file);
     await refuseOverwrite(path, filesOf(this));
     return runNative({}, () => nativeOf(this).save(path));
   }
@@ -87,15 +88,17 @@ export async function loadModel(source: string | URL | Uint8Array, options: Load
   if (typeof from !== 'string' && !(from instanceof Uint8Array)) {
     throw new EspalierError('INVALID_ARGUMENT', 'a model must be a path, or the bytes of an ONNX file');
   }
-  const native = await runNative({}, (addon) => addon.loadModel(from, [options.inputShape ?? []].flat()));
+  const { inputShape = [] } = readKnownOptions(LOAD_OPTIONS, options);
+  const native = await runNative({}, (addon) => addon.loadModel(anchored(from), [inputShape].flat()));
   return wrapModel(native, typeof from === 'string' ? from : undefined);
 }
 
 /** The layers of a model, its groups, and what is frozen and why. */
-export function inspectModel(
+export async function inspectModel(
   source: ModelSource,
-  options: LoadModelOptions & InspectOptions = {},
+  given?: LoadModelOptions & InspectOptions,
 ): Promise<Inspection> {
+  const options = readKnownOptions({ ...LOAD_OPTIONS, ...INSPECT_OPTIONS }, given);
   return withModel(source, options, (model) => model.inspect(options));
 }
 
@@ -131,6 +134,19 @@ export async function withModel<T>(
   } finally {
     model.release();
   }
+}
+
+/** Reads a call's arguments at once. Its code is loaded only then, which keeps importing the package quick. */
+export function onModel<D extends Table, R extends object>(
+  source: ModelSource,
+  table: D,
+  given: unknown,
+  load: () => Promise<(source: ModelSource, options: OptionsOf<D>) => Promise<R>>,
+): Promise<R> {
+  return withOptions(table, given, async (options) => {
+    const model = read('the model', modelSource, source);
+    return (await load())(model, options);
+  });
 }
 
 /** The model without the channels that it no longer uses. Its outputs are the same. */

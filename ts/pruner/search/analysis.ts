@@ -9,10 +9,8 @@ import { ratioOf } from './plan';
 import type { Analysis, GroupAnalysis, SearchResult } from './results';
 import { analyse } from './sensitivity';
 import { at, withStudy } from './study';
-import { checkOptions } from './validate';
 
 export async function ana(source: ModelSource, options: AnaOptions): Promise<Analysis> {
-  checkOptions(options);
   return withStudy(source, options, async (study) => {
     const { baseline, curves, path, reused } = await analyse(study, options.fast ?? study.description.slowToSweep);
     const { score, metric, samples } = baseline.measure;
@@ -25,7 +23,6 @@ export async function ana(source: ModelSource, options: AnaOptions): Promise<Ana
 }
 
 export async function searchSubnets(source: ModelSource, options: SearchOptions): Promise<SearchResult> {
-  checkOptions(options);
   await checkLatency(options);
   if ((ratioOf(options) !== undefined) === hasLatencyTarget(options)) {
     throw new EspalierError('INVALID_ARGUMENT', 'a search needs a ratio, or else a latency target');

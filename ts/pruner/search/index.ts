@@ -24,10 +24,10 @@ export type {
   PruneOptions,
   PruningMethod,
   Recovery,
+  RoundsOptions,
   SearchOptions,
+  SlimOptions,
   Subnet,
 } from './options';
 export type { Analysis, GroupAnalysis, PrunedGroup, PruneReport, PruneResult, SearchResult } from './results';
-export type { RoundsOptions } from './rounds';
 export { evaluate, getPruningRunner, getSlimModel, type PruningRunner, prune, pruneAndFinetune } from './runner';
-export type { SlimOptions } from './slim';

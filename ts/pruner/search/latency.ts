@@ -1,15 +1,13 @@
 // Simulated cycles as the cost that pruning aims at.
-import { DEFAULT_DEVICE, openTarget } from '../../map/target';
+import { DEFAULT_DEVICE } from '../../map/options';
+import { openTarget } from '../../map/target';
 import { threadsFor, withCore } from '../../support/budget';
 import { EspalierError } from '../../support/errors';
 import { runNative } from '../../support/native';
 import { type Model, nativeOf } from '../model/model';
-import type { CostFunction, LatencyOptions, SearchOptions } from './options';
+import { type CostFunction, HARDWARE_STEP, type LatencyOptions, type SearchOptions } from './options';
 import { type Space, spaceOf } from './space';
 import { borrow, type Study } from './study';
-
-/** The side of a matrix instruction. A width between two multiples takes as long as the next one up. */
-const HARDWARE_STEP = 8;
 
 export function hasLatencyTarget({ latencyRatio, cycles }: LatencyOptions): boolean {
   return latencyRatio !== undefined || cycles !== undefined;

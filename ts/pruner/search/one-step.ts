@@ -4,16 +4,15 @@ import { EspalierError } from '../../support/errors';
 import { writeAtomically } from '../../support/files';
 import { meets, proportional, type Target, targetOf } from './allocate';
 import { runTasks } from './executor';
-import type { SearchOptions } from './options';
+import { DEFAULT_SUBNETS, type SearchOptions } from './options';
 import { Random } from './random';
 import { type Baseline, prepareScoring, settingsDigest } from './scoring';
 import { type Choice, candidateOf, ratioEnding, type Space } from './space';
+import { readEarlierWork, storedText } from './stored';
 import { at, type Study } from './study';
 import type { Task } from './tasks';
 import { digestOfCall, userCall } from './user-functions';
-import { readEarlierWork, storedText } from './validate';
 
-const DEFAULT_SUBNETS = 64;
 /** A small model may have fewer subnetworks than were asked for; so many repeats in a row end the drawing. */
 const MAX_REPEATS = 50;
 

@@ -16,10 +16,8 @@ import { markLatest, writeSpec } from './spec';
 import { at, type Kept, type Study, sizesOf, vaiDirOf, withStudy } from './study';
 import { tradeoffs } from './tradeoff';
 import { callUser, userCall } from './user-functions';
-import { checkOptions } from './validate';
 
 export async function prune(source: ModelSource, given: PruneOptions): Promise<PruneResult> {
-  checkOptions(given);
   const method = methodOf(given);
   await checkLatency(given);
   const rank = given.rank ?? (method === 'uniform' ? 'group-l1' : undefined);

@@ -1,42 +1,16 @@
-import { EspalierError } from '../../support/errors';
+import { declaredIn } from '../../support/options';
 import type { LongWork } from '../../support/progress';
-import { checkShape } from '../data/validate';
+import { DATA_OPTIONS, RUN_OPTIONS } from '../data/options';
 import type { Model, ModelSource } from '../model/model';
 import { checkpointOf, deliver, STAND_IN_SAMPLES, scoreOf, train } from '../train/finetune';
-import type { FinetuneOptions } from '../train/options';
 import type { Round, RoundsResult } from '../train/results';
 import { withTeacher } from '../train/sources';
-import { ROUNDS_SHAPE } from '../train/validate';
-import type { PruneOptions } from './options';
+import { DEFAULT_ROUNDS, type PruneOptions, type RoundsOptions } from './options';
 import { prune } from './prune';
-
-export interface RoundsOptions extends FinetuneOptions {
-  /** The share of the MACs to remove in all. */
-  ratio: number;
-  /** 3 by default. Each removes the same share of what is left, then trains for `epochs`. */
-  rounds?: number;
-  /** Further options for each round's `prune`. */
-  pruning?: Pick<
-    PruneOptions,
-    | 'method'
-    | 'excludes'
-    | 'divisor'
-    | 'rank'
-    | 'recover'
-    | 'calibLimit'
-    | 'samples'
-    | 'fast'
-    | 'numSubnet'
-    | 'workers'
-    | 'vaiDir'
-  >;
-}
 
 /** Rounds work on the slim model, which computes what the manuals' sparse one does and trains faster. */
 export async function pruneAndFinetune(source: ModelSource, options: RoundsOptions): Promise<RoundsResult> {
-  checkShape(ROUNDS_SHAPE, options);
-  const { ratio, rounds: count = 3, output } = options;
-  if (ratio === undefined) throw new EspalierError('INVALID_ARGUMENT', 'ratio is needed: the share of MACs to remove');
+  const { ratio, rounds: count = DEFAULT_ROUNDS, output } = options;
   return withTeacher(source, options, async (original, teacher = original) => {
     const stem = await checkpointOf([original, teacher], options);
     const checkpoints = Array.from({ length: count }, (_, round) => stem && `${stem}-${round + 1}`);
@@ -75,21 +49,7 @@ export async function pruneAndFinetune(source: ModelSource, options: RoundsOptio
 }
 
 function pruneOptions(options: RoundsOptions): PruneOptions {
-  const { train, data, limit, normalize, mean, std, resize, fit, bgr, threads, memory, seed, signal } = options;
-  const scoring = data === undefined ? { data: train, limit: limit ?? STAND_IN_SAMPLES } : { data, limit };
-  return {
-    ...scoring,
-    calib: train,
-    normalize,
-    mean,
-    std,
-    resize,
-    fit,
-    bgr,
-    threads,
-    memory,
-    seed,
-    signal,
-    ...options.pruning,
-  };
+  const { train, data, limit = data === undefined ? STAND_IN_SAMPLES : undefined, seed, pruning } = options;
+  const shared = declaredIn({ ...DATA_OPTIONS, ...RUN_OPTIONS }, options);
+  return { ...shared, data: data ?? train, limit, calib: train, seed, ...pruning };
 }

@@ -1,28 +1,37 @@
-import { EspalierError } from '../../support/errors';
+import { read } from '../../support/kinds';
+import { declaredIn } from '../../support/options';
 import type { Evaluation } from '../data/evaluate';
-import type { EvaluateOptions } from '../data/options';
-import type { Model, ModelSource } from '../model/model';
+import { EVALUATE_OPTIONS, type EvaluateOptions } from '../data/options';
+import { type Model, type ModelSource, onModel } from '../model/model';
 import type { RoundsResult } from '../train/results';
-import type { AnaOptions, EvalFunction, PruneOptions, PruningMethod, SearchOptions } from './options';
+import {
+  type AnaOptions,
+  type EvalFunction,
+  PRUNE_OPTIONS,
+  type PruneOptions,
+  type PruningMethod,
+  ROUNDS_OPTIONS,
+  type RoundsOptions,
+  type SearchOptions,
+  SLIM_OPTIONS,
+  type SlimOptions,
+} from './options';
 import type { Analysis, PruneResult, SearchResult } from './results';
-import type { RoundsOptions } from './rounds';
-import type { SlimOptions } from './slim';
-
-// The work is loaded when it is first asked for, which keeps importing the package quick.
 
 /** Scores a model on labelled data, or against a reference model. */
 export async function evaluate(model: ModelSource, options: EvaluateOptions): Promise<Evaluation> {
-  return (await import('../data/evaluate.js')).evaluate(model, options);
+  return onModel(model, EVALUATE_OPTIONS, options, async () => (await import('../data/evaluate.js')).evaluate);
 }
 
 /** Does all that the command `prune` does: any analysis that is lacking, the choice of widths, and recovery. */
 export async function prune(model: ModelSource, options: PruneOptions): Promise<PruneResult> {
-  return (await import('./prune.js')).prune(model, options);
+  return onModel(model, PRUNE_OPTIONS, options, async () => (await import('./prune.js')).prune);
 }
 
 /** Drops the channels that a sparse model has zeroed. */
 export async function getSlimModel(model: ModelSource, options?: SlimOptions): Promise<Model> {
-  return (await import('./slim.js')).getSlimModel(model, options);
+  const known = declaredIn(SLIM_OPTIONS, options ?? {});
+  return onModel(model, SLIM_OPTIONS, known, async () => (await import('./slim.js')).getSlimModel);
 }
 
 /** The manuals' runner. `options` apply to all of its calls. */
@@ -31,14 +40,8 @@ export function getPruningRunner(
   method: PruningMethod | 'one_step' = 'iterative',
   options: PruneOptions = {},
 ): PruningRunner {
-  const known = method === 'one_step' ? 'one-step' : method;
-  if (!['iterative', 'one-step', 'uniform'].includes(known)) {
-    throw new EspalierError(
-      'INVALID_ARGUMENT',
-      `unknown method "${method}"; there are iterative, one-step and uniform`,
-    );
-  }
-  return new PruningRunner(model, known, options);
+  const known = read('method', PRUNE_OPTIONS.method.kind, method === 'one_step' ? 'one-step' : method);
+  return new PruningRunner(model, known, { ...options });
 }
 
 export class PruningRunner {
@@ -58,15 +61,26 @@ export class PruningRunner {
     second: AnaOptions & { args?: readonly unknown[] } = {},
   ): Promise<Analysis> {
     const { args, ...rest } = second;
-    const given = typeof first === 'function' || 'module' in first ? { evalArgs: args, ...rest, evalFn: first } : first;
-    const analysis = await (await import('./analysis.js')).ana(this.model, this.with(given));
+    const given =
+      typeof first === 'function' || 'module' in first ? { evalArgs: args, ...rest, evalFn: first } : { ...first };
+    const analysis = await onModel(
+      this.model,
+      PRUNE_OPTIONS,
+      this.with(given),
+      async () => (await import('./analysis.js')).ana,
+    );
     this.remember(given);
     return analysis;
   }
 
   /** Scores random subnetworks that meet a ratio. Later calls of this runner use the same data and settings. */
-  async search(options: SearchOptions = {}): Promise<SearchResult> {
-    const found = await (await import('./analysis.js')).searchSubnets(this.model, this.with(options));
+  async search({ ...options }: SearchOptions = {}): Promise<SearchResult> {
+    const found = await onModel(
+      this.model,
+      PRUNE_OPTIONS,
+      this.with(options),
+      async () => (await import('./analysis.js')).searchSubnets,
+    );
     // The file knows how many there are, and another ratio is another search.
     this.remember({ ...options, numSubnet: this.options.numSubnet });
     return found;
@@ -109,5 +123,6 @@ export class PruningRunner {
 
 /** Prunes a little, fine-tunes with the original as the teacher, and repeats until `ratio` of the MACs are gone. */
 export async function pruneAndFinetune(model: ModelSource, options: RoundsOptions): Promise<RoundsResult> {
-  return (await import('./rounds.js')).pruneAndFinetune(model, options);
+  const given = { ...options, pruning: options?.pruning ?? {} };
+  return onModel(model, ROUNDS_OPTIONS, given, async () => (await import('./rounds.js')).pruneAndFinetune);
 }

@@ -2,10 +2,11 @@ import { z } from 'zod';
 import { writeAtomically } from '../../support/files';
 import type { Measure } from '../data/dataset';
 import { runTasks } from './executor';
+import { DEFAULT_DIVISOR } from './options';
 import { type Baseline, prepareScoring, settingsDigest } from './scoring';
-import { at, DEFAULT_DIVISOR, type Study } from './study';
+import { readEarlierWork, storedText } from './stored';
+import { at, type Study } from './study';
 import type { Task } from './tasks';
-import { readEarlierWork, storedText } from './validate';
 
 /** Computed as the Vitis AI Optimizer does, so that the stored ratios are the same to the last digit. */
 const RATIOS = [1, 2, 3, 4, 5, 6, 7, 8, 9].map((step) => step * 0.1);

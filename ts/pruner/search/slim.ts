@@ -1,13 +1,8 @@
 import { EspalierError } from '../../support/errors';
-import type { RunOptions } from '../data/options';
 import type { Model, ModelSource } from '../model/model';
+import type { SlimOptions } from './options';
 import { readSpec } from './spec';
 import { at, withStudy } from './study';
-
-export interface SlimOptions extends Pick<RunOptions, 'inputShape' | 'signal'> {
-  /** The widths to cut to. By default, whatever is zero goes. */
-  spec?: string;
-}
 
 /** Drops the channels that a sparse model has zeroed. It never drops one that still counts. */
 export function getSlimModel(

@@ -2,8 +2,9 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { EspalierError } from '../../support/errors';
 import { writeAtomically } from '../../support/files';
-import { at, type Candidate, DEFAULT_DIVISOR, type Kept, type Study, vaiDirOf } from './study';
-import { readStored, storedText } from './validate';
+import { DEFAULT_DIVISOR } from './options';
+import { readStored, storedText } from './stored';
+import { at, type Candidate, type Kept, type Study, vaiDirOf } from './study';
 
 const storedSpec = z.object({
   groups: z.array(

@@ -4,12 +4,10 @@ import { EspalierError, throwIfAborted } from '../../support/errors';
 import { type Addon, runNative } from '../../support/native';
 import { checkOutputs } from '../../support/outputs';
 import type { Progress } from '../../support/progress';
-import { DEFAULT_CALIBRATION_SAMPLES, type Measure, openDataset, resourcesOf } from '../data/dataset';
-import type { DataSource } from '../data/options';
+import { type Measure, openDataset, resourcesOf } from '../data/dataset';
+import { type DataSource, DEFAULT_CALIBRATION_SAMPLES } from '../data/options';
 import { filesOf, type Model, type ModelSource, nativeOf, withModel, wrapModel } from '../model/model';
-import type { PruneOptions, Recovery, StudyOptions } from './options';
-
-export const DEFAULT_DIVISOR = 2;
+import { DEFAULT_DIVISOR, DEFAULT_VAI_DIR, type PruneOptions, type Recovery, type StudyOptions } from './options';
 
 /** One width that a group can have. */
 export interface Level {
@@ -133,7 +131,7 @@ export class Study extends StudyHandle {
   }
 }
 
-export function vaiDirOf({ vaiDir = '.vai' }: { vaiDir?: string }): string {
+export function vaiDirOf({ vaiDir = DEFAULT_VAI_DIR }: { vaiDir?: string }): string {
   return vaiDir;
 }
 

@@ -1,22 +1,18 @@
 import { rm } from 'node:fs/promises';
 import { runHeavy } from '../../support/budget';
-import { EspalierError } from '../../support/errors';
 import type { Addon } from '../../support/native';
 import { checkOutputs } from '../../support/outputs';
 import { isHeldOut, openDataset, resourcesOf } from '../data/dataset';
-import { checkShape } from '../data/validate';
 import { filesOf, type Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
 import { saveOrRelease } from '../model/save';
 import { type FinetuneOptions, trainSettings } from './options';
 import type { FinetuneResult } from './results';
 import { openTrainingData, withTeacher } from './sources';
-import { FINETUNE_SHAPE } from './validate';
 
 /** How many training samples stand in for `data`. */
 export const STAND_IN_SAMPLES = 2000;
 
 export async function finetune(source: ModelSource, options: FinetuneOptions): Promise<FinetuneResult> {
-  checkShape(FINETUNE_SHAPE, options);
   return withTeacher(source, options, async (model, teacher) => {
     const checkpoint = await checkpointOf([model, teacher], options);
     const result = await train(model, teacher, options, checkpoint);
@@ -30,8 +26,7 @@ export async function checkpointOf(
   models: (Model | undefined)[],
   options: FinetuneOptions,
 ): Promise<string | undefined> {
-  const { train, output, checkpoint = output && `${output}.checkpoint` } = options;
-  if (train === undefined) throw new EspalierError('INVALID_ARGUMENT', 'train is needed: the data to train on');
+  const { output, checkpoint = output && `${output}.checkpoint` } = options;
   const files = models.flatMap((model) => (model ? filesOf(model) : []));
   await checkOutputs([output, checkpoint || undefined], files);
   return checkpoint || undefined;

@@ -1,78 +1,114 @@
-import type { DataOptions, DataSource, RunOptions } from '../data/options';
-import type { ModelSource } from '../model/model';
+import {
+  boolean,
+  count,
+  either,
+  fraction,
+  nonNegative,
+  oneOf,
+  path,
+  positive,
+  unitInterval,
+  whole,
+} from '../../support/kinds';
+import { declaredIn, flag, type OptionsOf, omit, option, pick, required } from '../../support/options';
+import { DATA_KINDS, DATA_OPTIONS, dataSource, RUN_OPTIONS, SAMPLE_OPTIONS } from '../data/options';
+import { modelSource } from '../model/model';
 
 /** How each step is taken. The defaults need no tuning. */
-export interface StepOptions {
-  /** 64 by default. */
-  batchSize?: number;
-  /** By default `sgd` for a model with batch normalisation, folded or not, and `adam` for others. */
-  optimizer?: 'sgd' | 'adam';
-  /** The peak of the schedule. The default depends on the optimiser and the model. */
-  learningRate?: number;
-  /** SGD's momentum, or Adam's first beta; 0.9 by default. */
-  momentum?: number;
-  /** Applies to the weights of layers, not to biases or scales. */
-  weightDecay?: number;
-  /** The greatest norm of the whole gradient: 5 by default, and 0 for no limit. */
-  clip?: number;
-  labelSmoothing?: number;
-  /** The teacher's share of the loss, where there are labels too; 0.5 by default. */
-  distill?: number;
-  /** Softens the teacher's probabilities; 4 by default. */
-  temperature?: number;
-  /** The most pixels by which a picture is shifted. By default an eighth of its shorter side; 0 for none. */
-  crop?: number;
-  /** Whether pictures are mirrored at random. By default only colour pictures are. */
-  flip?: boolean;
-  /**
-   * `train` uses each batch's statistics and `frozen` keeps the model's. `restore`, the default, is `train` with
-   * normalised filters evened out in length, and gives a classifier's convolutions back, for the while, the normalisation that the export folded into them.
-   */
-  batchNorm?: 'restore' | 'train' | 'frozen';
-  seed?: number;
-}
+export const STEP_OPTIONS = {
+  batchSize: flag(count, '<n>', 'samples in each step', 64),
+  optimizer: flag(
+    oneOf('sgd', 'adam'),
+    '<kind>',
+    'sgd or adam',
+    'sgd with batch normalisation, folded or not, otherwise adam',
+  ),
+  learningRate: flag(positive, '<rate>', 'the peak of the schedule', 'by the optimiser and the model; 0.003 for sgd'),
+  momentum: flag(fraction, '<m>', "SGD's momentum, or Adam's first beta", 0.9),
+  weightDecay: flag(nonNegative, '<d>', 'of the weights of layers, not of biases or scales', '0.0005 for sgd'),
+  clip: flag(nonNegative, '<norm>', 'the greatest norm of the whole gradient; 0 for no limit', 5),
+  labelSmoothing: flag(fraction, '<share>', 'the share of each label that is spread over all classes', 0),
+  distill: flag(unitInterval, '<share>', "the teacher's share of the loss, where there are labels too", 0.5),
+  temperature: flag(positive, '<t>', "softens the teacher's probabilities", 4),
+  crop: flag(whole(), '<pixels>', 'shift pictures by up to this many pixels', 'an eighth of the shorter side'),
+  flip: {
+    ...flag(boolean, '', 'mirror pictures at random', 'colour pictures only'),
+    negation: 'never mirror pictures',
+  },
+  batchNorm: flag(
+    oneOf('restore', 'train', 'frozen'),
+    '<mode>',
+    "train uses each batch's statistics and frozen keeps the model's; restore is train, with normalised filters " +
+      "evened out in length and a classifier's folded normalisation unfolded for the while",
+    'restore',
+  ),
+  seed: SAMPLE_OPTIONS.seed,
+};
 
 /** How a whole course of training goes. */
-export interface TrainOptions extends StepOptions {
-  /** 1 by default. */
-  epochs?: number;
-  /** `cosine` by default. `step` divides the rate by 10 after half of the steps, and again after three quarters. */
-  schedule?: 'cosine' | 'step' | 'constant';
-  /** The share of all steps over which the rate rises from zero; 0.05 by default. */
-  warmup?: number;
-  /** Which epoch is the result. By default `best` where there is `data`, and otherwise `last`. */
-  keep?: 'best' | 'last';
-}
+export const TRAIN_OPTIONS = {
+  epochs: flag(whole(1, 1_000_000), '<n>', 'passes over the training data', 1),
+  schedule: flag(
+    oneOf('cosine', 'step', 'constant'),
+    '<kind>',
+    'cosine, constant, or step: a tenth after half of the steps, and again after three quarters',
+    'cosine',
+  ),
+  warmup: flag(fraction, '<share>', 'the share of all steps over which the rate rises from zero', 0.05),
+  keep: flag(
+    oneOf('best', 'last'),
+    '<epoch>',
+    'which epoch is the result: best or last',
+    'best where data is scored, otherwise last',
+  ),
+  ...STEP_OPTIONS,
+};
 
-export interface TrainerOptions
-  extends StepOptions,
-    Omit<DataOptions, 'limit'>,
-    Pick<RunOptions, 'inputShape' | 'threads'> {
-  /** Where steps without a batch of their own draw theirs from, shuffled and augmented. */
-  train?: DataSource;
-  /** Only the first so many samples of `train`. */
-  trainLimit?: number;
-  /** A model whose outputs are imitated. With one, the data needs no labels. */
-  teacher?: ModelSource;
-}
+export const TRAINER_OPTIONS = {
+  train: flag(dataSource, '<path>', `the data to train on: ${DATA_KINDS}`),
+  trainLimit: flag(count, '<n>', 'use only the first so many samples of the training data'),
+  teacher: flag(modelSource, '<model>', 'also imitate this model; then the training data needs no labels'),
+  ...STEP_OPTIONS,
+  ...omit(DATA_OPTIONS, 'limit'),
+  ...pick(RUN_OPTIONS, 'inputShape', 'threads'),
+};
 
-export interface FinetuneOptions extends TrainerOptions, TrainOptions, DataOptions, RunOptions {
-  train: DataSource;
-  /** What each epoch is scored on; otherwise, the first samples of `train`. */
-  data?: DataSource;
-  /** Where to save the model. */
-  output?: string;
-  /**
-   * The file that training saves its state in and resumes from. By default `output` with `.checkpoint` added, which is
-   * removed once the model is saved; `false` for none.
-   */
-  checkpoint?: string | false;
-}
+export const ONE_STEP_OPTIONS = {
+  batch: option(
+    dataSource,
+    'trained on whole and as it is, such as {x: {data, shape}, y: {data, shape}}',
+    'the next of train',
+  ),
+  learningRate: option(nonNegative, 'for this step only'),
+  signal: RUN_OPTIONS.signal,
+};
+
+export const FINETUNE_OPTIONS = {
+  output: flag(path, '-o <file>', 'where to save the trained model'),
+  data: flag(dataSource, '<path>', 'what each epoch is scored on', 'the start of the training data'),
+  checkpoint: {
+    ...flag(
+      either(path, oneOf(false)),
+      '<file>',
+      'save the state here, resume from it, and keep it',
+      'beside the output, until that is saved',
+    ),
+    negation: 'neither save the state nor resume',
+  },
+  ...TRAINER_OPTIONS,
+  train: required(TRAINER_OPTIONS.train),
+  ...TRAIN_OPTIONS,
+  ...DATA_OPTIONS,
+  ...RUN_OPTIONS,
+};
+
+export type StepOptions = OptionsOf<typeof STEP_OPTIONS>;
+export type TrainOptions = OptionsOf<typeof TRAIN_OPTIONS>;
+export type TrainerOptions = OptionsOf<typeof TRAINER_OPTIONS>;
+export type OneStepOptions = OptionsOf<typeof ONE_STEP_OPTIONS>;
+export type FinetuneOptions = OptionsOf<typeof FINETUNE_OPTIONS>;
 
 /** The options as the addon takes them. */
 export function trainSettings(options: TrainOptions): string {
-  const { epochs, batchSize, optimizer, learningRate, momentum, weightDecay, schedule, warmup, clip } = options;
-  const { labelSmoothing, distill, temperature, crop, flip, batchNorm, keep, seed } = options;
-  const descent = { epochs, batchSize, optimizer, learningRate, momentum, weightDecay, schedule, warmup, clip };
-  return JSON.stringify({ ...descent, labelSmoothing, distill, temperature, crop, flip, batchNorm, keep, seed });
+  return JSON.stringify(declaredIn(TRAIN_OPTIONS, options));
 }

@@ -1,20 +1,10 @@
 import { runHeavy } from '../../support/budget';
 import { runNative } from '../../support/native';
+import { readOptions } from '../../support/options';
 import { resourcesOf } from '../data/dataset';
-import type { DataSource } from '../data/options';
-import { checkShape } from '../data/validate';
 import { type Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
-import { type TrainerOptions, trainSettings } from './options';
+import { ONE_STEP_OPTIONS, type OneStepOptions, type TrainerOptions, trainSettings } from './options';
 import { openTrainingData, withTeacher } from './sources';
-import { ONE_STEP_SHAPE, TRAINER_SHAPE } from './validate';
-
-export interface OneStepOptions {
-  /** Trained on whole and as it is, such as `{ x: { data, shape }, y: { data, shape } }`. By default, the next of `train`. */
-  batch?: DataSource;
-  /** For this step only. */
-  learningRate?: number;
-  signal?: AbortSignal;
-}
 
 /** A model in training, for a loop of your own. Calls take effect in the order in which they were made. */
 export interface Trainer {
@@ -31,7 +21,6 @@ export interface Trainer {
 }
 
 export async function createTrainer(source: ModelSource, options: TrainerOptions = {}): Promise<Trainer> {
-  checkShape(TRAINER_SHAPE, options);
   const native = await withTeacher(source, options, async (model, teacher) => {
     const train = options.train === undefined ? undefined : await openTrainingData(model, options.train, options);
     const { threads } = resourcesOf(options);
@@ -50,14 +39,15 @@ export async function createTrainer(source: ModelSource, options: TrainerOptions
   return {
     learningRate: native.learningRate,
     stepsPerEpoch: native.stepsPerEpoch ?? undefined,
-    step: (step = {}) =>
-      inTurn(async () => {
-        checkShape(ONE_STEP_SHAPE, step);
+    step: async (given) => {
+      const step = readOptions(ONE_STEP_OPTIONS, given);
+      return inTurn(async () => {
         const { batch, learningRate = native.learningRate } = step;
         const whole = { ...options, trainLimit: undefined };
         const examples = batch === undefined ? undefined : await openTrainingData(original, batch, whole);
         return runHeavy(step, (_, job) => native.step(examples, learningRate, job)).finally(() => examples?.release());
-      }),
+      });
+    },
     model: () => inTurn(async () => wrapModel(await runNative({}, () => native.model()))),
     release: () => {
       native.release();

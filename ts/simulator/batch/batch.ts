@@ -1,35 +1,41 @@
 import { setMaxListeners } from 'node:events';
 import { stat } from 'node:fs/promises';
 import { threadsFor } from '../../support/budget';
-import { checkType, invalidOption } from '../../support/checks';
+import { invalidOption } from '../../support/checks';
 import { abortedError, throwIfAborted } from '../../support/errors';
 import { refuseOverwrite } from '../../support/files';
-import type { LongWork } from '../../support/progress';
+import { callback, count, either, kind, path, positive, text } from '../../support/kinds';
+import { flag, type OptionsOf, option, required } from '../../support/options';
+import { LONG_WORK, type LongWork } from '../../support/progress';
 import type { Build } from '../project/build';
 import { Builds, stampOf } from './builds';
 import { JobList, type JobSource, type NamedJob } from './jobs';
 import { Journal } from './journal';
 import { type BatchRow, rowOfFailure, wasStopped } from './row';
 
-export const DEFAULT_TIMEOUT_SECONDS = 600;
-export const DEFAULT_MEMORY_MEGABYTES = 4096;
+const DEFAULT_TIMEOUT_SECONDS = 600;
+const DEFAULT_MEMORY_MEGABYTES = 4096;
 
-export interface BatchOptions extends LongWork {
-  /** The jobs, or the path of a file with one as JSON on each line. */
-  jobs: JobSource;
-  /** The Arrow file to write. */
-  output: string;
-  /** Jobs at a time on this machine. Defaults to the whole budget. */
-  workers?: number;
-  /** Sends the jobs to `espalier worker` processes instead. */
-  redis?: string;
-  /** Seconds, for jobs that set none. */
-  timeout?: number;
-  /** Megabytes, for jobs that set none. */
-  memoryLimit?: number;
-  /** Called as each job ends. */
-  onRow?: (row: BatchRow) => void;
-}
+const jobList = kind<Exclude<JobSource, string>>(
+  'a list of jobs',
+  (value) => typeof value === 'object' && (Symbol.iterator in Object(value) || Symbol.asyncIterator in Object(value)),
+);
+jobList.keep = (jobs) => (Array.isArray(jobs) ? jobs.slice() : jobs);
+
+export const BATCH_OPTIONS = {
+  jobs: required(
+    option(either(path, jobList), "a job on each line: {id, graph, ...}, with sim's options in camel case"),
+  ),
+  output: required(flag(path, '-o <F.arrow>', 'the table, with a row for each job')),
+  workers: flag(count, '<n>', 'jobs at a time on this machine', 'one for each core'),
+  redis: flag(text, '<url>', 'send the jobs to "espalier worker" processes through this Redis'),
+  timeout: flag(positive, '<seconds>', 'seconds, for jobs that set none', DEFAULT_TIMEOUT_SECONDS),
+  memoryLimit: flag(positive, '<MB>', 'megabytes, for jobs that set none', DEFAULT_MEMORY_MEGABYTES),
+  onRow: option(callback<(row: BatchRow) => void>(), 'is called as each job ends'),
+  ...LONG_WORK,
+};
+
+export type BatchOptions = OptionsOf<typeof BATCH_OPTIONS>;
 
 export interface BatchSummary {
   /** Jobs for which `sim` would exit 0. */
@@ -106,37 +112,7 @@ async function runAll(jobs: JobList, journal: Journal, options: BatchOptions): P
   return summary;
 }
 
-const OPTION_TYPES: Record<keyof BatchOptions, string | undefined> = {
-  jobs: undefined,
-  output: 'path',
-  workers: 'whole number',
-  redis: 'string',
-  timeout: 'number',
-  memoryLimit: 'number',
-  onRow: 'function',
-  onProgress: 'function',
-  signal: 'object',
-};
-
-function checkOptions(options: BatchOptions): void {
-  checkType('output', options?.output, 'path');
-  for (const [name, value] of Object.entries(options)) {
-    if (value === undefined) continue;
-    if (!Object.hasOwn(OPTION_TYPES, name)) {
-      throw invalidOption(`there is no option "${name}"; there are ${Object.keys(OPTION_TYPES).join(', ')}`);
-    }
-    const type = OPTION_TYPES[name as keyof BatchOptions];
-    if (type) checkType(name, value, type);
-    if (typeof value === 'number' && !(value > 0 && value < Infinity)) throw invalidOption(`${name} must be above 0`);
-  }
-  const jobs = Object(options.jobs);
-  if (!(Symbol.iterator in jobs || Symbol.asyncIterator in jobs)) {
-    throw invalidOption('jobs must be a list of jobs, or the path of a file of them');
-  }
-}
-
 export async function runBatch(options: BatchOptions): Promise<BatchSummary> {
-  checkOptions(options);
   const { output, signal } = options;
   if (typeof options.jobs === 'string') await refuseOverwrite(output, [options.jobs]);
   if ((await stat(output).catch(() => undefined))?.isDirectory())

@@ -1,11 +1,12 @@
 import { readdir, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { checkType, listOf } from '../../support/checks';
+import { listOf } from '../../support/checks';
+import { declaredIn, readOptions } from '../../support/options';
 import { type Build, build } from '../project/build';
-import { BUILD_OPTION_NAMES, checkOptions } from '../project/options';
+import { BUILD_OPTIONS } from '../project/options';
 import { hashOf } from '../toolchain/cache';
 import { checkTraceOptions } from '../trace/options';
-import type { NamedJob } from './jobs';
+import { JOB_OPTIONS, type NamedJob } from './jobs';
 
 const REMEMBERED_BUILDS = 64;
 /** The cache may drop what has not been looked up for ten minutes. */
@@ -17,17 +18,15 @@ export class Builds {
 
   constructor(private readonly signal: AbortSignal) {}
 
-  of({ files, ...job }: NamedJob, home?: string): Promise<Build> {
-    for (const path of listOf(files)) checkType('files', path, 'path');
-    checkOptions(job);
+  of(job: NamedJob, home?: string): Promise<Build> {
+    const given = declaredIn(BUILD_OPTIONS, readOptions(JOB_OPTIONS, job));
     checkTraceOptions(job);
-    const given = Object.fromEntries(BUILD_OPTION_NAMES.map((name) => [name, job[name]]));
     const options = { ...given, home, variableNames: listOf(job.host).length > 0 };
     const key = JSON.stringify(options);
     const found = this.known.get(key);
     if (found && Date.now() - found.since < REMEMBERED_MILLISECONDS) return found.build;
     if (this.known.size >= REMEMBERED_BUILDS) this.known.clear();
-    const started = build({ ...options, graph: job.graph, signal: this.signal });
+    const started = build({ ...options, signal: this.signal });
     this.known.set(key, { since: Date.now(), build: started });
     return started;
   }

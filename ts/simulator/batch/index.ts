@@ -1,6 +1,8 @@
 import type { Table } from 'apache-arrow';
 import { toEspalierError } from '../../support/errors';
-import { type BatchOptions, type BatchSummary, runBatch } from './batch';
+import { path, read } from '../../support/kinds';
+import { withOptions } from '../../support/options';
+import { BATCH_OPTIONS, type BatchOptions, type BatchSummary, runBatch } from './batch';
 
 export type { BatchOptions, BatchSummary } from './batch';
 export type { BatchJob } from './jobs';
@@ -9,9 +11,9 @@ export { expandSweep, type Sweep } from './sweep';
 
 /** Runs many simulations, and writes a row for each to one Arrow file. An interrupted batch goes on where it was. */
 export function batch(options: BatchOptions): Promise<BatchSummary> {
-  return runBatch(options).catch((error) => Promise.reject(toEspalierError(error)));
+  return withOptions(BATCH_OPTIONS, options, runBatch).catch((error) => Promise.reject(toEspalierError(error)));
 }
 
-export async function readBatch(path: string): Promise<Table> {
-  return (require('./table') as typeof import('./table')).readTable(path);
+export async function readBatch(file: string): Promise<Table> {
+  return (require('./table') as typeof import('./table')).readTable(read('the table', path, file));
 }

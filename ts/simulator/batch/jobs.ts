@@ -1,11 +1,14 @@
 // The list of jobs: read and checked once, before any job runs, and then kept on disk.
+
 import { randomUUID } from 'node:crypto';
 import { type FileHandle, open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { EspalierError, fileError, throwIfAborted } from '../../support/errors';
 import { readLines } from '../../support/files';
-import type { BuildOptions, RunOptions } from '../project/options';
+import { either, number, oneOrMore, path, text } from '../../support/kinds';
+import { type OptionsOf, omit, option } from '../../support/options';
+import { BUILD_OPTIONS, RUN_OPTIONS } from '../project/options';
 import { hashOf } from '../toolchain/cache';
 
 /** File systems allow a name 255 bytes. */
@@ -15,13 +18,22 @@ const CHUNK_CHARACTERS = 1 << 15;
 /** Options that name a file which a run writes outside its output folder. */
 export const WRITTEN_FILES = ['trace', 'vcd'] as const;
 
+export const JOB_OPTIONS = {
+  id: option(
+    either(
+      text,
+      number('a number', () => true),
+    ),
+    'unique within the batch',
+    "the job's number, from 1",
+  ),
+  files: option(oneOrMore(path), "files and folders that the project's main opens itself, for a remote worker"),
+  ...BUILD_OPTIONS,
+  ...omit(RUN_OPTIONS, 'onOutput'),
+};
+
 /** One simulation of a batch: `simulate`'s options, as plain JSON. */
-export interface BatchJob extends BuildOptions, Omit<RunOptions, 'onOutput'> {
-  /** Unique within the batch. Defaults to the job's number, from 1. */
-  id?: string | number;
-  /** Files and folders that the project's `main` opens itself, which a remote worker then gets too. */
-  files?: string[];
-}
+export type BatchJob = OptionsOf<typeof JOB_OPTIONS>;
 
 export interface NamedJob extends BatchJob {
   id: string;

@@ -1,5 +1,5 @@
 import { invalidOption, listOf } from '../../support/checks';
-import { BUILD_OPTION_NAMES, SIMULATE_OPTION_NAMES } from '../project/options';
+import { BUILD_OPTIONS, SIMULATE_OPTIONS } from '../project/options';
 import type { BatchJob } from './jobs';
 
 type Varied = Omit<BatchJob, 'id' | 'define' | 'files'>;
@@ -19,7 +19,7 @@ interface Axis {
 function axesOf({ define = {}, ...options }: Sweep): Axis[] {
   const varied = Object.entries(options).filter(([, values]) => values !== undefined);
   const plain = varied.map(([name, values]): Axis => {
-    if (!SIMULATE_OPTION_NAMES.includes(name))
+    if (!Object.hasOwn(SIMULATE_OPTIONS, name))
       throw invalidOption(`a sweep cannot vary "${name}": a job has no such option`);
     return { name, values, apply: (_, value) => ({ [name]: value }) };
   });
@@ -30,7 +30,7 @@ function axesOf({ define = {}, ...options }: Sweep): Axis[] {
       apply: (job, value) => ({ define: [...listOf(job.define), `${name}=${value}`] }),
     }),
   );
-  const changesBuild = ({ name }: Axis): boolean => (BUILD_OPTION_NAMES as string[]).includes(name);
+  const changesBuild = ({ name }: Axis): boolean => Object.hasOwn(BUILD_OPTIONS, name);
   return [...plain.filter(changesBuild), ...macros, ...plain.filter((axis) => !changesBuild(axis))];
 }
 

@@ -1,40 +1,27 @@
 import { invalidOption } from '../../support/checks';
 import { EspalierError } from '../../support/errors';
-import { checkKeys, oneOf, optionalText, optionalWhole, SAMPLE_ARRAYS, sampleBytes, whole, wrong } from './checks';
+import { count, oneOf, read, text, whole, wrong } from '../../support/kinds';
+import { readOptions } from '../../support/options';
+import {
+  CONNECT_OPTIONS,
+  type ConnectOptions,
+  type ElementwiseOptions,
+  type FirOptions,
+  type GemmOptions,
+  GRAPH_OPTIONS,
+  type GraphOptions,
+  type SinkOptions,
+  type SourceOptions,
+} from './options';
 import { elementwisePart, firPart, gemmPart, type Part, sinkPart, sourcePart } from './parts';
-import { Session, TRACE_KEYS } from './session';
-import type {
-  ConnectOptions,
-  ElementwiseOptions,
-  FirOptions,
-  GemmOptions,
-  GraphNode,
-  GraphOptions,
-  GraphPort,
-  GraphResult,
-  GraphSink,
-  ProfilingOption,
-  SampleArrays,
-  SampleType,
-  SinkOptions,
-  SourceOptions,
-} from './types';
+import { SAMPLE_ARRAYS, type SampleArrays, type SampleType, sampleBytes } from './samples';
+import { Session } from './session';
+import type { GraphNode, GraphPort, GraphResult, GraphSink, ProfilingOption } from './types';
 
 interface Endpoint {
   node: number;
   port: number;
 }
-
-const OPTION_KEYS = [
-  'device',
-  'deviceOverrides',
-  'constraints',
-  'mode',
-  'cycleTimeout',
-  'trace',
-  'signal',
-  'onProgress',
-];
 
 const PROFILES = {
   io_total_stream_running_to_idle_cycles: 'runningToIdle',
@@ -55,17 +42,14 @@ export class Graph {
   #sinks = 0;
   #isInitialised = false;
 
-  constructor(options: GraphOptions = {}) {
-    checkKeys('Graph', options, [...OPTION_KEYS, ...TRACE_KEYS]);
-    this.#settings = {
-      device: optionalText('device', options.device) ?? 'vc1902',
-      deviceOverrides: JSON.stringify(options.deviceOverrides),
-      constraints: JSON.stringify(options.constraints),
-      mode: oneOf('mode', options.mode ?? 'timed', ['timed', 'functional']),
-      cycleTimeout: optionalWhole('cycleTimeout', options.cycleTimeout, 1),
-    };
-    if (typeof options.trace !== 'boolean') optionalText('trace', options.trace);
-    this.#session = new Session({ ...options });
+  constructor(given: GraphOptions = {}) {
+    const options = readOptions(GRAPH_OPTIONS, given);
+    const { device = 'vc1902', mode = 'timed', cycleTimeout } = options;
+    const [deviceOverrides, constraints] = [options.deviceOverrides, options.constraints].map((one) =>
+      JSON.stringify(one),
+    );
+    this.#settings = { device, deviceOverrides, constraints, mode, cycleTimeout };
+    this.#session = new Session(options);
   }
 
   /** The host's clock after the last call, in cycles of the array. */
@@ -108,7 +92,7 @@ export class Graph {
     options: ConnectOptions = {},
   ): this {
     this.#checkOpen();
-    checkKeys('connect', options, ['name', 'fifoDepth']);
+    const settings = readOptions(CONNECT_OPTIONS, options);
     const [source, target] = [this.#port(from, 'out'), this.#port(to, 'in')];
     if (source.type !== target.type) {
       throw new EspalierError(
@@ -116,12 +100,7 @@ export class Graph {
         `${source.name} gives ${source.type}, but ${target.name} takes ${target.type}`,
       );
     }
-    this.#nets.push({
-      name: optionalText('name', options.name),
-      from: this.#ports.get(source),
-      to: this.#ports.get(target),
-      fifoDepth: optionalWhole('fifoDepth', options.fifoDepth, 0, 2 ** 22),
-    });
+    this.#nets.push({ ...settings, from: this.#ports.get(source), to: this.#ports.get(target) });
     return this;
   }
 
@@ -136,12 +115,12 @@ export class Graph {
 
   /** Starts so many iterations or, without a count, runs until the input is used up. */
   async run(iterations?: number): Promise<void> {
-    await this.#call({ run: iterations === -1 ? null : (optionalWhole('iterations', iterations, 0) ?? null) });
+    await this.#call({ run: iterations === -1 ? null : wholeOrNull('iterations', iterations) });
   }
 
   /** Waits for the run. With `cycles`, pauses it so many cycles after `run` or `resume`. */
   async wait(cycles?: number): Promise<void> {
-    await this.#call({ wait: optionalWhole('cycles', cycles, 0) ?? null });
+    await this.#call({ wait: wholeOrNull('cycles', cycles) });
   }
 
   async resume(): Promise<void> {
@@ -160,7 +139,7 @@ export class Graph {
   /** Waits as `wait` does, stops the graph, and frees it. Resolves whatever the status. */
   async end(cycles?: number): Promise<GraphResult> {
     this.#checkInitialised();
-    return this.#session.end(optionalWhole('cycles', cycles, 0));
+    return this.#session.end(wholeOrNull('cycles', cycles));
   }
 
   /** Frees a graph that will not reach `end`. */
@@ -181,33 +160,29 @@ export class Graph {
   ): Promise<number | null>;
   async startProfiling(port: GraphNode, second: GraphNode | ProfilingOption, third?: unknown): Promise<number | null> {
     const options = Object.keys(PROFILES) as ProfilingOption[];
-    const profile = PROFILES[oneOf('option', typeof second === 'string' ? second : third, options)];
+    const profile = PROFILES[read('option', oneOf(...options), typeof second === 'string' ? second : third)];
     const node = this.#node(port);
     if ((profile === 'startDifference') === (typeof second === 'string')) {
       throw invalidOption('io_stream_start_difference_cycles takes two ports, and the other options one');
     }
     const value = typeof second !== 'string' ? [node, this.#node(second)] : node;
     return this.#call({
-      startProfiling: { [profile]: profile === 'startToBytes' ? [node, whole('bytes', third, 1)] : value },
+      startProfiling: { [profile]: profile === 'startToBytes' ? [node, read('bytes', count, third)] : value },
     });
   }
 
   async readProfiling(handle: number): Promise<number> {
-    return this.#call({ readProfiling: whole('handle', handle, 0) });
+    return this.#call({ readProfiling: read('handle', whole(), handle) });
   }
 
   async stopProfiling(handle: number): Promise<void> {
-    await this.#call({ stopProfiling: whole('handle', handle, 0) });
+    await this.#call({ stopProfiling: read('handle', whole(), handle) });
   }
 
-  #add<Options extends { name?: string }>(
-    kind: string,
-    options: Options,
-    describe: (name: string, options: Options) => Part,
-  ): GraphNode {
+  #add(kind: string, options: { name?: string }, describe: (name: string, options: unknown) => Part): GraphNode {
     this.#checkOpen();
     const node = this.#parts.length;
-    const name = optionalText('name', options?.name) ?? `${kind}${node}`;
+    const name = read('name', text, options?.name ?? `${kind}${node}`);
     if (this.#names.has(name)) throw new EspalierError('INVALID_GRAPH', `two nodes are named ${name}`);
     const part = describe(name, options);
     const ports = (side: string, count: number, first: number): GraphPort[] =>
@@ -250,6 +225,10 @@ export class Graph {
   #checkInitialised(): void {
     if (!this.#isInitialised) throw invalidOption('the graph is used before init()');
   }
+}
+
+function wholeOrNull(name: string, value: number | undefined): number | null {
+  return value === undefined ? null : read(name, whole(), value);
 }
 
 /** Joins the pieces in place, so that reading `data` again costs nothing. */

@@ -4,13 +4,9 @@ export type {
   ElementwiseOptions,
   FirOptions,
   GemmOptions,
-  GraphNode,
   GraphOptions,
-  GraphPort,
-  GraphResult,
-  GraphSink,
-  ProfilingOption,
-  SampleType,
   SinkOptions,
   SourceOptions,
-} from './types';
+} from './options';
+export type { SampleType } from './samples';
+export type { GraphNode, GraphPort, GraphResult, GraphSink, ProfilingOption } from './types';

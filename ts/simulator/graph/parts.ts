@@ -1,26 +1,19 @@
 // Turns the options of each kind of node into its part of the addon's `Model`.
 import { invalidOption } from '../../support/checks';
+import { read, whole } from '../../support/kinds';
+import { readOptions } from '../../support/options';
 import {
-  checkKeys,
-  oneOf,
-  optionalPositive,
-  optionalWhole,
-  SAMPLE_ARRAYS,
-  sampleBytes,
-  sampleType,
-  whole,
-} from './checks';
-import type {
-  BlockOptions,
-  ElementwiseOptions,
-  FirOptions,
-  GemmOptions,
-  InterfaceOptions,
-  KernelOptions,
-  SampleType,
-  SinkOptions,
-  SourceOptions,
-} from './types';
+  BINARY_OPERATIONS,
+  type BlockOptions,
+  ELEMENTWISE_OPTIONS,
+  FIR_OPTIONS,
+  GEMM_OPTIONS,
+  type InterfaceOptions,
+  type KernelOptions,
+  SINK_OPTIONS,
+  SOURCE_OPTIONS,
+} from './options';
+import { SAMPLE_ARRAYS, type SampleType, sampleBytes } from './samples';
 
 export interface Part {
   type: SampleType;
@@ -33,38 +26,25 @@ export interface Part {
   data?: Uint8Array;
 }
 
-const KERNEL_KEYS = ['type', 'name', 'tile', 'runtimeRatio', 'repetitions', 'cycles', 'shift', 'saturate'];
-const BLOCK_KEYS = [...KERNEL_KEYS, 'samples', 'ports'];
-const INTERFACE_KEYS = ['type', 'name', 'via', 'column'];
-const UNARY = ['copy', 'neg', 'abs', 'relu'] as const;
-const BINARY = ['add', 'sub', 'mul', 'min', 'max'] as const;
-
 /** A stream moves 128 bits in one access, and a buffer is aligned to as many. */
 const ACCESS_BYTES = 16;
-const MOST_SAMPLES = 2 ** 28;
 const MOST_TAPS = 2 ** 14;
-const MOST_ROWS = 2 ** 14;
-const MOST_TILES = 999;
 
-export function firPart(name: string, options: FirOptions<SampleType>): Part {
-  checkKeys(name, options, [...BLOCK_KEYS, 'taps']);
-  const data = sampleBytes(`${name}: taps`, sampleType(`${name}: type`, options.type), options.taps).slice();
-  const taps = whole(`${name}: the number of taps`, options.taps.length, 1, MOST_TAPS);
+export function firPart(name: string, given: unknown): Part {
+  const options = readOptions(FIR_OPTIONS, given, `${name}: `);
+  const data = sampleBytes(`${name}: taps`, options.type, options.taps).slice();
+  const taps = read(`${name}: the number of taps`, whole(1, MOST_TAPS), options.taps.length);
   return { ...kernelPart(name, options, 1, { function: { name: 'fir', taps }, ...block(name, options) }), data };
 }
 
-export function gemmPart(name: string, options: GemmOptions<SampleType>): Part {
-  checkKeys(name, options, [...KERNEL_KEYS, 'm', 'k', 'n']);
-  const size = (key: 'm' | 'k' | 'n'): number => whole(`${name}: ${key}`, options[key], 1, MOST_ROWS);
-  const [m, k, n] = [size('m'), size('k'), size('n')];
+export function gemmPart(name: string, given: unknown): Part {
+  const { m, k, n, ...options } = readOptions(GEMM_OPTIONS, given, `${name}: `);
   return kernelPart(name, options, 2, { function: { name: 'gemm', m, k, n }, samples: m * n, usesStreams: false });
 }
 
-export function elementwisePart(name: string, options: ElementwiseOptions<SampleType>): Part {
-  checkKeys(name, options, [...BLOCK_KEYS, 'operation', 'operand']);
-  const operation = oneOf(`${name}: operation`, options.operation, [...UNARY, ...BINARY]);
-  const isBinary = BINARY.some((binary) => binary === operation);
-  const { operand } = options;
+export function elementwisePart(name: string, given: unknown): Part {
+  const { operation, operand, ...options } = readOptions(ELEMENTWISE_OPTIONS, given, `${name}: `);
+  const isBinary = BINARY_OPERATIONS.some((binary) => binary === operation);
   const hasOperand = operand !== undefined;
   if (hasOperand && !isBinary) throw invalidOption(`${name}: ${operation} takes no operand`);
   const builtin = { function: { name: 'elementwise', operation, hasOperand }, ...block(name, options) };
@@ -72,77 +52,42 @@ export function elementwisePart(name: string, options: ElementwiseOptions<Sample
   return { ...part, data: hasOperand ? sampleBytes(`${name}: operand`, part.type, [operand]) : undefined };
 }
 
-export function sourcePart(name: string, options: SourceOptions<SampleType>): Part {
-  const part = interfacePart(name, options, 'out', ['data'], 0);
-  const data = sampleBytes(`${name}: data`, part.type, options.data);
+export function sourcePart(name: string, given: unknown): Part {
+  const options = readOptions(SOURCE_OPTIONS, given, `${name}: `);
+  const data = sampleBytes(`${name}: data`, options.type, options.data);
   if (data.length % 4 !== 0)
     throw invalidOption(`${name}: data has ${data.length} bytes, but a stream moves words of 4`);
-  return { ...part, data };
+  return { ...interfacePart(name, options, 'out', 0), data };
 }
 
-export function sinkPart(name: string, options: SinkOptions<SampleType>): Part {
-  if (options?.via !== 'gmio') return interfacePart(name, options, 'in', [], 0);
-  const samples = whole(`${name}: samples, which a GMIO needs,`, options.samples, 1, MOST_SAMPLES);
-  return interfacePart(name, options, 'in', ['samples'], samples * bytesOf(name, options));
+export function sinkPart(name: string, given: unknown): Part {
+  const { samples, ...options } = readOptions(SINK_OPTIONS, given, `${name}: `);
+  if ((options.via === 'gmio') !== (samples !== undefined))
+    throw invalidOption(`${name}: a GMIO needs samples, and a PLIO takes none`);
+  return interfacePart(name, options, 'in', (samples ?? 0) * SAMPLE_ARRAYS[options.type].BYTES_PER_ELEMENT);
 }
 
-function bytesOf(name: string, { type }: { type: SampleType }): number {
-  return SAMPLE_ARRAYS[sampleType(`${name}: type`, type)].BYTES_PER_ELEMENT;
+function block(name: string, { type, samples, ports }: BlockOptions): object {
+  const lanes = ACCESS_BYTES / SAMPLE_ARRAYS[type].BYTES_PER_ELEMENT;
+  if (samples % lanes !== 0) throw invalidOption(`${name}: samples must be a multiple of ${lanes} for ${type}`);
+  return { samples, usesStreams: ports === 'stream' };
 }
 
-function block(name: string, options: BlockOptions & { type: SampleType }): object {
-  const samples = whole(`${name}: samples`, options.samples, 1, MOST_SAMPLES);
-  const lanes = ACCESS_BYTES / bytesOf(name, options);
-  if (samples % lanes !== 0) throw invalidOption(`${name}: samples must be a multiple of ${lanes} for ${options.type}`);
-  return {
-    samples,
-    usesStreams: oneOf(`${name}: ports`, options.ports ?? 'buffer', ['buffer', 'stream']) === 'stream',
-  };
-}
-
-function kernelPart(name: string, options: KernelOptions<SampleType>, inputs: number, builtin: object): Part {
-  const type = sampleType(`${name}: type`, options.type);
-  const narrowing = {
-    shift: optionalWhole(`${name}: shift`, options.shift, 0, 62),
-    saturate: oneOf(`${name}: saturate`, options.saturate ?? false, [true, false]),
-  };
-  if (type === 'float32' && (narrowing.shift || narrowing.saturate)) {
+function kernelPart(name: string, options: KernelOptions, inputs: number, builtin: object): Part {
+  const { type, tile, shift, saturate = false, runtimeRatio, repetitions, cycles } = options;
+  if (type === 'float32' && (shift || saturate)) {
     throw invalidOption(`${name}: shift and saturate apply only to integers`);
   }
-  const settings = {
-    runtimeRatio: optionalPositive(`${name}: runtimeRatio`, options.runtimeRatio),
-    repetitions: optionalWhole(`${name}: repetitions`, options.repetitions, 1, 2 ** 24),
-    cycles: optionalWhole(`${name}: cycles`, options.cycles, 0, 2 ** 32),
-  };
-  const tile = options.tile && {
-    column: whole(`${name}: tile.column`, options.tile.column, 0, MOST_TILES),
-    row: whole(`${name}: tile.row`, options.tile.row, 0, MOST_TILES),
-  };
-  const kernel = { builtin: { ...builtin, sampleType: type, narrowing }, settings };
+  const settings = { runtimeRatio, repetitions, cycles };
+  const kernel = { builtin: { ...builtin, sampleType: type, narrowing: { shift, saturate } }, settings };
   return { type, inputs, outputs: 1, tile, part: { kernel } };
 }
 
-function interfacePart(
-  name: string,
-  options: InterfaceOptions<SampleType>,
-  direction: 'in' | 'out',
-  keys: string[],
-  bytes: number,
-): Part {
-  const via = oneOf(`${name}: via`, options?.via ?? 'plio', ['plio', 'gmio']);
-  checkKeys(name, options, [
-    ...INTERFACE_KEYS,
-    ...keys,
-    ...(via === 'plio' ? ['widthBits', 'frequencyMhz'] : ['burstBytes']),
-  ]);
-  const type = sampleType(`${name}: type`, options.type);
-  const column = optionalWhole(`${name}: column`, options.column, 0, MOST_TILES);
-  const settings = {
-    widthBits: oneOf(`${name}: widthBits`, options.widthBits ?? 32, [32, 64, 128]),
-    frequencyMhz: optionalPositive(`${name}: frequencyMhz`, options.frequencyMhz),
-    burstBytes: oneOf(`${name}: burstBytes`, options.burstBytes ?? 64, [64, 128, 256]),
-  };
-  const port = { direction, sampleType: type, settings, bytes };
+function interfacePart(name: string, options: InterfaceOptions, direction: 'in' | 'out', bytes: number): Part {
+  const { type, via = 'plio', column, widthBits = 32, frequencyMhz, burstBytes = 64 } = options;
+  const stray = (via === 'plio' ? ['burstBytes'] : ['widthBits', 'frequencyMhz']).find((key) => key in options);
+  if (stray) throw invalidOption(`${name}: a ${via.toUpperCase()} has no option "${stray}"`);
+  const port = { direction, sampleType: type, settings: { widthBits, frequencyMhz, burstBytes }, bytes };
   return {
     type,
     inputs: direction === 'in' ? 1 : 0,

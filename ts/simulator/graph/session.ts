@@ -9,23 +9,14 @@ import { type Addon, callNative, runNative } from '../../support/native';
 import type { LongWork } from '../../support/progress';
 import { planRecording, type Recording } from '../trace/recording';
 import { readTrace } from '../trace/tables';
-import type { GraphOptions, GraphResult } from './types';
+import type { GraphOptions } from './options';
+import type { GraphResult } from './types';
 
 export interface Reply<T> {
   halted: boolean;
   cycle: number;
   value: T;
 }
-
-export const TRACE_KEYS = [
-  'vcd',
-  'traceData',
-  'traceKinds',
-  'traceTiles',
-  'traceFrom',
-  'traceTo',
-  'traceExact',
-] as const;
 
 const NOT_STARTED: Reply<unknown> = { halted: false, cycle: 0, value: null };
 
@@ -46,9 +37,8 @@ export class Session {
     return this.#inTurn(async () => {
       const { trace } = this.options;
       if (trace === true) this.#scratchTrace = join(tmpdir(), `espalier-${randomUUID()}.arrow`);
-      const filter = Object.fromEntries(TRACE_KEYS.map((key) => [key, this.options[key]]));
       const path = typeof trace === 'string' ? trace : this.#scratchTrace;
-      this.#recording = await planRecording({ ...filter, trace: path }, { outputDir: '.' });
+      this.#recording = await planRecording({ ...this.options, trace: path }, { outputDir: '.' });
       this.#native = callNative((native) => new native.NativeSimulation());
       await this.#send({ model, recorder: this.#recording?.recorder }, data);
     }, true);
@@ -58,9 +48,9 @@ export class Session {
     return this.#inTurn(() => this.#send<T>(command, data));
   }
 
-  end(cycles: number | undefined): Promise<GraphResult> {
+  end(cycles: number | null): Promise<GraphResult> {
     return this.#inTurn(async () => {
-      const result = await this.#send<GraphResult>({ end: cycles ?? null }, []);
+      const result = await this.#send<GraphResult>({ end: cycles }, []);
       const warnings = (await this.#recording?.finish(result, this.#work())) ?? [];
       if (warnings.length > 0) result.warnings = [...(result.warnings ?? []), ...warnings];
       if (this.#scratchTrace) result.trace = await readTrace(this.#scratchTrace, this.#work());

@@ -16,7 +16,7 @@ import type { LoopReport } from '../toolchain/kernel-timing';
 import { findCompiler, together } from '../toolchain/tools';
 import { findDevice } from './device';
 import { buildGraphLibrary, type GraphLibrary, listContents } from './graph-library';
-import type { BuildSettings, SimulationMode } from './options';
+import { type BuildSettings, DEFAULT_DEVICE, type SimulationMode } from './options';
 import { askRunner, runnerIdentity } from './runner';
 
 interface PortFile {
@@ -67,7 +67,6 @@ export interface Build {
 /** `cores` has the keys of each core's kernels. */
 type Checked = Build['placed'] & Pick<Build, 'ports'> & { cores: string[][] };
 
-const DEFAULT_DEVICE = 'vc1902';
 const CHECKS_COUNT = 'with clang++, the memory check adds to the cycles; take them from a run without it';
 
 export async function build(settings: BuildSettings): Promise<Build> {

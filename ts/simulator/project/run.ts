@@ -15,9 +15,11 @@ const OVERRUN_HINT = '; if a kernel wrote outside its buffers, --enable-memory-c
 
 /** Resolves whatever the status, and rejects only for bad input. */
 export async function run(build: Build, settings: RunSettings = {}): Promise<SimulationResult> {
-  const outputDir = settings.outputDir ?? (build.design.timed ? 'aiesimulator_output' : 'x86simulator_output');
+  const { home = '', inputDir = home } = settings;
+  const outputDir =
+    settings.outputDir ?? join(home, build.design.timed ? 'aiesimulator_output' : 'x86simulator_output');
   const inputFiles = build.ports.map(({ direction, file }) =>
-    direction === 'in' && file ? resolve(settings.inputDir ?? '.', file) : undefined,
+    direction === 'in' && file ? resolve(inputDir, file) : undefined,
   );
   const named = [settings.system, settings.pl, settings.host, settings.gmInitFile].flatMap(listOf);
   const texts = [...build.design.constraints, build.design.deviceOverrides].map((file) => file?.path);
@@ -29,7 +31,7 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
   const request = {
     action: 'run' as const,
     ...build.design,
-    inputDir: forChild(settings.inputDir ?? ''),
+    inputDir: forChild(inputDir),
     outputDir: forChild(outputDir),
     memoryLimitMegabytes: settings.memoryLimit,
     gmInitFile: gmInitFile && { path: gmInitFile, text: await readText(gmInitFile) },

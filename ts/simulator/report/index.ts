@@ -2,13 +2,15 @@ import { resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { withCore } from '../../support/budget';
-import { checkType, invalidOption } from '../../support/checks';
+import { invalidOption } from '../../support/checks';
 import { throwIfAborted } from '../../support/errors';
 import { refuseOverwrite, writeAtomically } from '../../support/files';
+import { path, whole } from '../../support/kinds';
 import { runNative } from '../../support/native';
-import type { LongWork } from '../../support/progress';
+import { flag, type OptionsOf, option, readKnownOptions, required } from '../../support/options';
+import { LONG_WORK } from '../../support/progress';
 import { INCOMPLETE_WARNING } from '../trace/convert';
-import { traceAt } from '../trace/source';
+import { traceAt, traceFile } from '../trace/source';
 import { changes, comparison, relativeText } from './changes';
 import type { RunData } from './content';
 import { findings } from './findings';
@@ -19,19 +21,17 @@ const DEFAULT_MAX_EVENTS = 3_000_000;
 /** Beyond this the page would pass the size of a string in a browser. */
 const MOST_EVENTS = 20_000_000;
 
-export interface ReportOptions extends LongWork {
-  /** An Arrow trace, a VCD that Espalier wrote, or a run summary. */
-  trace: string;
-  /** A second run, to compare with the first. */
-  other?: string;
-  /** The HTML file. */
-  output: string;
-  /** The cycles whose events the page holds. Its totals always cover the whole run. */
-  from?: number;
-  to?: number;
-  /** The page holds the first so many events of each run. The default is 3,000,000. */
-  maxEvents?: number;
-}
+export const REPORT_OPTIONS = {
+  trace: traceFile,
+  other: option(path, 'a second run, to compare with the first'),
+  output: required(flag(path, '-o <file>', 'the HTML file')),
+  from: flag(whole(), '<cycle>', 'keep only the events from this cycle; totals still cover the whole trace'),
+  to: flag(whole(), '<cycle>', 'keep only the events up to this cycle'),
+  maxEvents: flag(whole(0, MOST_EVENTS), '<count>', 'keep the first so many events of each run', DEFAULT_MAX_EVENTS),
+  ...LONG_WORK,
+};
+
+export type ReportOptions = OptionsOf<typeof REPORT_OPTIONS>;
 
 export interface ReportResult {
   output: string;
@@ -51,12 +51,11 @@ export interface ReportResult {
 }
 
 /** Writes one HTML file, which works offline. */
-export async function writeReport(options: ReportOptions): Promise<ReportResult> {
+export async function writeReport(given: ReportOptions): Promise<ReportResult> {
+  const options = readKnownOptions(REPORT_OPTIONS, given);
+  const names = [given.trace, given.other];
   const { trace, other, output, from = 0, to, maxEvents = DEFAULT_MAX_EVENTS, signal, onProgress } = options;
-  checkType('output', output, 'path');
-  for (const [name, value] of Object.entries({ from, to: to ?? 0, maxEvents })) checkType(name, value, 'whole number');
   if (to !== undefined && to <= from) throw invalidOption('--to must come after --from');
-  if (maxEvents > MOST_EVENTS) throw invalidOption(`--max-events can be ${count(MOST_EVENTS)} at most`);
 
   const runs: PackedRun[] = [];
   for (const file of other === undefined ? [trace] : [trace, other]) {
@@ -66,7 +65,7 @@ export async function writeReport(options: ReportOptions): Promise<ReportResult>
     const page = await withCore({ signal }, () =>
       runNative({ signal, onProgress }, (native, job) => native.tracePage(path, window, job)),
     );
-    const data: RunData = { ...JSON.parse(page.description), file };
+    const data: RunData = { ...JSON.parse(page.description), file: names[runs.length] };
     if (from > data.summary.cycles) {
       throw invalidOption(`${file}: --from ${from} lies after the end of the run, at cycle ${data.summary.cycles}`);
     }

@@ -1,24 +1,15 @@
-import { checkType } from '../../support/checks';
+import { anyText, oneOrMore, path } from '../../support/kinds';
+import { flag, type OptionsOf, option } from '../../support/options';
+
+const paths = oneOrMore(path);
 
 /** What surrounds the array. Macros and include folders reach these sources too. */
-export interface SystemOptions {
-  /** The linker's configuration, whose `nk`, `sc` and clock lines connect PL kernels and generators to the graph. */
-  system?: string | string[];
-  /** The PL kernels: HLS C++, or Verilog, which needs Verilator. */
-  pl?: string | string[];
-  /** An XRT host program, which runs in place of the graph's `main`. */
-  host?: string | string[];
-  hostArgs?: string[];
-  /** Where traffic generators find the simulation. Defaults to `XTLM_IPC_SOCK_DIR`. */
-  socketDir?: string;
-}
+export const SYSTEM_OPTIONS = {
+  system: flag(paths, '<file>', "the linker's system.cfg, which connects PL kernels and traffic generators"),
+  pl: flag(paths, '<file>', 'a PL kernel, as HLS C++, or as Verilog, which needs Verilator; may be repeated'),
+  host: flag(paths, '<file>', "an XRT host program to run in place of the graph's main"),
+  hostArgs: option(oneOrMore(anyText), "the host program's arguments"),
+  socketDir: option(path, 'where traffic generators find the simulation', 'XTLM_IPC_SOCK_DIR'),
+};
 
-const TYPES = { system: 'path', pl: 'path', host: 'path', hostArgs: 'string', socketDir: 'path' } as const;
-
-export const SYSTEM_OPTION_NAMES: string[] = Object.keys(TYPES);
-
-export function checkSystemOptions(options: SystemOptions): void {
-  for (const [name, type] of Object.entries(TYPES)) {
-    for (const value of [options[name as keyof SystemOptions] ?? []].flat()) checkType(name, value, type);
-  }
-}
+export type SystemOptions = OptionsOf<typeof SYSTEM_OPTIONS>;

@@ -9,7 +9,7 @@ import { together } from '../toolchain/tools';
 import { newSocketPath } from '../traffic/rendezvous';
 import { generatorOf, type Instance, parseConnectivity } from './connectivity';
 import { type CompiledKernel, compileHost, compileKernel } from './libraries';
-import { checkSystemOptions, type SystemOptions } from './options';
+import type { SystemOptions } from './options';
 
 /** What `v++ -l` and `-p` have recorded, in place of sources. */
 export interface LinkedSystem {
@@ -22,6 +22,7 @@ interface Settings extends SystemOptions, LongWork {
   include?: string | string[];
   define?: string | string[];
   linked?: LinkedSystem;
+  home?: string;
 }
 
 export interface PreparedSystem {
@@ -60,7 +61,6 @@ async function hostOf(settings: Settings): Promise<object | undefined> {
 }
 
 export async function prepareSystem(settings: Settings, hasOpenPort: boolean): Promise<PreparedSystem> {
-  checkSystemOptions(settings);
   const [firstKernel] = listOf(settings.pl);
   if (firstKernel !== undefined && listOf(settings.system).length === 0) {
     throw new EspalierError(
@@ -80,7 +80,7 @@ export async function prepareSystem(settings: Settings, hasOpenPort: boolean): P
   return {
     request: {
       socket,
-      home: process.cwd(),
+      home: settings.home ?? process.cwd(),
       connections,
       host,
       instances: instances.map((one, index) => ({ ...one, body: bodies[index] })),

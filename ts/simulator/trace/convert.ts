@@ -1,9 +1,12 @@
 import { extname, resolve } from 'node:path';
 import { withCore } from '../../support/budget';
-import { checkType, invalidOption } from '../../support/checks';
+import { invalidOption } from '../../support/checks';
 import { refuseOverwrite } from '../../support/files';
+import { oneOf, path } from '../../support/kinds';
 import { runNative } from '../../support/native';
-import type { LongWork } from '../../support/progress';
+import { flag, type OptionsOf, readKnownOptions, required } from '../../support/options';
+import { LONG_WORK, type LongWork } from '../../support/progress';
+import { traceFile } from './source';
 
 export const TRACE_FORMATS = ['vcd', 'fst', 'text', 'csv', 'ctf', 'perfetto', 'arrow'] as const;
 
@@ -29,14 +32,14 @@ export interface Target {
   limitBytes?: number;
 }
 
-export interface ConvertTraceOptions extends LongWork {
-  /** An Arrow trace, or a VCD that Espalier wrote. */
-  trace: string;
-  /** A file, or for `ctf` a folder. */
-  output: string;
-  /** The default follows from the output's extension. */
-  format?: TraceFormat;
-}
+export const CONVERT_OPTIONS = {
+  trace: traceFile,
+  output: required(flag(path, '-o <path>', 'FILE.vcd, .fst, .txt, .csv, .pftrace or .arrow, or the folder NAME.ctf')),
+  format: flag(oneOf(...TRACE_FORMATS), '<format>', TRACE_FORMATS.join(', '), "by the output's extension"),
+  ...LONG_WORK,
+};
+
+export type ConvertTraceOptions = OptionsOf<typeof CONVERT_OPTIONS>;
 
 export interface ConvertedTrace {
   output: string;
@@ -48,13 +51,13 @@ export interface ConvertedTrace {
 }
 
 /** Writes the events of a trace in another format, in order of time. */
-export async function convertTrace({ trace, output, format, ...work }: ConvertTraceOptions): Promise<ConvertedTrace> {
-  checkType('trace', trace, 'path');
-  checkType('output', output, 'path');
+export async function convertTrace(given: ConvertTraceOptions): Promise<ConvertedTrace> {
+  const { trace, output, format, ...work } = readKnownOptions(CONVERT_OPTIONS, given);
   const chosen = format ?? FORMAT_OF_EXTENSION[extname(output).toLowerCase()];
-  if (chosen === undefined || !TRACE_FORMATS.includes(chosen)) {
-    const fault = format ? `there is no format "${format}"` : `${output}: its extension names no format`;
-    throw invalidOption(`${fault}; give --format as one of ${TRACE_FORMATS.join(', ')}`);
+  if (chosen === undefined) {
+    throw invalidOption(
+      `${output}: its extension names no format; give --format as one of ${TRACE_FORMATS.join(', ')}`,
+    );
   }
   const { rows, status } = await withCore({ signal: work.signal }, () =>
     writeTargets(trace, [{ format: chosen, path: output }], work),

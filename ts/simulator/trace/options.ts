@@ -1,56 +1,48 @@
-import { checkType, invalidOption } from '../../support/checks';
+import { invalidOption } from '../../support/checks';
+import { anyText, boolean, list, oneOf, path, whole } from '../../support/kinds';
+import { flag, flagOf, type OptionsOf } from '../../support/options';
 import { type Filter, type Tile, TRACE_KINDS, type TraceKind } from './description';
 
-/** What a simulation records. Recording never changes a cycle. */
-export interface TraceOptions {
-  /** Writes the events to this Arrow file as the run goes. */
-  trace?: string;
-  /** Writes a value change dump. It implies `traceExact` and, unless `traceKinds` is given, `traceData`. */
-  vcd?: string;
-  /** Writes each function's cycles, and `default.aierun_summary`, to the output folder. */
-  profile?: boolean;
-  /** Profiles only these cores, as in `(24,0)(25,0)`. It implies `profile`. */
-  profileCores?: string;
-  /** Also records the values that pass each port. */
-  traceData?: boolean;
-  /** Records only these kinds. The default is all but `data`. */
-  traceKinds?: TraceKind[];
-  /** Records only these tiles, as in `(24,0)(25,0)`. */
-  traceTiles?: string;
-  /** Records only the events that reach into the cycles from `traceFrom` up to `traceTo`. */
-  traceFrom?: number;
-  traceTo?: number;
-  /** Keeps each short stall and transfer apart, where they would be joined into bursts. */
-  traceExact?: boolean;
-}
-
-const FILTER_TYPES = {
-  traceData: 'boolean',
-  traceKinds: 'list',
-  traceTiles: 'string',
-  traceFrom: 'whole number',
-  traceTo: 'whole number',
-  traceExact: 'boolean',
-} as const;
-
-const OPTION_TYPES: Record<keyof TraceOptions, string> = {
-  trace: 'path',
-  vcd: 'path',
-  profile: 'boolean',
-  profileCores: 'string',
-  ...FILTER_TYPES,
+const kinds = {
+  ...list(oneOf(...TRACE_KINDS)),
+  parse: (typed: string, earlier: readonly string[] = []) => [
+    ...earlier,
+    ...(typed.toLowerCase().match(/[^\s,]+/g) ?? []),
+  ],
 };
 
-export const TRACE_OPTION_NAMES = Object.keys(OPTION_TYPES) as (keyof TraceOptions)[];
+const FILTER_OPTIONS = {
+  traceData: flag(boolean, '', 'also trace the values that pass each port'),
+  traceKinds: flag(kinds, '<list>', `trace only these of ${TRACE_KINDS.join(',')}`, 'all but data'),
+  traceTiles: flag(anyText, '<tiles>', 'trace only these tiles, as in "(24,0)(25,0)"'),
+  traceFrom: flag(whole(), '<cycle>', 'trace only the events that reach this cycle or a later one'),
+  traceTo: flag(whole(), '<cycle>', 'trace only the events that start before this cycle'),
+  traceExact: flag(boolean, '', 'keep short stalls and transfers apart, not joined into bursts'),
+};
 
+/** What a run without an output folder can record. */
+export const EVENT_OPTIONS = {
+  trace: flag(path, '<file>', 'write the events of the run as Arrow, for "espalier report"'),
+  vcd: flag(path, '<file>', 'write a value change dump: exact and, unless kinds are named, with the data on each port'),
+  ...FILTER_OPTIONS,
+};
+
+export const TRACE_OPTIONS = {
+  ...EVENT_OPTIONS,
+  profile: flag(boolean, '', "write each function's cycles and a run summary to the output folder"),
+  profileCores: flag(anyText, '<tiles>', 'profile only these cores, as in "(24,0)(25,0)"'),
+};
+
+/** What a simulation records. Recording never changes a cycle. */
+export type TraceOptions = OptionsOf<typeof TRACE_OPTIONS>;
+
+/** Refuses a filter that has no file to act on. */
 export function checkTraceOptions(options: TraceOptions): void {
-  for (const name of TRACE_OPTION_NAMES) {
-    if (options[name] === undefined) continue;
-    checkType(name, options[name], OPTION_TYPES[name]);
-    if (name in FILTER_TYPES && options[name] !== false && !options.trace && !options.vcd) {
-      const flag = name.replace(/[A-Z]/, (letter) => `-${letter.toLowerCase()}`);
-      throw invalidOption(`--${flag} needs a file to write to: add --trace FILE.arrow or --vcd FILE`);
-    }
+  if (options.trace || options.vcd) return;
+  for (const [name, declared] of Object.entries(FILTER_OPTIONS)) {
+    if ((options[name as keyof TraceOptions] ?? false) === false) continue;
+    const [long] = flagOf(name, declared)?.split(' ') ?? [];
+    throw invalidOption(`${long} needs a file to write to: add --trace FILE.arrow or --vcd FILE`);
   }
 }
 
@@ -66,10 +58,6 @@ export function parseTiles(text: string, place: string): Tile[] {
 
 export function filterOf(options: TraceOptions): Filter {
   const { trace, vcd, traceKinds, traceTiles, traceFrom = 0, traceTo } = options;
-  const unknown = traceKinds?.find((kind) => !TRACE_KINDS.includes(kind));
-  if (unknown !== undefined) {
-    throw invalidOption(`--trace-kinds: there is no kind "${unknown}"; there are ${TRACE_KINDS.join(', ')}`);
-  }
   if (traceTo !== undefined && traceTo <= traceFrom) throw invalidOption('--trace-to must come after --trace-from');
   const withData = options.traceData ?? (traceKinds ? traceKinds.includes('data') : vcd !== undefined);
   const keeps = (kind: TraceKind): boolean => (kind === 'data' ? withData : (traceKinds?.includes(kind) ?? true));

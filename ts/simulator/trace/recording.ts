@@ -12,8 +12,6 @@ import { type Description, type Filter, type RunFacts, sameTile, type Tile, tile
 import { checkTraceOptions, filterOf, parseTiles, type TraceOptions } from './options';
 import { KEPT_TRACE_NAME, writeProfileFiles, writeRunSummary } from './profile-files';
 
-export { TRACE_OPTION_NAMES, type TraceOptions } from './options';
-
 export interface RunEnding {
   status: string;
   message?: string | null;

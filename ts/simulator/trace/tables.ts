@@ -1,7 +1,8 @@
 import type { Table } from 'apache-arrow';
 import { withCore } from '../../support/budget';
 import { runNative } from '../../support/native';
-import type { LongWork } from '../../support/progress';
+import { readKnownOptions } from '../../support/options';
+import { LONG_WORK, type LongWork } from '../../support/progress';
 import { at } from './description';
 import { profileRows } from './profile';
 import { describeTrace, traceAt } from './source';
@@ -12,7 +13,8 @@ const arrow = (): typeof import('apache-arrow') => require('apache-arrow');
  * Reads a trace into memory, in order of time. docs/reference/traces.md describes the columns.
  * `path` is an Arrow trace, a VCD that Espalier wrote, or a run summary.
  */
-export async function readTrace(path: string, work: LongWork = {}): Promise<Table> {
+export async function readTrace(path: string, options?: LongWork): Promise<Table> {
+  const work = readKnownOptions(LONG_WORK, options);
   const trace = await traceAt(path, work);
   const bytes = await withCore({ signal: work.signal }, () =>
     runNative(work, (native, job) => native.sortedTrace(trace, job)),
@@ -27,7 +29,8 @@ export async function readTrace(path: string, work: LongWork = {}): Promise<Tabl
 }
 
 /** Gives a row for each function on each core. `path` is as for `readTrace`. */
-export async function readProfile(path: string, work: LongWork = {}): Promise<Table> {
+export async function readProfile(path: string, options?: LongWork): Promise<Table> {
+  const work = readKnownOptions(LONG_WORK, options);
   const description = await describeTrace(await traceAt(path, work), work);
   const rows = profileRows(description);
   const { Float64, Int16, Table, Utf8, vectorFromArray } = arrow();

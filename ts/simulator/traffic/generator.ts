@@ -1,17 +1,19 @@
 import { Readable, Writable } from 'node:stream';
 import { abortedError, EspalierError } from '../../support/errors';
+import { list, path, text } from '../../support/kinds';
+import { type OptionsOf, option, readKnownOptions } from '../../support/options';
+import { LONG_WORK } from '../../support/progress';
 import { findSimulation } from './rendezvous';
 import { type Received, Session } from './session';
 
-export interface GeneratorOptions {
-  /** The ports that this generator sends to. */
-  inputs?: string[];
-  /** The ports that it receives from. */
-  outputs?: string[];
-  /** Defaults to `XTLM_IPC_SOCK_DIR`. */
-  socketDir?: string;
-  signal?: AbortSignal;
-}
+export const GENERATOR_OPTIONS = {
+  inputs: option(list(text), 'the ports that this generator sends to'),
+  outputs: option(list(text), 'the ports that it receives from'),
+  socketDir: option(path, 'where it finds the simulation', 'XTLM_IPC_SOCK_DIR'),
+  signal: LONG_WORK.signal,
+};
+
+export type GeneratorOptions = OptionsOf<typeof GENERATOR_OPTIONS>;
 
 export interface SendOptions {
   /** Raises TLAST with the last byte. */
@@ -36,7 +38,7 @@ export interface TrafficGenerator {
 
 /** Waits for a simulation that has the named ports, whether it starts before or after this call. */
 export async function connectGenerator(options: GeneratorOptions): Promise<TrafficGenerator> {
-  const { inputs = [], outputs = [], socketDir, signal } = options;
+  const { inputs = [], outputs = [], socketDir, signal } = readKnownOptions(GENERATOR_OPTIONS, options);
   const [first] = [...inputs, ...outputs];
   if (first === undefined) throw new EspalierError('INVALID_ARGUMENT', 'a generator needs inputs or outputs');
   const simulation = await findSimulation(first, socketDir, signal);

@@ -1,9 +1,8 @@
 // The manuals' Pareto file: an entry per bucket, beside our `version` and `calibration`.
 import { z } from 'zod';
 import { writeAtomically } from '../../../support/files';
-import { RUN_SHAPE } from '../../data/validate';
-import { readStored, STUDY_SHAPE, storedText } from '../validate';
-import type { FoundSubnet, SubnetConfig } from './options';
+import { readStored, storedText } from '../stored';
+import { CALIBRATION_OPTIONS, type FoundSubnet, type SubnetConfig } from './options';
 
 const MILLION = 1e6;
 
@@ -23,24 +22,11 @@ const storedSubnet = z.object({
   subnet_setting: z.array(z.array(storedLayer)),
 });
 
-const { limit, normalize, mean, std, resize, fit, bgr } = RUN_SHAPE;
-const { calibLimit, seed, recover } = STUDY_SHAPE;
-const storedCalibration = z
-  .object({
-    calib: z.string(),
-    data: z.string(),
-    limit,
-    normalize,
-    mean,
-    std,
-    resize,
-    fit,
-    bgr,
-    calibLimit,
-    seed,
-    recover,
-  })
-  .partial();
+const calibrationFields = Object.entries(CALIBRATION_OPTIONS).map(([name, { kind }]) => [
+  name,
+  z.custom(kind.accepts, `expected ${kind.expected}`).optional(),
+]);
+const storedCalibration = z.object(Object.fromEntries(calibrationFields));
 
 const storedConfig = z
   .object({ version: z.number().optional(), calibration: storedCalibration.optional() })

@@ -2,49 +2,28 @@ import { resolve } from 'node:path';
 import type { Table } from 'apache-arrow';
 import { z } from 'zod';
 import { writeAtomically } from '../../../support/files';
-import { checkShape } from '../../data/validate';
 import type { ModelSource } from '../../model/model';
 import { runTasks } from '../executor';
 import { type CostName, frontSection, writeTable } from '../front';
 import { checkLatency } from '../latency';
 import { page } from '../plot';
 import { type Baseline, measureModel, prepareScoring, settingsDigest } from '../scoring';
+import { readEarlierWork, storedText } from '../stored';
 import { at, type Study } from '../study';
 import type { Task } from '../tasks';
 import { digestOfCall, userCall } from '../user-functions';
-import { LATENCY_SHAPE, readEarlierWork, STUDY_SHAPE, storedText } from '../validate';
 import { saveSubnetConfig } from './config';
 import { costingOf } from './cost';
-import type { EvolutionOptions, EvolutionResult, FoundSubnet, SubnetConfig } from './options';
+import { DEFAULTS, type EvolutionOptions, type EvolutionResult, type FoundSubnet, type SubnetConfig } from './options';
 import { type Individual, Population, type Scored } from './population';
 import { extract, recoveryOf } from './subnets';
 import { candidateOfGenes, type SearchSpace, withSupernet } from './supernet';
-
-const count = z.int().nonnegative();
-const SHAPE = {
-  ...STUDY_SHAPE,
-  ...LATENCY_SHAPE,
-  front: z.string().min(1),
-  plot: z.string().min(1),
-  minMacs: z.number().nonnegative(),
-  maxMacs: z.number().positive(),
-  minFlops: z.number().nonnegative(),
-  maxFlops: z.number().positive(),
-  macsStep: z.number().positive(),
-  parentPopuSize: count.positive(),
-  iteration: count.positive(),
-  mutateSize: count,
-  mutateProb: z.number().min(0).max(1),
-  crossoverSize: count,
-  output: z.string().min(1),
-};
 
 type Found = FoundSubnet & { cost: number };
 
 const storedScores = z.object({ settings_digest: z.string(), scores: z.record(z.string(), z.number()) });
 
 export async function evolve(supernet: ModelSource, given: EvolutionOptions): Promise<EvolutionResult> {
-  checkShape(SHAPE, given);
   const options = { ...given, minMacs: given.minMacs ?? given.minFlops, maxMacs: given.maxMacs ?? given.maxFlops };
   await checkLatency(options);
   const recover = recoveryOf(options);
@@ -53,7 +32,7 @@ export async function evolve(supernet: ModelSource, given: EvolutionOptions): Pr
     const population = await Population.within(costing, options);
     const baseline = await prepareScoring(study);
     const score = await scorer(study, space, baseline, options);
-    const { iteration = 10 } = options;
+    const { iteration = DEFAULTS.iteration } = options;
     const tried: Scored[] = [];
     for (let generation = 0; generation < iteration; generation++) {
       const parents = population.bestPerBucket(tried, baseline.sign);

@@ -1,21 +1,99 @@
 import type { Table } from 'apache-arrow';
+import {
+  boolean,
+  count,
+  either,
+  type Kind,
+  kind,
+  nonNegative,
+  numbers,
+  oneOf,
+  path,
+  positive,
+  record,
+  unitInterval,
+  whole,
+} from '../../../support/kinds';
+import { fields, flag, type OptionsOf, option, pick } from '../../../support/options';
 import type { Metric } from '../../data/dataset';
-import type { DataOptions } from '../../data/options';
+import { DATA_OPTIONS, type DataOptions } from '../../data/options';
 import type { Model } from '../../model/model';
 import type { FinetuneOptions } from '../../train/options';
-import type { CalibrationFunction, CostFunction, LatencyOptions, StudyOptions } from '../options';
+import { CANDIDATE_OPTIONS, LATENCY_OPTIONS, STUDY_OPTIONS, type StudyOptions } from '../options';
+
+export const DEFAULTS = {
+  expandRatio: [0.5, 0.75, 1] as readonly number[],
+  divisor: 8,
+  parentPopuSize: 16,
+  iteration: 10,
+  mutateSize: 8,
+  mutateProb: 0.2,
+  crossoverSize: 4,
+};
+
+/** What a supernet settles, and its later calls cannot change. */
+type Settled = 'excludes' | 'divisor' | 'channelDivisible' | 'rank';
+
+const OFA_OPTIONS = { ...STUDY_OPTIONS, ...CANDIDATE_OPTIONS };
+
+export const OFA_MODEL_OPTIONS = {
+  ...OFA_OPTIONS,
+  expandRatio: flag(
+    numbers('shares above 0 and up to 1, such as 0.5,1', (share) => share > 0 && share <= 1),
+    '--widths <shares>',
+    'the shares that each group may keep',
+    DEFAULTS.expandRatio.join(),
+  ),
+  divisor: { ...STUDY_OPTIONS.divisor, fallback: DEFAULTS.divisor },
+  autoAddExcludes: flag(
+    boolean,
+    '--no-auto-exclude',
+    'turned off, the first and the last convolutions are elastic too',
+  ),
+};
+
+export const STATIC_SUBNET_OPTIONS = {
+  output: flag(path, '-o <file>', 'where to save the subnet, as ONNX'),
+  ...OFA_OPTIONS,
+  recover: { ...STUDY_OPTIONS.recover, fallback: 'stats' },
+};
+
+/** With a device or a latency target the search ranges over simulated cycles, and otherwise over MACs or `cost`. */
+export const EVOLUTION_OPTIONS = {
+  minMacs: flag(nonNegative, '<millions>', 'the low end of the range, in millions', "the smallest subnet's"),
+  maxMacs: flag(positive, '<millions>', 'its high end, in millions', "the whole model's"),
+  minFlops: option(nonNegative, "the manuals' name for minMacs"),
+  maxFlops: option(positive, "the manuals' name for maxMacs"),
+  macsStep: flag(positive, '<millions>', 'the width of the buckets, in millions', 'about a tenth of the range'),
+  ...LATENCY_OPTIONS,
+  front: flag(path, '<file>', "write each subnet's cost and score as Arrow"),
+  plot: flag(path, '<file>', 'draw them in this HTML file'),
+  parentPopuSize: flag(count, '<n>', 'the size of the first generation', DEFAULTS.parentPopuSize),
+  iteration: flag(count, '<n>', 'how many generations are scored', DEFAULTS.iteration),
+  mutateSize: flag(whole(), '<n>', 'children by mutation in each later generation', DEFAULTS.mutateSize),
+  mutateProb: flag(
+    unitInterval,
+    '<chance>',
+    'the chance that a mutation changes each width or kernel',
+    DEFAULTS.mutateProb,
+  ),
+  crossoverSize: flag(whole(), '<n>', 'children by crossover in each later generation', DEFAULTS.crossoverSize),
+  ...STATIC_SUBNET_OPTIONS,
+  output: { ...STATIC_SUBNET_OPTIONS.output, help: 'where to save the subnets found, as JSON' },
+};
+
+/** What a search records of how it calibrated. */
+export const CALIBRATION_OPTIONS = {
+  ...pick(STUDY_OPTIONS, 'calib', 'data', 'calibLimit', 'seed', 'recover'),
+  ...DATA_OPTIONS,
+};
 
 /** What all of an `OfaPruner`'s calls take. */
-export type OfaOptions = Omit<StudyOptions, 'excludes' | 'divisor' | 'channelDivisible' | 'rank'>;
-
-export interface OfaModelOptions extends OfaOptions, Pick<StudyOptions, 'excludes' | 'channelDivisible' | 'rank'> {
-  /** Widths are multiples of this; 8 by default. */
-  divisor?: number;
-  /** Whether the first and the last convolutions stay whole; they do by default. */
-  autoAddExcludes?: boolean;
-}
-
+export type OfaOptions = Omit<StudyOptions, Settled>;
+export type OfaModelOptions = OptionsOf<typeof OFA_MODEL_OPTIONS>;
 export type OfaTrainOptions = Omit<FinetuneOptions, 'keep'>;
+export type StaticSubnetOptions = Omit<OptionsOf<typeof STATIC_SUBNET_OPTIONS>, Settled>;
+export type EvolutionOptions = Omit<OptionsOf<typeof EVOLUTION_OPTIONS>, Settled>;
 
 /** One subnet of a supernet. What is left out has its full size. */
 export interface SubnetSetting {
@@ -25,15 +103,15 @@ export interface SubnetSetting {
   kernels: Record<string, number>;
 }
 
-export interface StaticSubnetOptions extends OfaOptions {
-  /** `stats` by default, which needs `calib` or `data`. */
-  recover?: StudyOptions['recover'];
-  /** Calibrates a subnet in place of the built-in recovery. */
-  calibrationFn?: CalibrationFunction;
-  calibArgs?: readonly unknown[];
-  /** Where to save the result: the subnet, or a search's configuration. */
-  output?: string;
-}
+const sizes: Kind<Record<string, number>> = {
+  ...kind('numbers by name', (value) => record.accepts(value) && Object.values(value).every(Number.isFinite)),
+  keep: (value) => ({ ...value }),
+};
+
+export const subnetChoice = either(
+  oneOf('max', 'min', 'random'),
+  fields({ widths: option(sizes, 'by group'), kernels: option(sizes, 'by layer') }) as Kind<SubnetSetting>,
+);
 
 export interface StaticSubnet {
   /** Plain ONNX. */
@@ -43,34 +121,6 @@ export interface StaticSubnet {
   params: number;
   /** Where there is `data` or an `evalFn`. */
   score?: number;
-}
-
-/** With a device or a latency target the search ranges over simulated cycles, and otherwise over MACs or `cost`. */
-export interface EvolutionOptions extends StaticSubnetOptions, LatencyOptions {
-  cost?: CostFunction;
-  /** Where to save `table`, as Arrow. */
-  front?: string;
-  /** Where to save a page that draws it. */
-  plot?: string;
-  /** In millions, as in the manuals. By default, the smallest subnet's. */
-  minMacs?: number;
-  /** In millions. By default, the whole model's. */
-  maxMacs?: number;
-  /** The manuals' names for `minMacs` and `maxMacs`. */
-  minFlops?: number;
-  maxFlops?: number;
-  /** The width of the buckets, in millions. By default, a round number that gives about ten. */
-  macsStep?: number;
-  /** The size of the first generation; 16 by default. */
-  parentPopuSize?: number;
-  /** How many generations are scored; 10 by default. */
-  iteration?: number;
-  /** Children by mutation in each later generation; 8 by default. */
-  mutateSize?: number;
-  /** The chance that a mutation changes each width or kernel; 0.2 by default. */
-  mutateProb?: number;
-  /** Children by crossover in each later generation; 4 by default. */
-  crossoverSize?: number;
 }
 
 export interface FoundSubnet {

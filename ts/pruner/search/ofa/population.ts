@@ -7,7 +7,7 @@ import { Random } from '../random';
 import { narrowest } from '../space';
 import { at } from '../study';
 import type { Costing } from './cost';
-import type { EvolutionOptions } from './options';
+import { DEFAULTS, type EvolutionOptions } from './options';
 import type { Genes } from './supernet';
 
 const DEFAULT_BUCKETS = 10;
@@ -82,7 +82,7 @@ export class Population {
 
   /** Independent draws would crowd the middle of the range, so each leans to a size of its own, or is led to the target. */
   async founders(): Promise<Individual[]> {
-    const { parentPopuSize = 16 } = this.options;
+    const { parentPopuSize = DEFAULTS.parentPopuSize } = this.options;
     const founders = await this.breed('net_evo_0', parentPopuSize, (random, index, attempt) => {
       if (this.aim && index === 0) return this.aim.nearest;
       if (this.aim)
@@ -99,7 +99,11 @@ export class Population {
   }
 
   async offspring(parents: Scored[], generation: number): Promise<Individual[]> {
-    const { mutateSize = 8, mutateProb = 0.2, crossoverSize = 4 } = this.options;
+    const {
+      mutateSize = DEFAULTS.mutateSize,
+      mutateProb = DEFAULTS.mutateProb,
+      crossoverSize = DEFAULTS.crossoverSize,
+    } = this.options;
     const mutants = await this.breed(`net_evo_${generation}_mutate`, mutateSize, (random) =>
       random.pick(parents).genes.map((gene, place) => {
         const count = at(this.counts, place);

@@ -1,52 +1,65 @@
-import type { Model, ModelSource } from '../../model/model';
+import { anchored, read } from '../../../support/kinds';
+import { declaredIn } from '../../../support/options';
+import { type Model, type ModelSource, onModel } from '../../model/model';
+import { FINETUNE_OPTIONS } from '../../train/options';
 import type { FinetuneResult } from '../../train/results';
-import type {
-  EvolutionOptions,
-  EvolutionResult,
-  OfaModelOptions,
-  OfaOptions,
-  OfaTrainOptions,
-  StaticSubnet,
-  StaticSubnetOptions,
-  SubnetConfig,
-  SubnetSetting,
+import {
+  EVOLUTION_OPTIONS,
+  type EvolutionOptions,
+  type EvolutionResult,
+  OFA_MODEL_OPTIONS,
+  type OfaModelOptions,
+  type OfaOptions,
+  type OfaTrainOptions,
+  STATIC_SUBNET_OPTIONS,
+  type StaticSubnet,
+  type StaticSubnetOptions,
+  type SubnetConfig,
+  type SubnetSetting,
+  subnetChoice,
 } from './options';
-
-export const DEFAULT_EXPAND_RATIO: readonly number[] = [0.5, 0.75, 1];
 
 /** Once-for-all: trains one supernet, from which subnets of many sizes are cut. `options` apply to all of its calls. */
 export class OfaPruner {
   private sampled = 0;
+  private readonly options: OfaOptions;
 
   constructor(
     private readonly model: ModelSource,
-    private readonly options: OfaOptions = {},
-  ) {}
+    options: OfaOptions = {},
+  ) {
+    this.options = { ...options };
+  }
 
   /**
    * Makes the supernet: the same function with its channels sorted by importance. Each group may keep any of the
    * shares in `expandRatio`, and square kernels above 3 may shrink to their centre.
    */
-  async ofaModel(expandRatio: readonly number[] = DEFAULT_EXPAND_RATIO, options: OfaModelOptions = {}): Promise<Model> {
-    return (await import('./supernet.js')).makeSupernet(this.model, expandRatio, { ...this.options, ...options });
+  async ofaModel(expandRatio?: readonly number[], options: OfaModelOptions = {}): Promise<Model> {
+    const given = { ...this.options, expandRatio, ...options };
+    return onModel(this.model, OFA_MODEL_OPTIONS, given, async () => (await import('./supernet.js')).makeSupernet);
   }
 
   /** A subnet as it is in the supernet, without calibration. Random ones follow from `seed` and the order of the calls. */
   async sampleSubnet(ofaModel: ModelSource, kind: 'max' | 'min' | 'random'): Promise<StaticSubnet> {
-    const draw = this.sampled++;
-    return (await import('./subnets.js')).sampleSubnet(ofaModel, kind, this.options, draw);
+    const { inputShape, seed } = this.options;
+    return cutSubnet(ofaModel, kind, { inputShape, seed, recover: 'none' }, this.sampled++);
   }
 
   /** Trains by the sandwich rule, with distillation. The result's `model` is the trained supernet. */
   async train(ofaModel: ModelSource, options: OfaTrainOptions): Promise<FinetuneResult> {
-    const { FINETUNE_SHAPE } = await import('../../train/validate.js');
-    const shared = Object.entries(this.options).filter(([name]) => name in FINETUNE_SHAPE);
-    return (await import('./train.js')).trainSupernet(ofaModel, { ...Object.fromEntries(shared), ...options });
+    const given = { ...declaredIn(FINETUNE_OPTIONS, this.options), ...options };
+    return onModel(ofaModel, FINETUNE_OPTIONS, given, async () => (await import('./train.js')).trainSupernet);
   }
 
   /** Looks for the best subnet at each cost in a range. Each is calibrated before it is scored. */
   async runEvolutionarySearch(ofaModel: ModelSource, options: EvolutionOptions = {}): Promise<EvolutionResult> {
-    return (await import('./evolution.js')).evolve(ofaModel, { ...this.options, ...options });
+    return onModel(
+      ofaModel,
+      EVOLUTION_OPTIONS,
+      { ...this.options, ...options },
+      async () => (await import('./evolution.js')).evolve,
+    );
   }
 
   /** Cuts a subnet out as plain ONNX, and calibrates it. */
@@ -55,14 +68,29 @@ export class OfaPruner {
     setting: SubnetSetting,
     options: StaticSubnetOptions = {},
   ): Promise<StaticSubnet> {
-    return (await import('./subnets.js')).staticSubnet(ofaModel, setting, { ...this.options, ...options });
+    return cutSubnet(ofaModel, setting, { ...this.options, ...options });
   }
 
   async saveSubnetConfig(config: SubnetConfig, path: string): Promise<void> {
-    return (await import('./config.js')).saveSubnetConfig(config, path);
+    const file = anchored(path);
+    return (await import('./config.js')).saveSubnetConfig(config, file);
   }
 
   async loadSubnetConfig(path: string): Promise<SubnetConfig> {
-    return (await import('./config.js')).loadSubnetConfig(path);
+    const file = anchored(path);
+    return (await import('./config.js')).loadSubnetConfig(file);
   }
+}
+
+async function cutSubnet(
+  supernet: ModelSource,
+  given: unknown,
+  options: StaticSubnetOptions,
+  draw = 0,
+): Promise<StaticSubnet> {
+  const subnet = read('the subnet', subnetChoice, given);
+  return onModel(supernet, STATIC_SUBNET_OPTIONS, options, async () => {
+    const { staticSubnet } = await import('./subnets.js');
+    return (model, options) => staticSubnet(model, subnet, options, draw);
+  });
 }

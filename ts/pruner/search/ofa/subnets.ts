@@ -1,6 +1,4 @@
-import { z } from 'zod';
 import { EspalierError } from '../../../support/errors';
-import { checkShape } from '../../data/validate';
 import { type Model, type ModelSource, withModel } from '../../model/model';
 import { saveOrRelease } from '../../model/save';
 import type { Recovery } from '../options';
@@ -8,8 +6,7 @@ import { Random } from '../random';
 import { measureModel } from '../scoring';
 import { borrow, type Study, sizesOf } from '../study';
 import { callUser, userCall } from '../user-functions';
-import { STUDY_SHAPE } from '../validate';
-import type { OfaOptions, StaticSubnet, StaticSubnetOptions, SubnetSetting } from './options';
+import type { StaticSubnet, StaticSubnetOptions, SubnetSetting } from './options';
 import {
   candidateOfGenes,
   type Genes,
@@ -23,9 +20,6 @@ import {
 
 export type SubnetKind = 'max' | 'min' | 'random';
 
-const sizes = z.record(z.string(), z.number()).optional();
-const subnetShape = z.union([z.enum(['max', 'min', 'random']), z.strictObject({ widths: sizes, kernels: sizes })]);
-
 /** `draw` tells the random subnets of one seed apart. */
 export async function staticSubnet(
   supernet: ModelSource,
@@ -33,7 +27,6 @@ export async function staticSubnet(
   options: StaticSubnetOptions,
   draw = 0,
 ): Promise<StaticSubnet> {
-  checkShape({ ...STUDY_SHAPE, output: z.string().min(1), subnet: subnetShape }, { ...options, subnet });
   return withSupernet(supernet, { ...options, recover: recoveryOf(options) }, async (study, space) => {
     const random = new Random('subnet', options.seed ?? 0, draw);
     const genes = typeof subnet === 'string' ? sampleGenes(space, subnet, random) : genesOf(space, subnet);
@@ -41,16 +34,6 @@ export async function staticSubnet(
     await saveOrRelease(extracted.model, options.output);
     return extracted;
   });
-}
-
-/** As it is in the supernet, without calibration. */
-export function sampleSubnet(
-  supernet: ModelSource,
-  kind: SubnetKind,
-  { inputShape, seed }: OfaOptions,
-  draw: number,
-): Promise<StaticSubnet> {
-  return staticSubnet(supernet, kind, { inputShape, seed, recover: 'none' }, draw);
 }
 
 export function recoveryOf({ recover, calibrationFn, data, calib }: StaticSubnetOptions): Recovery {

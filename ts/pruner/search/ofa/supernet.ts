@@ -2,14 +2,12 @@
 import { z } from 'zod';
 import { EspalierError } from '../../../support/errors';
 import { runNative } from '../../../support/native';
-import { checkShape } from '../../data/validate';
 import { type Model, type ModelSource, nativeOf, withModel, wrapModel } from '../../model/model';
 import type { Random } from '../random';
+import { FORMAT_VERSION, parseStored } from '../stored';
 import { at, borrow, type Candidate, type Study, type StudySettings, withStudy } from '../study';
-import { FORMAT_VERSION, parseStored, STUDY_SHAPE } from '../validate';
-import type { OfaModelOptions, SubnetSetting } from './options';
+import { DEFAULTS, type OfaModelOptions, type SubnetSetting } from './options';
 
-const DEFAULT_DIVISOR = 8;
 const SMALLEST_KERNEL = 3;
 
 const sizes = z.array(z.int().positive()).min(1);
@@ -47,18 +45,9 @@ export async function withSpace(model: Model, space?: SearchSpace): Promise<Mode
   return wrapModel(await runNative({}, (native) => native.withSpace(nativeOf(model), text)));
 }
 
-export async function makeSupernet(
-  source: ModelSource,
-  shares: readonly number[],
-  options: OfaModelOptions,
-): Promise<Model> {
-  const shape = {
-    ...STUDY_SHAPE,
-    autoAddExcludes: z.boolean(),
-    expandRatio: z.array(z.number().positive().max(1)).min(1),
-  };
-  checkShape(shape, { ...options, expandRatio: shares });
-  const { autoAddExcludes = true, divisor = options.channelDivisible ?? DEFAULT_DIVISOR } = options;
+export async function makeSupernet(source: ModelSource, options: OfaModelOptions): Promise<Model> {
+  const { expandRatio: shares = DEFAULTS.expandRatio } = options;
+  const { autoAddExcludes = true, divisor = options.channelDivisible ?? DEFAULTS.divisor } = options;
   return withModel(source, options, async (model) => {
     const { outerLayers, kernels: croppable } = await elasticityOf(model);
     const excludes = [...new Set([...(options.excludes ?? []), ...(autoAddExcludes ? outerLayers : [])])];

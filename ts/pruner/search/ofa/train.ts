@@ -1,19 +1,16 @@
 import { runHeavy } from '../../../support/budget';
 import { checkOutputs } from '../../../support/outputs';
 import { isHeldOut } from '../../data/dataset';
-import { checkShape } from '../../data/validate';
 import { type ModelSource, nativeOf, wrapModel } from '../../model/model';
 import { checkpointOf, deliver, STAND_IN_SAMPLES } from '../../train/finetune';
 import { trainSettings } from '../../train/options';
 import type { FinetuneResult } from '../../train/results';
 import { openTrainingData, withTeacher } from '../../train/sources';
-import { FINETUNE_SHAPE } from '../../train/validate';
 import type { OfaTrainOptions } from './options';
 import { withSupernet } from './supernet';
 
 /** Each step trains the whole model, the smallest subnet and two random ones, all taught by the model as it came. */
 export async function trainSupernet(source: ModelSource, options: OfaTrainOptions): Promise<FinetuneResult> {
-  checkShape(FINETUNE_SHAPE, options);
   return withTeacher(source, options, async (model, teacher) => {
     const checkpoint = await checkpointOf([model, teacher], options);
     const { data, train } = options;
