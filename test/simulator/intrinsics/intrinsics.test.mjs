@@ -8,7 +8,7 @@ const INCLUDE = `-I${join(root, 'crates', 'simulator', 'adf', 'include')}`;
 const CASES = [
   { compiler: 'g++', source: 'aie1.cpp', flags: ['-O2', '-march=native'] },
   { compiler: 'clang++', source: 'aie1.cpp', flags: ['-O0'] },
-  { compiler: 'g++', source: 'aie_ml.cpp', flags: ['-O1', '-D__AIE_ARCH__=20'] },
+  { compiler: 'g++', source: 'aie_ml.cpp', flags: ['-O2', '-march=native', '-D__AIE_ARCH__=20'] },
 ];
 
 for (const { compiler, source, flags } of CASES) {

@@ -18,6 +18,11 @@ const BUILDS = {
 const folder = mkdtempSync(join(tmpdir(), 'espalier-'));
 test.after.always(() => rmSync(folder, { recursive: true, force: true }));
 
+const WARNINGS = {
+  memory: /^warning: .* bytes past a \d+-byte boundary.*\n$/,
+  'AIE1 products': /^warning: a sliding_mul of 5 points weighs only the first 4.*\n.* 3 points .* first 2.*\n$/,
+};
+
 const programs = new Map();
 
 async function check(device, family) {
@@ -31,12 +36,12 @@ async function check(device, family) {
 }
 
 for (const device of Object.keys(BUILDS)) {
-  for (const family of ['rounding', 'lanewise', 'reshape', 'products', 'fft', 'memory']) {
+  for (const family of ['rounding', 'lanewise', 'reshape', 'products', 'fft', 'memory', 'floats', 'libraries']) {
     test(`${device}: ${family} agrees with the scalar model`, async (t) => {
       t.timeout(300_000);
       const { stdout, stderr } = await check(device, family);
       t.regex(stdout, /^[1-9]\d+ checks, 0 failures\n$/);
-      t.regex(stderr, family === 'memory' ? /^warning: .* bytes past a \d+-byte boundary.*\n$/ : /^$/);
+      t.regex(stderr, WARNINGS[family] ?? WARNINGS[`${device} ${family}`] ?? /^$/);
     });
   }
 }

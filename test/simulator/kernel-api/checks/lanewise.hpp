@@ -75,7 +75,7 @@ inline void check_elementary() {
   EXPECT(aie::to_fixed<int16>(v), whole[i]);
   EXPECT(aie::to_float(aie::to_fixed<int16>(v), -1), 2 * whole[i]);
   CHECK(aie::to_fixed<cint16>(cfloat{1, -0.5f}, 15) == cint16{32767, -16384});
-  CHECK(aie::sqrt(v)[6] == 2 && aie::invsqrt(v)[7] == 0.25f && aie::inv(v[6]) == 0.25f);
+  CHECK(aie::sqrt(v)[6] == 2 && aie::invsqrt(v[7]) == 0.25f && aie::inv(v[6]) == 0.25f);
   CHECK(aie::div(v, 4.0f).to_vector().get(7) == 4);
   CHECK(aie::div(aie::broadcast<cfloat, 4>({3, 1}), cfloat{1, 1}).to_vector().get(2) == cfloat{2, -1});
   EXPECT(aie::abs_square(aie::broadcast<cint16, 8>({-32768, -32768}), 2), 1 << 29);

@@ -2,7 +2,9 @@
 #include <string_view>
 
 #include "fft.hpp"
+#include "floats.hpp"
 #include "lanewise.hpp"
+#include "libraries.hpp"
 #include "memory.hpp"
 #include "products.hpp"
 #include "reshape.hpp"
@@ -31,6 +33,8 @@ int main(int, char** arguments) {
   if (family == "products") check_products();
   if (family == "fft") check_fft();
   if (family == "memory") check_memory();
+  if (family == "floats") check_floats();
+  if (family == "libraries") check_library_names();
   if (family == "print") print_samples();
   else printf("%d checks, %d failures\n", checks, failures);
   return failures != 0;

@@ -80,6 +80,23 @@ inline void check_tables() {
   alignas(aie::vector_decl_align) const int16 lines[] = {2, 100, -3, 200, 0, 0, 0, 0, 2, 100, -3, 200, 0, 0, 0, 0};
   const aie::linear_approx<int16, aie::lut<4, int16>> approximation({4, lines, lines}, 3, 0, 1);
   EXPECT(approximation.compute(aie::load_v<16>(ramp)), i < 8 ? 2 * i + 200 : -3 * (i - 8) + 400);
+  // Below the table, the unsigned address wraps to the last line, unless it saturates to the first.
+  EXPECT(approximation.compute(aie::broadcast<int16, 16>(-7)), 0);
+  aie::set_saturation(aie::saturation_mode::saturate);
+  EXPECT(approximation.compute(aie::broadcast<int16, 16>(-7)), 202);
+  aie::set_saturation(aie::saturation_mode::none);
+
+  // Steps of a quarter from -0.5 on. Each line is flat.
+  alignas(aie::vector_decl_align) const float flat[] = {0, 1, 0, 2, 0, 1, 0, 2, 0, 3, 0, 4, 0, 3, 0, 4};
+  const aie::linear_approx<bfloat16, aie::lut<4, float, bfloat16>> quarters({4, flat, flat}, -2, 2);
+  EXPECT(quarters.compute(aie::to_float<bfloat16>(input, 3)), 1 + std::clamp(i / 2 - 1, 0, 3));
+
+  // Input 31 is at address 7.75 of the 8 that an entry spans.
+  const aie::parallel_lookup<int16, aie::lut<4, int32>> coarse(table, 5);
+  EXPECT(coarse.fetch(aie::broadcast<int16, 16>(31)), 10);
+  aie::set_rounding(aie::rounding_mode::conv_even);
+  EXPECT(coarse.fetch(aie::broadcast<int16, 16>(31)), 11);
+  aie::set_rounding(aie::rounding_mode::floor);
 }
 #endif
 

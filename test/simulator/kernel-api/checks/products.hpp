@@ -40,7 +40,7 @@ inline void check_modifiers() {
 }
 
 template <class C, class D, unsigned L, unsigned P, int CoeffStep, int StepX, int StepY, class Tag = accauto,
-          unsigned DataBytes = 128>
+          unsigned DataBytes = 128, unsigned WeighedOnAie1 = P>
 void check_sliding() {
   using Ops = aie::sliding_mul_ops<L, P, CoeffStep, StepX, StepY, C, D, Tag>;
   FOR_DRAWS {
@@ -50,7 +50,8 @@ void check_sliding() {
     const Lanes c = lanes(coeff), d = lanes(data), sums = lanes(acc);
     const int start = 3 * draw - 5;
     EXPECT(Ops::mac(acc, coeff, draw, data, start),
-           sums[i] + SUM(p, P, c[draw + p * CoeffStep] * d[start + p * StepX + i * StepY]));
+           sums[i] + SUM(p, __AIE_ARCH__ == 10 ? WeighedOnAie1 : P,
+                         c[draw + p * CoeffStep] * d[start + p * StepX + i * StepY]));
   }
 }
 
@@ -84,6 +85,8 @@ void check_symmetric() {
     if constexpr (std::is_same_v<C, cint16>) {
       EXPECT((aie::sliding_mul_sym_uct<2 * L, P, 1, Step>(coeff, 1, left, draw, 15)),
              i < int(L) ? sums[i] : at(l, draw, i - L, P / 2) * Number{1 << 15});
+      EXPECT((aie::sliding_mac_sym_uct<2 * L, P, 1, Step>(aie::concat(acc, acc), coeff, 1, left, draw, 15)),
+             i < int(L) ? sums[i] + sums[i] : at(l, draw, i - L, P / 2) * Number{1 << 15});
     }
   }
 }
@@ -114,9 +117,10 @@ inline void check_products() {
     EXPECT(Ops::mul(coeff, 1, aie::op_conj(data), 0), SUM(p, 2, c[1 + p] * d[i + p].conj()));
   }
   check_sliding<int16, int16, 16, 8, 1, 1, 1, acc48>();
-  check_sliding<int16, int16, 8, 5, 2, 2, 2, accauto, 32>();
+  check_sliding<int16, int16, 8, 5, 2, 2, 2, accauto, 32, 4>();
   check_sliding<int16, cint16, 8, 4, 1, 1, 1>();
-  check_sliding<cint16, cint16, 4, 3, -1, 3, 2>();
+  check_sliding<cint16, cint16, 4, 3, -1, 3, 2, accauto, 128, 2>();
+  check_sliding<cint16, cint16, 8, 3, 1, 1, 1>();
   check_mmul<4, 8, 8, int8, uint8>();
   check_mmul<4, 4, 4, int16, int16, acc48>();
   check_mmul<4, 2, 4, int32, int32>();

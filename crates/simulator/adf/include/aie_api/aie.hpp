@@ -21,6 +21,7 @@
 #include "other_names.hpp"
 #include "reshape.hpp"
 #include "sliding_mul.hpp"
+#include "spans.hpp"
 #include "sparse_vector.hpp"
 #include "tensor_streams.hpp"
 #include "tile.hpp"

@@ -120,11 +120,11 @@ ESPALIER_INLINE auto max_cmp(const A& a, const B& b) {
   return std::tuple(aie::max(a, b), lt(a, b));
 }
 
-/// The lesser lanes, and a mask of those that came from `b`. AIE-ML takes equal lanes from there.
+/// The lesser lanes, and a mask of those that came from `b`. Equal lanes come from there.
 template <class A, class B>
   requires detail::Lanewise<A, B>
 ESPALIER_INLINE auto min_cmp(const A& a, const B& b) {
-  return std::tuple(aie::min(a, b), detail::is_aie1 ? gt(a, b) : ge(a, b));
+  return std::tuple(aie::min(a, b), ge(a, b));
 }
 
 template <class T, unsigned N, class Low, class High>

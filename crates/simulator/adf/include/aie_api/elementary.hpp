@@ -1,7 +1,8 @@
-// Roots, inverses, sines and division. The host's results are correctly rounded, where the device approximates.
+// Roots, inverses, sines and division. The scalar unit's tables are not public, so its results are correctly rounded.
 #pragma once
 
 #include "convert.hpp"
+#include "detail/approximations.hpp"
 #include "multiply.hpp"
 
 namespace espalier::api {
@@ -14,19 +15,27 @@ struct lane_sqrt {
   }
 };
 
+/// Whether AIE-ML computes an inverse of this operand on its vector unit.
+template <class T>
+inline constexpr bool is_approximated = !is_aie1 && (!aie::Elem<T> || std::is_same_v<lane_t<T>, bfloat16>);
+
+template <bool Approximate>
 struct lane_invsqrt {
   template <class T>
   ESPALIER_INLINE T operator()(T x) const {
     static_assert(is_floating<T> && !is_complex<T>, "invsqrt takes real floating-point values");
-    return T(1 / __builtin_sqrt(float(x)));
+    if constexpr (Approximate) return approximate_inverse_root(x);
+    else return T(1 / __builtin_sqrt(float(x)));
   }
 };
 
+template <bool Approximate>
 struct lane_inverse {
   template <class T>
   ESPALIER_INLINE T operator()(T x) const {
     static_assert(is_floating<T>, "inv takes floating-point values");
     if constexpr (is_complex<T>) return lane_conjugate{}(x) * (*this)(x.real * x.real + x.imag * x.imag);
+    else if constexpr (Approximate) return approximate_inverse(x);
     else return T(1 / float(x));
   }
 };
@@ -80,8 +89,8 @@ namespace aie {
     return __VA_ARGS__;                   \
   }
 ESPALIER_ELEMENTARY(sqrt, detail::on_scalar_unit(detail::lane_sqrt{}, x))
-ESPALIER_ELEMENTARY(invsqrt, detail::on_scalar_unit(detail::lane_invsqrt{}, x))
-ESPALIER_ELEMENTARY(inv, detail::on_scalar_unit(detail::lane_inverse{}, x))
+ESPALIER_ELEMENTARY(invsqrt, detail::on_scalar_unit(detail::lane_invsqrt<detail::is_approximated<T>>{}, x))
+ESPALIER_ELEMENTARY(inv, detail::on_scalar_unit(detail::lane_inverse<detail::is_approximated<T>>{}, x))
 ESPALIER_ELEMENTARY(sincos_complex, detail::on_scalar_unit(detail::lane_sincos{}, x))
 ESPALIER_ELEMENTARY(sin, detail::trigonometric<true>(x))
 ESPALIER_ELEMENTARY(cos, detail::trigonometric<false>(x))

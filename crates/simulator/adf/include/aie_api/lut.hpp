@@ -35,7 +35,8 @@ struct lut {
   }
 };
 
-/// Lane i is the table's entry `(input[i] >> step_bits) + bias`.
+/// Lane i is the table's entry `(input[i] >> step_bits) + bias`. The shift gives an address, which is rounded by the
+/// tile's mode, so an input just below a step may read the entry above it.
 template <class T, class Table, lut_oor_policy Policy = lut_oor_policy::saturate>
 class parallel_lookup {
   using Value = typename Table::offset_type;
@@ -49,9 +50,11 @@ class parallel_lookup {
     constexpr auto body = [](const parallel_lookup* self, const vector<T, N>& input) {
       // Memory is read 16 bits at a time, so bytes are stored that wide.
       using Entry = std::conditional_t<sizeof(Value) == 1, int16, Value>;
+      constexpr int address_bits = __builtin_ctz(2 * sizeof(Entry));
       return detail::generate<vector<Value, Lanes>>([&](unsigned i) {
-        return Value(
-            self->table_.template read<Entry>((int64(input.lane[i]) >> self->step_bits_) + self->bias_, i, Policy));
+        const int64 address = detail::shift_round<int64>(input.lane[i], self->step_bits_ - address_bits,
+                                                         detail::tile_modes.rounding);
+        return Value(self->table_.template read<Entry>((address >> address_bits) + self->bias_, i, Policy));
       });
     };
     return detail::op<detail::Unit::Load, Lanes / 2>(body, this, input);
@@ -64,12 +67,12 @@ class parallel_lookup {
 
  private:
   Table table_;
-  unsigned step_bits_;
+  int step_bits_;
   int bias_;
 };
 
 /// Each entry is a slope and then an offset. Integers give `slope * (the low step_bits of the input) +
-/// (offset << shift_offset)`, and bfloat16 gives `slope * input + offset`.
+/// (offset << shift_offset)`, and bfloat16 gives `slope * input + offset`, where `step_bits` may be negative.
 template <class T, class Table>
 class linear_approx {
   using Offset = typename Table::offset_type;
@@ -92,20 +95,23 @@ class linear_approx {
 
  private:
   Table table_;
-  unsigned step_bits_;
+  int step_bits_;
   int bias_;
   int shift_offset_;
 
-  ESPALIER_INLINE Entry entry(int64 whole, unsigned lane) const {
-    return table_.template read<Entry>((whole >> step_bits_) + bias_, lane, lut_oor_policy::saturate);
+  ESPALIER_INLINE Entry entry(int64 step, unsigned lane) const {
+    // An integer's address is unsigned, so without saturation one below the table lies far above it.
+    const bool wraps = !detail::is_floating<T> && step + bias_ < 0 && detail::tile_modes.saturation == 0;
+    return table_.template read<Entry>(wraps ? table_.entries : step + bias_, lane, lut_oor_policy::saturate);
   }
 
   ESPALIER_INLINE detail::accum_lane_t<Tag> approximate(T x, unsigned lane) const {
     if constexpr (detail::is_floating<T>) {
-      const Entry line = entry(detail::clamp_whole<int32>(__builtin_floorf(x)), lane);
+      const double steps = __builtin_floor(float(x) * detail::power_of_two(-step_bits_));
+      const Entry line = entry(detail::clamp_whole<int32>(steps), lane);
       return bfloat16::from_bits(__builtin_bit_cast(uint32, line.slope) >> 16) * float(x) + line.offset;
     } else {
-      const Entry line = entry(x, lane);
+      const Entry line = entry(x >> step_bits_, lane);
       return line.slope * (x & ((int64(1) << step_bits_) - 1)) + (int64(line.offset) << shift_offset_);
     }
   }

@@ -2,7 +2,9 @@
 #pragma once
 
 #include "compare.hpp"
+#include "mmul.hpp"
 #include "multiply.hpp"
+#include "reshape.hpp"
 
 namespace aie {
 
@@ -41,6 +43,14 @@ inline constexpr bool is_integral_v = !is_floating<T>;
 template <class T>
 inline constexpr bool is_signed_v = is_signed<T>;
 template <class T>
+inline constexpr bool is_unsigned_v = !is_signed<T>;
+template <class T>
+inline constexpr bool is_real_v = !is_complex<T>;
+template <class T>
+inline constexpr bool is_valid_element_type_v = is_lane_type<T>;
+template <class T>
+inline constexpr bool is_valid_accum_type_v = AccumTag<T>;
+template <class T>
 inline constexpr bool is_vector_v = Vector<T>;
 template <class T>
 inline constexpr bool is_accum_v = Accum<T>;
@@ -48,6 +58,62 @@ template <class T>
 inline constexpr bool is_mask_v = Mask<T>;
 
 }  // namespace detail
+
+template <class T>
+concept SparseVector = (detail::kind_of<T> == detail::kind::sparse_vector);
+template <class T>
+concept SparseVectorOrOp = SparseVector<T>;
+template <class T>
+concept Mmul = requires(const T& product) { product.to_accum(); };
+
+#define ESPALIER_TRAIT(name, ...)                   \
+  template <class T>                                \
+  struct name : std::bool_constant<__VA_ARGS__> {}; \
+  template <class T>                                \
+  inline constexpr bool name##_v = __VA_ARGS__;
+ESPALIER_TRAIT(is_elem, Elem<T>)
+ESPALIER_TRAIT(is_vector, Vector<T>)
+ESPALIER_TRAIT(is_sparse_vector, SparseVector<T>)
+ESPALIER_TRAIT(is_accum, Accum<T>)
+ESPALIER_TRAIT(is_mask, Mask<T>)
+ESPALIER_TRAIT(is_mmul, Mmul<T>)
+ESPALIER_TRAIT(is_elem_or_op, ElemOrOp<T>)
+ESPALIER_TRAIT(is_vector_or_op, VectorOrOp<T>)
+ESPALIER_TRAIT(is_accum_or_op, AccumOrOp<T>)
+#undef ESPALIER_TRAIT
+
+template <class A, class B>
+inline constexpr bool is_same_vector_v = std::is_same_v<detail::lane_t<A>, detail::lane_t<B>> && A::size() == B::size();
+
+template <unsigned M, unsigned K, unsigned N, AccumElemBaseType Tag = accauto, VectorOrOp A, VectorOrOp B>
+ESPALIER_INLINE auto mmul_fn(const A& a, const B& b) {
+  mmul<M, K, N, detail::lane_t<A>, detail::lane_t<B>, Tag> product;
+  product.mul(a, b);
+  return product;
+}
+
+template <unsigned M, unsigned K, unsigned N, Accum Acc, VectorOrOp A, VectorOrOp B>
+ESPALIER_INLINE auto mmac_fn(const Acc& acc, const A& a, const B& b) {
+  mmul<M, K, N, detail::lane_t<A>, detail::lane_t<B>, detail::lane_t<Acc>> product(acc);
+  product.mac(a, b);
+  return product;
+}
+
+template <Mmul Product, VectorOrOp A, VectorOrOp B>
+ESPALIER_INLINE Product mmac_fn(Product& product, const A& a, const B& b) {
+  product.mac(a, b);
+  return product;
+}
+
+/// The even chunks of `a` and `b` in turn, and then the odd ones.
+template <Vector V>
+ESPALIER_INLINE auto interleave_butterfly(const V& a, const V& b, unsigned chunk) {
+  constexpr auto source = []<class Index>(auto lane, Index chunk, Index odd) {
+    const auto within = (lane & Index(~chunk)) + Index(odd * chunk);
+    return (lane & chunk) != 0 ? within + Index(V::size()) : within;
+  };
+  return detail::both_halves(source, a, b, chunk);
+}
 
 template <class A, class B>
 inline constexpr bool is_valid_mul_op_v = detail::device_multiplies<detail::lane_t<A>, detail::lane_t<B>>;

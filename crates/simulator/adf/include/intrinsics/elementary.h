@@ -54,6 +54,14 @@ ESPALIER_INLINE int inv(int value, int from, int to) { return float2fix(inv(fix2
 ESPALIER_INLINE int invsqrt(int value, int from, int to) { return float2fix(invsqrt(fix2float(value, from)), to); }
 ESPALIER_INLINE int sqrt(int value, int from, int to) { return float2fix(_sqrtf(fix2float(value, from)), to); }
 
+/// Counts the leading bits that equal the sign, which for an unsigned number is 0.
+template <espalier::intrinsics::Number T>
+ESPALIER_INLINE constexpr unsigned clb(T value) {
+  const uint64 magnitude = value < 0 ? ~value : value;
+  constexpr unsigned bits = sizeof(T) == 8 ? 64 : 32;
+  return magnitude == 0 ? bits : __builtin_clzll(magnitude) - (64 - bits);
+}
+
 #if __AIE_ARCH__ == 10
 ESPALIER_INLINE cint16 sincos(unsigned phase) {
   const auto body = [](unsigned phase) { return espalier::sincos_q15(phase); };

@@ -14,8 +14,12 @@
 #include "aie1/multiply.h"
 #include "aie1/parts.h"
 #else
+#include "aie_ml/accumulators.h"
+#include "aie_ml/addressing.h"
 #include "aie_ml/conversions.h"
+#include "aie_ml/flags.h"
 #include "aie_ml/lanewise.h"
 #include "aie_ml/multiply.h"
 #include "aie_ml/parts.h"
+#include "aie_ml/shuffle.h"
 #endif

@@ -94,17 +94,42 @@ struct sliding_body {
   }
 };
 
+/// The points that one of AIE1's instructions covers, as the vendor's API picks it for this many lanes and points.
+template <unsigned Lanes, class Coeff, class Data>
+constexpr unsigned instruction_columns(unsigned points) {
+  constexpr unsigned products = 128 * 8 * 8 / (bits_of<Coeff> * bits_of<Data>);
+  if (!is_aie1 || is_floating<Data> || products > 32) return 1;
+  constexpr bool is_long = part_bits<Coeff> == 32 && part_bits<Data> == 32;
+  constexpr unsigned fewest_lanes = (is_complex<Coeff> || is_complex<Data> ? 4 : 8) / (is_long ? 2 : 1);
+  const bool is_narrow = Lanes <= fewest_lanes || (products != 32 && points * fewest_lanes % products == 0);
+  return std::max(1u, products / (is_narrow ? fewest_lanes : 2 * fewest_lanes));
+}
+
 /// How many coefficients a symmetric product really uses. AIE1 runs whole instructions, so `<4, 4>` on cint16 and
 /// int16 weighs four pairs and not two, and kernels written for older releases count on it.
 template <unsigned Lanes, unsigned Points, class Coeff, class Data>
 constexpr unsigned symmetric_weights() {
-  constexpr unsigned wanted = (Points + 1) / 2, products = 128 * 8 * 8 / (bits_of<Coeff> * bits_of<Data>);
-  constexpr bool is_long = part_bits<Coeff> == 32 && part_bits<Data> == 32, all_short = products == 32;
-  if (is_floating<Data> || products > 32 || (all_short && Points % 2 == 1)) return wanted;
-  constexpr unsigned fewest_lanes = (is_complex<Coeff> || is_complex<Data> ? 4 : 8) / (is_long ? 2 : 1);
-  const bool is_narrow = Lanes <= fewest_lanes || (!all_short && wanted * fewest_lanes % products == 0);
-  const unsigned columns = std::max(1u, products / (is_narrow ? fewest_lanes : 2 * fewest_lanes));
+  constexpr unsigned wanted = (Points + 1) / 2, columns = instruction_columns<Lanes, Coeff, Data>(wanted);
+  if (bits_of<Coeff> == 16 && bits_of<Data> == 16 && Points % 2 == 1) return wanted;
   return (wanted + columns - 1) / columns * columns;
+}
+
+/// A plain product runs whole instructions too, but drops the points that are left over.
+template <unsigned Lanes, unsigned Points, class Coeff, class Data, unsigned AccumBits>
+constexpr unsigned weighed_points() {
+  constexpr unsigned columns = instruction_columns<Lanes, Coeff, Data>(Points);
+  const bool is_widened = AccumBits > default_accum_bits<Coeff, Data>;
+  return is_widened || Points < columns ? Points : Points / columns * columns;
+}
+
+template <unsigned Points, unsigned Weighed>
+ESPALIER_INLINE void warn_of_dropped_points() {
+  effect<Unit::Free>([] {
+    static bool told = false;
+    if (std::exchange(told, true)) return;
+    warn("a sliding_mul of %u points weighs only the first %u: AMD's API for AIE1 runs whole instructions, and drops "
+         "the rest", Points, Weighed);
+  });
 }
 
 /// The pre-adder loses no bits, so the two sides can be multiplied apart. With odd points the last weight is the centre's.
@@ -127,7 +152,7 @@ struct symmetric_body {
   }
 };
 
-/// The lower lanes are symmetric sums. The upper ones take the innermost sample of the right side, shifted up.
+/// The lower lanes are symmetric sums. The upper ones are replaced by the innermost sample of the right side, shifted up.
 template <unsigned Lanes, unsigned Points, sliding_steps Steps, product_form Form, bool Antisymmetric>
 struct centre_tap_body {
   template <class Sum, class Coeff, class Data>
@@ -137,8 +162,8 @@ struct centre_tap_body {
     symmetric_body<half, Points, Steps, Form, Antisymmetric>{}(sums, coeff, coeff_start, left, left_start, right,
                                                                right_start);
     const auto centre = window_of<half, Steps.data_y>(right, right_start - (Points / 2 - 1) * Steps.data_x);
-    multiply_add<half, product_form{Form.subtract, false, Form.conjugate_b}>(sums + half, int64(1) << shift,
-                                                                             &centre.lane[0]);
+    std::fill_n(sums + half, half, Sum{});
+    multiply_add<half, product_form{}>(sums + half, int64(1) << shift, &centre.lane[0]);
   }
 };
 
@@ -204,9 +229,11 @@ struct one_sided_ops : sliding_ops_base<Lanes, Points, Coeff, Data, Tag> {
   ESPALIER_INLINE static auto slide(const Start& start, const C& coeff, unsigned coeff_start, const D& data,
                                     unsigned data_start) {
     constexpr product_form form = form_of<Subtract, Start, C, D>;
-    using Body = std::conditional_t<Channels == 1, sliding_body<Lanes, Points, Steps, form>,
+    constexpr unsigned weighed = weighed_points<Lanes, Points, Coeff, Data, one_sided_ops::accum_bits>();
+    if constexpr (weighed != Points) warn_of_dropped_points<Points, weighed>();
+    using Body = std::conditional_t<Channels == 1, sliding_body<Lanes, weighed, Steps, form>,
                                     channel_body<Lanes, Channels, Points, Steps, form>>;
-    return one_sided_ops::template run<Points>(Body{}, start, coeff, coeff_start, data, data_start);
+    return one_sided_ops::template run<weighed>(Body{}, start, coeff, coeff_start, data, data_start);
   }
 };
 

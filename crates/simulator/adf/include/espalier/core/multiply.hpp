@@ -1,6 +1,7 @@
 // The one multiply-accumulate under every product of the aie:: API.
 #pragma once
 
+#include "float_products.hpp"
 #include "native.hpp"
 #include "simd.hpp"
 
@@ -116,7 +117,9 @@ ESPALIER_INLINE void multiply_add(Lane* sums, FactorA factor_a, FactorB factor_b
   constexpr bool conjugate_a = Form.conjugate_a && is_complex<A>;
   constexpr bool conjugate_b = Form.conjugate_b && is_complex<B>;
   const auto times = [](simd<Part, W> x, simd<Part, W> y) {
-    return fits_int32<A> && fits_int32<B> ? multiply_narrow(x, y) : x * y;
+    if constexpr (!is_aie1 && std::is_same_v<part_t<A>, float>)
+      return product_of_pieces<float_accuracy::safe, simd<uint32, W>>(x, y);
+    else return fits_int32<A> && fits_int32<B> ? multiply_narrow(x, y) : x * y;
   };
   ESPALIER_UNROLL
   for (unsigned i = 0; i < count; i += W) {

@@ -50,11 +50,11 @@ struct addressing {
     return start + offset(row) + step * column;
   }
 
-  /// 16-bit data moves in 32-bit pairs, which the square then parts.
+  /// 16-bit data moves in 32-bit pairs, which the square then parts. So an odd start is rounded down.
   template <class Rows, class Columns>
   ESPALIER_INLINE Rows data16(Rows row, Columns column) const {
     const Rows pick = picked(row, column);
-    return start + 2 * paired_offset((row & ~1u) + (pick >> 1)) + column / 2 * step + (pick & 1);
+    return (start & ~1u) + 2 * paired_offset((row & ~1u) + (pick >> 1)) + column / 2 * step + (pick & 1);
   }
 
   /// 8-bit data moves as 16-bit data would, and each 16 bits feed two neighbouring lanes.

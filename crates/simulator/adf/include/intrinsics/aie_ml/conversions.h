@@ -1,8 +1,30 @@
 // Between AIE-ML's accumulators and vectors.
 #pragma once
 
+#include "../control.h"
 #include "../register_names.h"
 #include "../shift.h"
+
+namespace espalier::intrinsics {
+
+/// Saturates as a signed or as an unsigned `Out`, and uses these modes in place of the tile's.
+template <class Out, class Tag>
+ESPALIER_INLINE Out shift_down_as(const native_accum<Tag, Out::lanes>& accumulator, int shift, bool sign,
+                                  unsigned saturation, unsigned rounding) {
+  const auto body = [](const auto& accumulator, int shift, bool sign, unsigned saturation, unsigned rounding) {
+    using Signed = maybe_complex<int_t<part_bits<typename Out::value_type>>, Tag::is_complex>;
+    using Unsigned = std::conditional_t<Tag::is_complex, Signed, uint_t<part_bits<typename Out::value_type>>>;
+    Out out;
+    for (unsigned i = 0; i < Out::lanes; ++i) {
+      out.lane[i] = sign ? srs_lane<Signed, Tag>(accumulator.lane[i], shift, {rounding, saturation})
+                         : Signed(srs_lane<Unsigned, Tag>(accumulator.lane[i], shift, {rounding, saturation}));
+    }
+    return out;
+  };
+  return cost::op<Unit::Srs>(body, accumulator, shift, sign, saturation, rounding);
+}
+
+}  // namespace espalier::intrinsics
 
 // The result's lanes are narrower than the accumulator's by `divisor`.
 #define ESPALIER_SRS(name, integer, divisor)                                                                     \
@@ -44,6 +66,21 @@ ESPALIER_INLINE auto ups(const espalier::native_vector<bfloat16, N>& vector) {
   template <class Tag>                                                                                             \
   ESPALIER_INLINE type srs_to_##type(const espalier::native_accum<Tag, type::lanes>& accumulator, int shift = 0) { \
     return espalier::intrinsics::shift_down<espalier::part_t<type::value_type>>(accumulator, shift);               \
+  }                                                                                                                \
+  template <class Tag>                                                                                             \
+  ESPALIER_INLINE type srs_to_##type##_conf(const espalier::native_accum<Tag, type::lanes>& accumulator,           \
+                                            int shift, bool sign, unsigned saturation, unsigned rounding) {        \
+    return espalier::intrinsics::shift_down_as<type>(accumulator, shift, sign, saturation, rounding);              \
+  }                                                                                                                \
+  template <class Tag>                                                                                             \
+  ESPALIER_INLINE type srs_to_##type##_conf(const espalier::native_accum<Tag, type::lanes>& accumulator,           \
+                                            int shift, unsigned saturation, unsigned rounding) {                   \
+    return srs_to_##type##_conf(accumulator, shift, espalier::is_signed<type::value_type>, saturation, rounding);  \
+  }                                                                                                                \
+  template <class Tag>                                                                                             \
+  ESPALIER_INLINE type srs_to_##type(const espalier::native_accum<Tag, type::lanes>& accumulator, int shift,       \
+                                     bool sign) {                                                                  \
+    return srs_to_##type##_conf(accumulator, shift, sign, get_satmode(), get_rnd());                               \
   }
 ESPALIER_EACH_VECTOR(ESPALIER_SRS_TO)
 #undef ESPALIER_SRS_TO

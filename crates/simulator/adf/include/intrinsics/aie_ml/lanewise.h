@@ -1,9 +1,7 @@
-// AIE-ML's sums, comparisons, selection, shifts and shuffles.
+// AIE-ML's sums, comparisons, selection and shifts.
 #pragma once
 
-#include <adf/kernel/abi.h>
-
-#include "../operands.h"
+#include "../registers.h"
 
 namespace espalier::intrinsics {
 
@@ -25,11 +23,6 @@ ESPALIER_INLINE auto compare(Function, const native_vector<T, N>& a, const nativ
     return bits;
   };
   return cost::op<Unit::Vector>(body, a, b);
-}
-
-/// A shuffle transposes a matrix. These codes are not the device's, so a literal number is refused.
-constexpr unsigned transposition(unsigned bits, unsigned rows, unsigned columns, bool upper_half) {
-  return 1u << 31 | unsigned(upper_half) << 24 | bits / 8 << 16 | rows << 8 | columns;
 }
 
 }  // namespace espalier::intrinsics
@@ -113,61 +106,15 @@ ESPALIER_INLINE auto shift(const espalier::native_vector<T, N>& a, const espalie
   return shift_bytes(a, b, lanes * espalier::bits_of<T> / 8);
 }
 
+/// Moves every lane up by one, and puts `value` into the first.
 template <class T, unsigned N>
-ESPALIER_INLINE auto shuffle(const espalier::native_vector<T, N>& a, const espalier::native_vector<T, N>& b,
-                             unsigned mode) {
-  static_assert(sizeof a == 64, "shuffle takes vectors of 512 bits");
-  const auto body = [](auto a, const auto& b, unsigned mode) {
-    if (!(mode >> 31))
-      espalier_fail("shuffle: give the mode by its name, such as T16_2x32_lo; Espalier lacks the numbers");
-    const unsigned size = mode >> 16 & 0xff, rows = mode >> 8 & 0xff, columns = mode & 0xff,
-                   first = (mode >> 24 & 1) * 64;
-    const decltype(a) joined[2] = {a, b};
-    for (unsigned byte = 0; byte < 64; byte += size) {
-      const unsigned to = (first + byte) / size, within = to % (rows * columns);
-      const unsigned from = to - within + within % rows * columns + within / rows;
-      __builtin_memcpy(reinterpret_cast<char*>(&a) + byte, reinterpret_cast<const char*>(joined) + from * size, size);
-    }
-    return a;
-  };
-  return espalier::cost::op<espalier::cost::Unit::Shuffle>(body, a, b, mode);
+ESPALIER_INLINE auto shiftr_elem(const espalier::native_vector<T, N>& a, std::type_identity_t<T> value) {
+  return shft_elem(a, value);
 }
 
+/// Moves every lane down by one, and puts `value` into the last.
 template <class T, unsigned N>
-ESPALIER_INLINE auto shuffle(const espalier::native_vector<T, N>& a, unsigned mode) {
-  return shuffle(a, a, mode);
+ESPALIER_INLINE auto shiftl_elem(const espalier::native_vector<T, N>& a, std::type_identity_t<T> value) {
+  const auto body = [](const auto& a, T value) { return shift(a, {{value}}, 1); };
+  return espalier::cost::op<espalier::cost::Unit::InsertLane>(body, a, value);
 }
-
-#define ESPALIER_MODE(name, ...) \
-  inline constexpr unsigned name = espalier::intrinsics::transposition(__VA_ARGS__), shuffle_##name = name;
-#define ESPALIER_WITHIN_ONE(bits, rows, columns) ESPALIER_MODE(T##bits##_##rows##x##columns, bits, rows, columns, false)
-#define ESPALIER_ACROSS_TWO(bits, rows, columns)                               \
-  ESPALIER_MODE(T##bits##_##rows##x##columns##_lo, bits, rows, columns, false) \
-  ESPALIER_MODE(T##bits##_##rows##x##columns##_hi, bits, rows, columns, true)
-#define ESPALIER_INTERLEAVES(bits, twice, lanes)                                                                     \
-  ESPALIER_ACROSS_TWO(bits, 2, lanes)                                                                                \
-  inline constexpr unsigned INTLV_lo_##bits##o##twice = espalier::intrinsics::transposition(bits, 2, lanes, false),  \
-                            INTLV_hi_##bits##o##twice = espalier::intrinsics::transposition(bits, 2, lanes, true),   \
-                            DINTLV_lo_##bits##o##twice = espalier::intrinsics::transposition(bits, lanes, 2, false), \
-                            DINTLV_hi_##bits##o##twice = espalier::intrinsics::transposition(bits, lanes, 2, true);
-
-// clang-format off
-ESPALIER_INTERLEAVES(8, 16, 64) ESPALIER_INTERLEAVES(16, 32, 32) ESPALIER_INTERLEAVES(32, 64, 16)
-ESPALIER_INTERLEAVES(64, 128, 8) ESPALIER_INTERLEAVES(128, 256, 4) ESPALIER_INTERLEAVES(256, 512, 2)
-ESPALIER_ACROSS_TWO(8, 64, 2) ESPALIER_ACROSS_TWO(16, 32, 2) ESPALIER_ACROSS_TWO(32, 16, 2)
-ESPALIER_ACROSS_TWO(64, 8, 2) ESPALIER_ACROSS_TWO(128, 4, 2) ESPALIER_ACROSS_TWO(512, 1, 2)
-ESPALIER_ACROSS_TWO(16, 16, 4) ESPALIER_ACROSS_TWO(16, 4, 16) ESPALIER_ACROSS_TWO(16, 8, 8)
-ESPALIER_ACROSS_TWO(32, 8, 4) ESPALIER_ACROSS_TWO(32, 4, 8)
-ESPALIER_WITHIN_ONE(8, 16, 4) ESPALIER_WITHIN_ONE(8, 4, 16) ESPALIER_WITHIN_ONE(8, 8, 8)
-ESPALIER_WITHIN_ONE(8, 8, 4) ESPALIER_WITHIN_ONE(8, 4, 8)
-ESPALIER_WITHIN_ONE(16, 16, 2) ESPALIER_WITHIN_ONE(16, 2, 16) ESPALIER_WITHIN_ONE(16, 8, 4) ESPALIER_WITHIN_ONE(16, 4, 8)
-ESPALIER_WITHIN_ONE(16, 8, 2) ESPALIER_WITHIN_ONE(16, 2, 8) ESPALIER_WITHIN_ONE(16, 4, 4)
-ESPALIER_WITHIN_ONE(16, 4, 2) ESPALIER_WITHIN_ONE(16, 2, 4)
-ESPALIER_WITHIN_ONE(32, 8, 2) ESPALIER_WITHIN_ONE(32, 2, 8) ESPALIER_WITHIN_ONE(32, 4, 4)
-ESPALIER_WITHIN_ONE(64, 4, 2) ESPALIER_WITHIN_ONE(64, 2, 4)
-// clang-format on
-
-#undef ESPALIER_INTERLEAVES
-#undef ESPALIER_ACROSS_TWO
-#undef ESPALIER_WITHIN_ONE
-#undef ESPALIER_MODE
