@@ -1,4 +1,4 @@
-import { chanceWarning, isHeldOut, type Measure, openDataset, resourcesOf } from '../pruner/data/dataset';
+import { chanceWarning, isHeldOut, openDataset, resourcesOf } from '../pruner/data/dataset';
 import { DEFAULT_CALIBRATION_SAMPLES } from '../pruner/data/options';
 import { filesOf, type Model, type ModelSource, nativeOf, withModel } from '../pruner/model/model';
 import { planRecording } from '../simulator/trace/recording';
@@ -13,12 +13,6 @@ import type { MapResult } from './types';
 const USUAL_LOSS = 0.03;
 /** The same for the scores that compare with the float model's own outputs. */
 const USUAL_DRIFT = 0.2;
-
-interface Outcome {
-  report: Omit<MapResult, 'quantized' | 'warnings'>;
-  measures: [float: Measure, int8: Measure] | null;
-  verified: number;
-}
 
 interface Datasets {
   data?: Addon.NativeDataset;
@@ -57,13 +51,11 @@ async function simulate(
   const inputs = [...filesOf(model), ...datasets.flatMap((dataset) => dataset.files())];
   const recording = await planRecording(options, { outputDir: '.', inputs });
   const { calibLimit: calibrationSamples = DEFAULT_CALIBRATION_SAMPLES, seed = 0, verify = 0 } = options;
-  const settings = JSON.stringify({ calibrationSamples, seed, verify, recorder: recording?.recorder });
-  let outcome: Outcome;
+  const settings = { calibrationSamples, seed, verify, recorder: recording?.recorder };
+  let outcome: Addon.MapOutcome;
   try {
-    const request = { settings, resources: resourcesOf(options) };
-    outcome = JSON.parse(
-      await runHeavy(options, (_, job) => target.map(nativeOf(model), data, calibration, request, job)),
-    );
+    const request = { ...settings, resources: resourcesOf(options) };
+    outcome = await runHeavy(options, (_, job) => target.map(nativeOf(model), data, calibration, request, job));
   } catch (error) {
     await recording?.finish({ status: 'crashed', message: (error as Error).message }).catch(() => undefined);
     throw error;

@@ -7,6 +7,7 @@ use espalier_evaluate::{Measure, Resources};
 use espalier_model::Graph;
 use espalier_support::{Job, Result};
 use serde::Serialize;
+use ts_rs::TS;
 
 use crate::mapping::{Mapping, Recorder};
 use crate::{Report, Target};
@@ -23,7 +24,8 @@ pub struct Request<'a> {
     pub resources: Resources,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, TS)]
+#[ts(rename = "MapOutcome")]
 pub struct Outcome {
     pub report: Report,
     /// Of the float model, and of the array.

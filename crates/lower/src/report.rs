@@ -3,6 +3,7 @@
 use espalier_array::NodeKind;
 use espalier_engine::Timeline;
 use serde::Serialize;
+use ts_rs::TS;
 
 use crate::Mapping;
 use crate::plan::{BUSES, Bus, Clock, Home};
@@ -10,8 +11,9 @@ use crate::plan::{BUSES, Bus, Clock, Home};
 /// Below this share of a layer's cycles, no part is what holds it up.
 const BOUNDING_SHARE: f64 = 0.4;
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(rename = "MapReport")]
 pub struct Report {
     pub device: String,
     pub clock_mhz: f64,
@@ -25,17 +27,20 @@ pub struct Report {
     pub utilization: f64,
     pub ddr_bytes: u64,
     pub layers: Vec<LayerReport>,
+    /// What the host computes before the first layer and after the last. It is not in `cycles`.
     pub host_operators: Vec<Operator>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, TS)]
+#[ts(rename = "MappedOperator")]
 pub struct Operator {
     pub name: String,
     pub op: String,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(rename = "MappedLayer", optional_fields)]
 pub struct LayerReport {
     pub name: String,
     pub op: String,
@@ -49,7 +54,9 @@ pub struct LayerReport {
     pub macs: u64,
     /// Its MACs as a share of what its tiles could do in its cycles.
     pub utilization: f64,
+    /// The busiest part: the cores, one of a lane's three buses, or DDR. `latency` where none is busy for long.
     pub bound: Bound,
+    /// Where its weights stay between samples, if it has any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub weights: Option<Home>,
     /// The cores that share each sum.
@@ -57,7 +64,7 @@ pub struct LayerReport {
     pub ddr_bytes: u64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum Bound {
     Compute,

@@ -4,16 +4,10 @@ import { type Addon, runNative } from '../../support/native';
 import { type Model, nativeOf } from '../model/model';
 import { type DataOptions, type DataSource, DEFAULT_MEGABYTES, type RunOptions } from './options';
 
-export type Metric = 'top1' | 'agreement' | 'fidelity' | 'custom';
+export type Metric = Addon.Metric | 'custom';
 
-export interface Measure {
-  score: number;
-  /** A smooth distance from the original's outputs; the user's own function gives none. */
-  divergence?: number;
-  metric: Metric;
-  samples?: number;
-  classes?: number | null;
-}
+/** The user's own function gives only a score. */
+export type Measure = Partial<Omit<Addon.Measure, 'metric'>> & { score: number; metric: Metric };
 
 /**
  * Opens a data set to suit `model`'s inputs; release it when done.
@@ -25,10 +19,10 @@ export function openDataset(
   options: DataOptions & { preferTraining?: boolean } = {},
 ): Promise<Addon.NativeDataset> {
   const { limit, normalize, mean, std, resize, fit, bgr, preferTraining } = options;
-  const list = (values: DataOptions['mean']): readonly number[] | undefined =>
-    typeof values === 'number' ? [values] : values;
+  const list = (values: DataOptions['mean']): number[] | undefined =>
+    values === undefined ? undefined : [values].flat();
   const settings = { limit, normalize, mean: list(mean), std: list(std), resize, fit, bgr, preferTraining };
-  return runNative({}, (native) => native.openDataset(nativeOf(model), toNative(source), JSON.stringify(settings)));
+  return runNative({}, (native) => native.openDataset(nativeOf(model), toNative(source), settings));
 }
 
 function toNative(source: DataSource): string | Uint8Array | Addon.NativeColumn[] {

@@ -1,7 +1,7 @@
 import { runHeavy } from '../../support/budget';
 import { EspalierError } from '../../support/errors';
 import { type Model, type ModelSource, nativeOf, withModel } from '../model/model';
-import { chanceWarning, type Measure, type Metric, openDataset, resourcesOf } from './dataset';
+import { chanceWarning, type Metric, openDataset, resourcesOf } from './dataset';
 import type { EvaluateOptions } from './options';
 
 export interface Evaluation {
@@ -18,10 +18,9 @@ export async function evaluate(source: ModelSource, options: EvaluateOptions): P
   const score = async (model: Model, original?: Model): Promise<Evaluation> => {
     const dataset = await openDataset(model, data, options);
     try {
-      const text = await runHeavy(options, (native, job) =>
+      const measure = await runHeavy(options, (native, job) =>
         native.evaluate(nativeOf(model), original && nativeOf(original), dataset, resourcesOf(options), job),
       );
-      const measure: Measure = JSON.parse(text);
       const warnings = [...dataset.warnings(), ...chanceWarning(measure, options)];
       return { score: measure.score, metric: measure.metric, samples: dataset.samples(), warnings };
     } catch (error) {

@@ -1,4 +1,4 @@
-export type { ChannelGroup, FrozenChannels, Inspection, ModelLayer, ModelPort } from './inspection';
+export type { ChannelGroup, FrozenChannels, Inspection, ModelLayer, ModelPort } from '../../support/border';
 export type { Model, ModelSource } from './model';
 export { inspectModel, loadModel } from './model';
 export type { InspectOptions, LoadModelOptions, RunOptions } from './options';

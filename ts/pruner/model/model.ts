@@ -1,4 +1,5 @@
 import { fileURLToPath } from 'node:url';
+import type { Inspection } from '../../support/border';
 import { runHeavy, threadsFor } from '../../support/budget';
 import { EspalierError } from '../../support/errors';
 import { refuseOverwrite } from '../../support/files';
@@ -6,7 +7,6 @@ import { anchored, either, kind, path as pathKind, read } from '../../support/ki
 import { type Addon, callNative, runNative } from '../../support/native';
 import { type OptionsOf, readKnownOptions, type Table, withOptions } from '../../support/options';
 import type { LongWork } from '../../support/progress';
-import type { Inspection } from './inspection';
 import {
   INSPECT_OPTIONS,
   type InspectOptions,
@@ -41,7 +41,7 @@ export class Model {
   /** Its layers, its groups, and what is frozen and why. */
   async inspect(options?: InspectOptions): Promise<Inspection> {
     const { excludes = [] } = readKnownOptions(INSPECT_OPTIONS, options);
-    return JSON.parse(await runNative({}, () => nativeOf(this).inspect([...excludes])));
+    return runNative({}, () => nativeOf(this).inspect([...excludes]));
   }
 
   /** Gives the outputs by name. A model whose batch is fixed takes any multiple of it. */

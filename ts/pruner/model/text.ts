@@ -1,4 +1,4 @@
-import type { ChannelGroup, Inspection, ModelLayer, ModelPort } from './inspection';
+import type { ChannelGroup, Inspection, ModelLayer, ModelPort } from '../../support/border';
 
 /** Three significant digits, such as `40.8 M`. */
 export function abbreviate(count: number, unit = ''): string {

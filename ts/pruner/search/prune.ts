@@ -35,7 +35,7 @@ export async function prune(source: ModelSource, given: PruneOptions): Promise<P
     const { mode = 'slim', output } = options;
     let model = slim;
     try {
-      if (mode === 'sparse') model = wrapModel(await study.native.widen(JSON.stringify(planned.kept), nativeOf(slim)));
+      if (mode === 'sparse') model = wrapModel(await study.native.widen(planned.kept, nativeOf(slim)));
       const [before, after, saved] = await Promise.all([sizesOf(study.model), sizesOf(slim), sizesOf(model)]);
       const cycles = await latencies(study, slim, options);
       const report = {
@@ -56,8 +56,7 @@ export async function prune(source: ModelSource, given: PruneOptions): Promise<P
       const result: PruneReport = { ...report, specPath, output, warnings: [...new Set(study.warnings)] };
       if (options.plot !== undefined)
         await writeAtomically(options.plot, plotPage(study, result, planned.sensitivity, figure));
-      if (options.exportDir !== undefined)
-        await study.native.exportTo(JSON.stringify(planned.kept), nativeOf(slim), options.exportDir);
+      if (options.exportDir !== undefined) await study.native.exportTo(planned.kept, nativeOf(slim), options.exportDir);
       return { ...result, model, ...(front && { front }) };
     } catch (error) {
       model.release();

@@ -10,7 +10,7 @@ export function getSlimModel(
   { spec: path, inputShape, signal }: SlimOptions = {},
 ): Promise<Model> {
   return withStudy(source, { inputShape, signal }, async (study) => {
-    const alive: number[][] = JSON.parse(await study.native.nonzero());
+    const alive = await study.native.nonzero();
     if (path === undefined) return study.slim(alive, 'none');
     const spec = await readSpec(study, path);
     const kept = (await study.choose(spec)).map((ranked, group) => spec.kept[group] ?? ranked);

@@ -1,4 +1,5 @@
 import { basename, extname, join } from 'node:path';
+import type { Criterion, GroupDescription as Group, Kept, Ranking, StudyDescription } from '../../support/border';
 import { withCore } from '../../support/budget';
 import { EspalierError, throwIfAborted } from '../../support/errors';
 import { type Addon, runNative } from '../../support/native';
@@ -9,38 +10,7 @@ import { type DataSource, DEFAULT_CALIBRATION_SAMPLES } from '../data/options';
 import { filesOf, type Model, type ModelSource, nativeOf, withModel, wrapModel } from '../model/model';
 import { DEFAULT_DIVISOR, DEFAULT_VAI_DIR, type PruneOptions, type Recovery, type StudyOptions } from './options';
 
-/** One width that a group can have. */
-export interface Level {
-  ratio: number;
-  units: number;
-  channels: number;
-}
-
-export interface Group {
-  nodes: string[];
-  units: number;
-  blocks: number;
-  /** The units that a sparse model has not zeroed. */
-  alive: number;
-  /** The last level that loses none of them. */
-  widest: number;
-  /** From the full width down. */
-  levels: Level[];
-}
-
-interface Description {
-  groups: Group[];
-  samples: number;
-  slowToSweep: boolean;
-  unusedLabels: string | null;
-}
-
-export interface Ranking {
-  /** Per unit; higher ones stay. */
-  scores: number[];
-  /** An estimate of the harm, in a scale of its own, of losing the lowest 0, 1, 2... units. */
-  harm: number[];
-}
+export type { Criterion, GroupDescription as Group, Kept, Level, Ranking } from '../../support/border';
 
 /** A subnetwork as plain data. */
 export interface Candidate {
@@ -51,11 +21,6 @@ export interface Candidate {
   kernels?: Record<string, number>;
 }
 
-export type Kept = number[][];
-
-/** `position` is for supernets, whose channels are sorted already. */
-export type Criterion = NonNullable<StudyOptions['rank']> | 'position';
-
 export type StudySettings = Omit<StudyOptions, 'rank'> & {
   rank?: Criterion;
 } & Pick<PruneOptions, 'output' | 'plot' | 'front' | 'specPath'>;
@@ -65,11 +30,11 @@ export class StudyHandle {
   constructor(readonly native: Addon.NativeStudy) {}
 
   async choose({ ratios, divisor }: Candidate): Promise<Kept> {
-    return JSON.parse(await this.native.choose(ratios, divisor));
+    return this.native.choose(ratios, divisor);
   }
 
   async slim(kept: Kept, recovery: Recovery | 'local', kernels: Candidate['kernels'] = {}): Promise<Model> {
-    return wrapModel(await this.native.slim(JSON.stringify(kept), JSON.stringify(kernels), JSON.stringify(recovery)));
+    return wrapModel(await this.native.slim(kept, kernels, recovery));
   }
 
   async build(candidate: Candidate, recovery: Recovery | 'local'): Promise<Model> {
@@ -78,7 +43,7 @@ export class StudyHandle {
 
   /** Without a model, the original's measure. */
   async measure(model: Model | undefined, scope: 'candidates' | 'all'): Promise<Measure> {
-    return JSON.parse(await this.native.measure(model && nativeOf(model), JSON.stringify(scope)));
+    return this.native.measure(model && nativeOf(model), scope);
   }
 }
 
@@ -94,7 +59,7 @@ export class Study extends StudyHandle {
     native: Addon.NativeStudy,
     readonly model: Model,
     readonly options: StudySettings & { divisor: number; rank: Criterion; recover: Recovery },
-    readonly description: Description,
+    readonly description: StudyDescription,
     private readonly progress: ProgressSwitch,
   ) {
     super(native);
@@ -122,7 +87,7 @@ export class Study extends StudyHandle {
   }
 
   async rankings(): Promise<Ranking[]> {
-    return JSON.parse(await this.native.rankings());
+    return this.native.rankings();
   }
 
   /** Reports `stage` in place of the addon's own stages while `work` runs. */
@@ -197,7 +162,7 @@ function openStudy<T>(source: ModelSource, options: Study['options'], work: (stu
       return await runNative(watching, async (addon, job) => {
         const native = await addon.openStudy(nativeOf(model), data, calibration, nativeOptions(options), job);
         try {
-          const description: Description = JSON.parse(await native.describe(options.divisor));
+          const description = await native.describe(options.divisor);
           const study = new Study(native, model, options, description, progress);
           study.warnings.push(...new Set(opened.flatMap((dataset) => dataset.warnings())));
           study.dataFiles.push(...dataFiles);
@@ -236,7 +201,7 @@ function nativeOptions(options: Study['options']): Addon.NativeStudyOptions {
   };
   return {
     excludes: [...(options.excludes ?? [])],
-    settings: JSON.stringify(settings),
+    settings: settings,
     resources: resourcesOf(options),
   };
 }

@@ -40,7 +40,7 @@ export async function performTask({ study: id, task }: Envelope): Promise<Measur
   const study = new StudyHandle(addon().attachStudy(id));
   try {
     if (task.kind === 'candidate') return [await scoreCandidate(study, task)];
-    return JSON.parse(await study.native.sweep(task.group, task.ratios, task.divisor, task.compensated));
+    return await study.native.sweep(task.group, task.ratios, task.divisor, task.compensated);
   } finally {
     study.native.release();
   }

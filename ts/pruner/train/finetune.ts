@@ -51,10 +51,10 @@ function openScoredData(model: Model, options: FinetuneOptions): Promise<Addon.N
 /** On the samples that `train` scores. */
 export async function scoreOf(model: Model, teacher: Model, options: FinetuneOptions): Promise<number> {
   const scored = await openScoredData(model, options);
-  const text = await runHeavy(options, (native, job) =>
+  const { score } = await runHeavy(options, (native, job) =>
     native.evaluate(nativeOf(model), nativeOf(teacher), scored, resourcesOf(options), job),
   ).finally(() => scored.release());
-  return JSON.parse(text).score;
+  return score;
 }
 
 /** One course of training, which neither checks its options nor saves its result. */
@@ -72,10 +72,9 @@ export async function train(
     scored = opened;
     await checkOutputs([options.output, checkpoint], [...examples.files(), ...opened.files()]);
     const course = { settings: trainSettings({ ...options, keep }), checkpoint, resources: resourcesOf(options) };
-    const [trained, text] = await runHeavy(options, (native, job) =>
+    const [trained, report] = await runHeavy(options, (native, job) =>
       native.finetune(nativeOf(model), teacher && nativeOf(teacher), examples, opened, course, job),
     );
-    const report: Omit<FinetuneResult, 'model' | 'heldOut'> = JSON.parse(text);
     const warnings = [...examples.warnings(), ...opened.warnings(), ...report.warnings];
     if (report.keptEpoch === 0) {
       warnings.push(

@@ -109,6 +109,6 @@ export type OneStepOptions = OptionsOf<typeof ONE_STEP_OPTIONS>;
 export type FinetuneOptions = OptionsOf<typeof FINETUNE_OPTIONS>;
 
 /** The options as the addon takes them. */
-export function trainSettings(options: TrainOptions): string {
-  return JSON.stringify(declaredIn(TRAIN_OPTIONS, options));
+export function trainSettings(options: TrainOptions): TrainOptions {
+  return declaredIn(TRAIN_OPTIONS, options);
 }

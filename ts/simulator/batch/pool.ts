@@ -52,7 +52,7 @@ export function threadPool(threads: number, jobsPerThread: number, signal: Abort
   return {
     async run(whole, job) {
       // What a run does not need would be copied for each job.
-      const build: Build = { ...whole, loops: [], placed: { graph: null, tiles: [] } };
+      const build: Build = { ...whole, loops: [], placed: { graph: { graphs: [], nodes: [], nets: [] }, tiles: [] } };
       const reply: Reply = await pool.run({ build, job, stop });
       if ('row' in reply) return reply.row;
       throw new EspalierError(reply.code, reply.message);

@@ -1,3 +1,4 @@
+import type { Assembly, Endpoint, Profile } from '../../support/border';
 import { invalidOption } from '../../support/checks';
 import { EspalierError } from '../../support/errors';
 import { count, oneOf, read, text, whole, wrong } from '../../support/kinds';
@@ -15,13 +16,8 @@ import {
 } from './options';
 import { elementwisePart, firPart, gemmPart, type Part, sinkPart, sourcePart } from './parts';
 import { SAMPLE_ARRAYS, type SampleArrays, type SampleType, sampleBytes } from './samples';
-import { Session } from './session';
+import { type GraphCommand, Session } from './session';
 import type { GraphNode, GraphPort, GraphResult, GraphSink, ProfilingOption } from './types';
-
-interface Endpoint {
-  node: number;
-  port: number;
-}
 
 const PROFILES = {
   io_total_stream_running_to_idle_cycles: 'runningToIdle',
@@ -32,10 +28,10 @@ const PROFILES = {
 
 /** A dataflow graph of built-in kernels, and one run of it. Calls take effect in the order in which they are made. */
 export class Graph {
-  readonly #settings: object;
+  readonly #settings: Omit<Assembly, 'nodes' | 'nets'>;
   readonly #session: Session;
   readonly #parts: (Part & { name: string })[] = [];
-  readonly #nets: object[] = [];
+  readonly #nets: Assembly['nets'] = [];
   readonly #names = new Set<string>();
   readonly #nodes = new Map<GraphNode, number>();
   readonly #ports = new Map<GraphPort, Endpoint>();
@@ -167,7 +163,9 @@ export class Graph {
     }
     const value = typeof second !== 'string' ? [node, this.#node(second)] : node;
     return this.#call({
-      startProfiling: { [profile]: profile === 'startToBytes' ? [node, read('bytes', count, third)] : value },
+      startProfiling: {
+        [profile]: profile === 'startToBytes' ? [node, read('bytes', count, third)] : value,
+      } as Profile,
     });
   }
 
@@ -213,7 +211,7 @@ export class Graph {
     throw new EspalierError('INVALID_GRAPH', `${name} has ${cause}`);
   }
 
-  #call<T>(command: unknown, data?: Uint8Array[]): Promise<T> {
+  #call<T>(command: GraphCommand, data?: Uint8Array[]): Promise<T> {
     this.#checkInitialised();
     return this.#session.call<T>(command, data);
   }

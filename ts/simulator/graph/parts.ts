@@ -1,4 +1,5 @@
 // Turns the options of each kind of node into its part of the addon's `Model`.
+import type { AssemblyNode, Builtin } from '../../support/border';
 import { invalidOption } from '../../support/checks';
 import { read, whole } from '../../support/kinds';
 import { readOptions } from '../../support/options';
@@ -15,13 +16,10 @@ import {
 } from './options';
 import { SAMPLE_ARRAYS, type SampleType, sampleBytes } from './samples';
 
-export interface Part {
+export interface Part extends Omit<AssemblyNode, 'name'> {
   type: SampleType;
   inputs: number;
   outputs: number;
-  tile?: { column: number; row: number };
-  /** `Part` in `crates/simulator/engine/src/builtin/assembly.rs`. */
-  part: { kernel: object } | { plio: object } | { gmio: object };
   /** A source's samples, or the first value of a kernel's parameter. */
   data?: Uint8Array;
 }
@@ -47,7 +45,7 @@ export function elementwisePart(name: string, given: unknown): Part {
   const isBinary = BINARY_OPERATIONS.some((binary) => binary === operation);
   const hasOperand = operand !== undefined;
   if (hasOperand && !isBinary) throw invalidOption(`${name}: ${operation} takes no operand`);
-  const builtin = { function: { name: 'elementwise', operation, hasOperand }, ...block(name, options) };
+  const builtin = { function: { name: 'elementwise' as const, operation, hasOperand }, ...block(name, options) };
   const part = kernelPart(name, options, isBinary && !hasOperand ? 2 : 1, builtin);
   return { ...part, data: hasOperand ? sampleBytes(`${name}: operand`, part.type, [operand]) : undefined };
 }
@@ -67,14 +65,19 @@ export function sinkPart(name: string, given: unknown): Part {
   return interfacePart(name, options, 'in', (samples ?? 0) * SAMPLE_ARRAYS[options.type].BYTES_PER_ELEMENT);
 }
 
-function block(name: string, { type, samples, ports }: BlockOptions): object {
+function block(name: string, { type, samples, ports }: BlockOptions): Pick<Builtin, 'samples' | 'usesStreams'> {
   const lanes = ACCESS_BYTES / SAMPLE_ARRAYS[type].BYTES_PER_ELEMENT;
   if (samples % lanes !== 0) throw invalidOption(`${name}: samples must be a multiple of ${lanes} for ${type}`);
   return { samples, usesStreams: ports === 'stream' };
 }
 
-function kernelPart(name: string, options: KernelOptions, inputs: number, builtin: object): Part {
-  const { type, tile, shift, saturate = false, runtimeRatio, repetitions, cycles } = options;
+function kernelPart(
+  name: string,
+  options: KernelOptions,
+  inputs: number,
+  builtin: Omit<Builtin, 'sampleType' | 'narrowing'>,
+): Part {
+  const { type, tile, shift = 0, saturate = false, runtimeRatio, repetitions, cycles } = options;
   if (type === 'float32' && (shift || saturate)) {
     throw invalidOption(`${name}: shift and saturate apply only to integers`);
   }
@@ -87,12 +90,15 @@ function interfacePart(name: string, options: InterfaceOptions, direction: 'in' 
   const { type, via = 'plio', column, widthBits = 32, frequencyMhz, burstBytes = 64 } = options;
   const stray = (via === 'plio' ? ['burstBytes'] : ['widthBits', 'frequencyMhz']).find((key) => key in options);
   if (stray) throw invalidOption(`${name}: a ${via.toUpperCase()} has no option "${stray}"`);
-  const port = { direction, sampleType: type, settings: { widthBits, frequencyMhz, burstBytes }, bytes };
+  const port = { direction, sampleType: type };
   return {
     type,
     inputs: direction === 'in' ? 1 : 0,
     outputs: direction === 'out' ? 1 : 0,
     tile: column === undefined ? undefined : { column, row: 0 },
-    part: via === 'plio' ? { plio: port } : { gmio: port },
+    part:
+      via === 'plio'
+        ? { plio: { ...port, settings: { widthBits, frequencyMhz } } }
+        : { gmio: { ...port, settings: { burstBytes }, bytes } },
   };
 }

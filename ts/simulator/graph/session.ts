@@ -1,8 +1,10 @@
 // One run in the addon: its calls in order, its outputs, and its trace.
+
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import type { Assembly, Command, RecorderOptions, Reply } from '../../support/border';
 import { withCore } from '../../support/budget';
 import { invalidOption } from '../../support/checks';
 import { type Addon, callNative, runNative } from '../../support/native';
@@ -12,11 +14,7 @@ import { readTrace } from '../trace/tables';
 import type { GraphOptions } from './options';
 import type { GraphResult } from './types';
 
-export interface Reply<T> {
-  halted: boolean;
-  cycle: number;
-  value: T;
-}
+export type GraphCommand = Command<RecorderOptions>;
 
 const NOT_STARTED: Reply<unknown> = { halted: false, cycle: 0, value: null };
 
@@ -33,18 +31,18 @@ export class Session {
 
   constructor(private readonly options: GraphOptions) {}
 
-  init(model: object, data: Uint8Array[]): Promise<void> {
+  init(model: Assembly, data: Uint8Array[]): Promise<void> {
     return this.#inTurn(async () => {
       const { trace } = this.options;
       if (trace === true) this.#scratchTrace = join(tmpdir(), `espalier-${randomUUID()}.arrow`);
       const path = typeof trace === 'string' ? trace : this.#scratchTrace;
       this.#recording = await planRecording({ ...this.options, trace: path }, { outputDir: '.' });
       this.#native = callNative((native) => new native.NativeSimulation());
-      await this.#send({ model, recorder: this.#recording?.recorder }, data);
+      await this.#send({ init: { model, recorder: this.#recording?.recorder } }, data);
     }, true);
   }
 
-  call<T>(command: unknown, data: Uint8Array[] = []): Promise<T> {
+  call<T>(command: GraphCommand, data: Uint8Array[] = []): Promise<T> {
     return this.#inTurn(() => this.#send<T>(command, data));
   }
 
@@ -83,20 +81,19 @@ export class Session {
     return result;
   }
 
-  async #send<T>(command: unknown, data: Uint8Array[]): Promise<T> {
+  async #send<T>(command: GraphCommand, data: Uint8Array[]): Promise<T> {
     const native = this.#native as Addon.NativeSimulation;
     // Only its first call may be refused, since a refusal would end the run.
     const claim = { signal: this.options.signal, among: this.last === NOT_STARTED ? undefined : 1 };
-    const { json, outputs } = await withCore(claim, () =>
-      runNative(this.#work(), (_, job) => native.call(JSON.stringify(command), data, job)),
+    const { reply, outputs } = await withCore(claim, () =>
+      runNative(this.#work(), (_, job) => native.call(command, data, job)),
     );
     outputs.forEach((bytes, sink) => {
       this.received[sink] ??= [];
       if (bytes.length > 0) this.received[sink].push(bytes);
     });
-    const reply = JSON.parse(json) as Reply<T>;
     this.last = { ...reply, halted: reply.halted || this.last.halted };
-    return reply.value;
+    return reply.value as T;
   }
 
   async #release(reason: unknown): Promise<void> {

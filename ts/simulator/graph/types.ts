@@ -1,3 +1,4 @@
+import type { Report } from '../../support/border';
 import type { SampleArrays, SampleType } from './samples';
 
 export interface GraphPort {
@@ -22,30 +23,6 @@ export type ProfilingOption =
   | 'io_stream_start_difference_cycles'
   | 'io_stream_running_event_count';
 
-export interface GraphResult {
-  status: 'finished' | 'starved' | 'deadlock' | 'timeout' | 'crashed';
-  /** Absent if the run finished. */
-  message?: string;
-  /** Like every count of cycles here, 0 in functional mode. */
-  cycles: number;
-  clockMhz: number;
-  kernels: { name: string; function: string; tile: { column: number; row: number }; calls: number; cycles: number }[];
-  ports: {
-    name: string;
-    kind: 'plio' | 'gmio';
-    direction: 'in' | 'out';
-    column: number;
-    bytes: number;
-    throughputMBps?: number;
-    firstCycle?: number;
-    lastCycle?: number;
-  }[];
-  /** The busiest part of the graph. */
-  limit?: { kind: 'kernel' | 'port' | 'net' | 'ddr'; name: string; utilization: number; message: string };
-  /** Together, these clear the deadlock. `index` counts the calls of `connect`. */
-  fifoDepths?: { net: string; index: number; depth: number }[];
-  /** Who waits for whom in a deadlock, for Graphviz. */
-  dot?: string;
-  warnings?: string[];
+export interface GraphResult extends Report {
   trace?: import('apache-arrow').Table;
 }

@@ -1,6 +1,8 @@
 // From a project's sources to libraries that the runner can load. No input file is needed yet.
+
 import { copyFile, mkdir, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import type { Checked, PortSummary, RunnerRequest, TextFile } from '../../support/border';
 import { listOf } from '../../support/checks';
 import { EspalierError, fileError } from '../../support/errors';
 import { readText } from '../../support/files';
@@ -19,34 +21,8 @@ import { buildGraphLibrary, type GraphLibrary, listContents } from './graph-libr
 import { type BuildSettings, DEFAULT_DEVICE, type SimulationMode } from './options';
 import { askRunner, runnerIdentity } from './runner';
 
-interface PortFile {
-  name: string;
-  kind: 'plio' | 'gmio';
-  direction: 'in' | 'out';
-  /** As the graph names it. */
-  file: string | null;
-}
-
-/** What the runner needs to load and place a design: part of `Request` in crates/simulator/adf/src/protocol.rs. */
-interface Design {
-  graph: string;
-  library: string;
-  entries: Record<string, { name: string; source: string; library: string; table: string; row: number }>;
-  device: string;
-  deviceOverrides?: TextFile;
-  constraints: TextFile[];
-  variableNames: boolean;
-  timed: boolean;
-  plFrequencyMhz?: number;
-  stackBytes?: number;
-  heapBytes?: number;
-  memoryCheck: boolean;
-}
-
-interface TextFile {
-  path: string;
-  text: string;
-}
+/** What the runner needs to load and place a design. */
+type Design = Omit<RunnerRequest, 'action' | 'inputDir' | 'outputDir'>;
 
 /** Plain JSON. Its libraries lie in the cache, unless `copyBuild` has moved them. */
 export interface Build {
@@ -57,15 +33,11 @@ export interface Build {
   design: Design;
   /** The user's files that were read or found, by absolute paths that may lead through links. */
   sources: string[];
-  ports: PortFile[];
+  ports: PortSummary[];
   loops: LoopReport[];
   warnings: string[];
-  /** The flat graph of crates/simulator/array, and the tile of each of its nodes. */
-  placed: { graph: unknown; tiles: { column: number; row: number }[] };
+  placed: Pick<Checked, 'graph' | 'tiles'>;
 }
-
-/** `cores` has the keys of each core's kernels. */
-type Checked = Build['placed'] & Pick<Build, 'ports'> & { cores: string[][] };
 
 const CHECKS_COUNT = 'with clang++, the memory check adds to the cycles; take them from a run without it';
 

@@ -1,6 +1,8 @@
 // Compiles the graph file, and learns from it what kernels there are.
+
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Listed } from '../../support/border';
 import { EspalierError } from '../../support/errors';
 import { readText } from '../../support/files';
 import { cached, type Entry } from '../toolchain/cache';
@@ -125,7 +127,6 @@ export async function listContents(
   { path: library, value }: GraphLibrary,
   { signal, cwd }: { signal?: AbortSignal; cwd?: string },
 ): Promise<GraphContents> {
-  type Listed = { kernels: KernelCode[]; tables: { offset: number; hex: string }[] };
   const request = { action: 'list' as const, graph: displayPath(graph), library };
   const { kernels, tables } = await askRunner<Listed>(request, signal, cwd);
   const byOffset = new Map(value.definitions.map(([offset, type, name]) => [offset, { type, name }]));

@@ -1,22 +1,17 @@
+import type { Report } from '../../support/border';
 import type { LoopReport } from '../toolchain/kernel-timing';
 
-export type SimulationStatus = 'finished' | 'starved' | 'deadlock' | 'timeout' | 'crashed';
+export type SimulationStatus = Report['status'];
 
 /** What `espalier sim --json` prints. */
-export interface SimulationResult {
-  status: SimulationStatus;
+export interface SimulationResult extends Omit<Report, 'clockMhz' | 'dot'> {
   /** Why it did not finish, or what `main` returned. */
   message?: string;
   /** What `main` returned, unless that is 0. */
   exitCode?: number;
-  cycles: number;
-  /** A kernel's `cycles` is the total over its calls, without the waits for its buffers. */
-  kernels: { name: string; tile: { column: number; row: number }; calls: number; cycles: number }[];
-  ports: { name: string; direction: 'in' | 'out'; bytes: number; throughputMBps?: number }[];
   /** How each loop of the kernels was pipelined, in timed mode. */
   loops?: LoopReport[];
   outputDir: string;
-  warnings?: string[];
 }
 
 /** Whether `sim` exits 1. A timeout is the usual end of a graph that runs for ever, if it has given any output. */

@@ -34,7 +34,7 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
     inputDir: forChild(inputDir),
     outputDir: forChild(outputDir),
     memoryLimitMegabytes: settings.memoryLimit,
-    gmInitFile: gmInitFile && { path: gmInitFile, text: await readText(gmInitFile) },
+    gmInitFile: gmInitFile === undefined ? undefined : { path: gmInitFile, text: await readText(gmInitFile) },
     timestamps: settings.timestamps,
     cycleTimeout: settings.cycleTimeout || undefined,
     timeoutSeconds: settings.gdb ? undefined : settings.timeout,

@@ -1,9 +1,11 @@
 // Starts the child process in which a project's C++ runs. crates/simulator/adf/src/protocol.rs is the other side.
+
 import { spawn } from 'node:child_process';
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
+import type { RunnerRequest } from '../../support/border';
 import { abortedError, type ErrorCode, EspalierError, throwIfAborted } from '../../support/errors';
 import { nativeFile, RUNNER_FILE_NAME } from '../../support/installation';
 import { compilerCommands } from '../toolchain/tools';
@@ -20,13 +22,7 @@ const TIMEOUT_GRACE_MILLISECONDS = 3000;
 const ELABORATION_SECONDS = 120;
 const LONGEST_TIMER_MILLISECONDS = 2 ** 31 - 1;
 
-export interface Request {
-  action: 'device' | 'list' | 'check' | 'run';
-  graph: string;
-  library: string;
-  timeoutSeconds?: number;
-  [field: string]: unknown;
-}
+export type Request = Partial<RunnerRequest> & Pick<RunnerRequest, 'action' | 'graph' | 'library'>;
 
 interface Answer {
   error?: { code: ErrorCode; message: string };

@@ -1,37 +1,15 @@
 // What the command and the page both know about a run. Nothing here may need Node or a browser.
-import { at, type Description, type Design, type DesignNode, type DesignPort, type Tile } from '../trace/description';
+import type * as Border from '../../support/border';
+import { at, type Description, type Design, type DesignNode, type DesignPort } from '../trace/description';
 
-export type StallKind = 'lock_stall' | 'stream_stall' | 'cascade_stall' | 'memory_stall';
+export type EventKind = Exclude<Border.EventKind, 'kernel_start'>;
+export type Lane = Border.Lane & { kind: EventKind };
 
-export type EventKind =
-  | StallKind
-  | 'kernel'
-  | 'main'
-  | 'lock_acquire'
-  | 'lock_release'
-  | 'dma'
-  | 'transfer'
-  | 'data'
-  | 'memory_read'
-  | 'memory_write'
-  | 'hop';
+export type StallKind = Extract<EventKind, `${string}_stall`>;
 
-/** Events of one kind, actor and subject, of which no two overlap. */
-export interface Lane {
-  kind: EventKind;
-  actor: number;
-  subject: number;
-  tile: Tile;
-}
-
-/** `PageData` of crates/simulator/trace, with the name of its file. */
-export interface RunData extends Description {
-  file: string;
+export interface RunData extends Border.PageData {
   lanes: Lane[];
-  events: number;
-  cutShort: boolean;
-  from: number;
-  to: number;
+  file: string;
 }
 
 /** A kernel, port, net or tile, by a name that means the same in two runs. */

@@ -10,6 +10,7 @@ import { runNative } from '../../support/native';
 import { flag, type OptionsOf, option, readKnownOptions, required } from '../../support/options';
 import { LONG_WORK } from '../../support/progress';
 import { INCOMPLETE_WARNING } from '../trace/convert';
+import { at } from '../trace/description';
 import { traceAt, traceFile } from '../trace/source';
 import { changes, comparison, relativeText } from './changes';
 import type { RunData } from './content';
@@ -53,7 +54,7 @@ export interface ReportResult {
 /** Writes one HTML file, which works offline. */
 export async function writeReport(given: ReportOptions): Promise<ReportResult> {
   const options = readKnownOptions(REPORT_OPTIONS, given);
-  const names = [given.trace, given.other];
+  const names = [given.trace, given.other ?? ''];
   const { trace, other, output, from = 0, to, maxEvents = DEFAULT_MAX_EVENTS, signal, onProgress } = options;
   if (to !== undefined && to <= from) throw invalidOption('--to must come after --from');
 
@@ -61,11 +62,11 @@ export async function writeReport(given: ReportOptions): Promise<ReportResult> {
   for (const file of other === undefined ? [trace] : [trace, other]) {
     const path = await traceAt(file, { signal });
     await refuseOverwrite(output, [file, path]);
-    const window = JSON.stringify({ from, to, maxEvents });
+    const window = { from, to, maxEvents };
     const page = await withCore({ signal }, () =>
       runNative({ signal, onProgress }, (native, job) => native.tracePage(path, window, job)),
     );
-    const data: RunData = { ...JSON.parse(page.description), file: names[runs.length] };
+    const data = { ...page.description, file: at(names, runs.length) } as RunData;
     if (from > data.summary.cycles) {
       throw invalidOption(`${file}: --from ${from} lies after the end of the run, at cycle ${data.summary.cycles}`);
     }

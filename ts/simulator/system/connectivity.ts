@@ -1,4 +1,5 @@
 // What system.cfg says about kernels, streams and clocks. Placement keys and other sections change nothing here.
+import type * as Border from '../../support/border';
 import type { Setting } from '../../support/config-file';
 import { EspalierError } from '../../support/errors';
 
@@ -6,23 +7,11 @@ const MOST_INSTANCES = 1024;
 const DEEPEST_FIFO = 1 << 24;
 const PLACEMENT_KEYS = ['sp', 'slr', 'region', 'noc.connect', 'noc.read_bw', 'noc.write_bw'];
 
-export interface Instance {
-  name: string;
-  kernel: string;
-  place: string;
-  clockMhz?: number;
-}
-
-interface Connection {
-  from: [instance: string, port: string];
-  to: [instance: string, port: string];
-  depth?: number;
-  place: string;
-}
+export type Instance = Omit<Border.Instance, 'body'>;
 
 export interface Connectivity {
   instances: Instance[];
-  connections: Connection[];
+  connections: Border.Connection[];
 }
 
 export const GENERATOR_KERNELS: string[] = ['master', 'slave'].flatMap((role) =>
@@ -51,7 +40,7 @@ function parseInstances(setting: Setting): Instance[] {
   return names.map((name) => ({ name, kernel, place: setting.place }));
 }
 
-function parseConnection(setting: Setting): Connection {
+function parseConnection(setting: Setting): Border.Connection {
   const match = /^(\w+)\.([^:]+):(\w+)\.([^:]+)(?::(\d+))?$/.exec(setting.value.replace(/\s*([:.])\s*/g, '$1'));
   if (!match) throw fault(setting, 'expected sc=INSTANCE.PORT:INSTANCE.PORT[:DEPTH]');
   const [, from = '', fromPort = '', to = '', toPort = '', depth] = match;

@@ -1,6 +1,8 @@
-// Turns the options about PL kernels, generators and a host into the runner's `System` (crates/simulator/fabric/src/system.rs).
+// Turns the options about PL kernels, generators and a host into the runner's `System`.
+
 import { rm } from 'node:fs/promises';
 import { basename, parse } from 'node:path';
+import type { Host, InstanceBody, System } from '../../support/border';
 import { listOf } from '../../support/checks';
 import { readConfig, type Setting } from '../../support/config-file';
 import { EspalierError } from '../../support/errors';
@@ -26,11 +28,11 @@ interface Settings extends SystemOptions, LongWork {
 }
 
 export interface PreparedSystem {
-  request: object | undefined;
+  request: System | undefined;
   cleanup(): Promise<void>;
 }
 
-async function bodyOf({ kernel, place }: Instance, settings: Settings, signal: AbortSignal): Promise<object> {
+async function bodyOf({ kernel, place }: Instance, settings: Settings, signal: AbortSignal): Promise<InstanceBody> {
   const generator = generatorOf(kernel);
   if (generator) return { type: 'generator', ...generator };
   const sources = { files: listOf(settings.pl), include: listOf(settings.include), define: listOf(settings.define) };
@@ -42,7 +44,7 @@ async function bodyOf({ kernel, place }: Instance, settings: Settings, signal: A
   );
 }
 
-async function hostOf(settings: Settings): Promise<object | undefined> {
+async function hostOf(settings: Settings): Promise<Host | undefined> {
   const files = listOf(settings.host);
   const sources = { files, include: listOf(settings.include), define: listOf(settings.define) };
   const library =
@@ -70,10 +72,10 @@ export async function prepareSystem(settings: Settings, hasOpenPort: boolean): P
   }
   const lines = settings.linked?.settings ?? (await Promise.all(listOf(settings.system).map(readConfig))).flat();
   const { instances, connections } = parseConnectivity(lines);
-  const [host, ...bodies] = await together<object | undefined>(settings.signal, [
+  const [host, ...bodies] = (await together<unknown>(settings.signal, [
     (signal) => hostOf({ ...settings, signal }),
     ...instances.map((instance) => (signal: AbortSignal) => bodyOf(instance, settings, signal)),
-  ]);
+  ])) as [Host | undefined, ...InstanceBody[]];
   if (!host && !hasOpenPort && instances.length + connections.length === 0)
     return { request: undefined, cleanup: async () => {} };
   const socket = await newSocketPath(settings.socketDir);
@@ -83,7 +85,7 @@ export async function prepareSystem(settings: Settings, hasOpenPort: boolean): P
       home: settings.home ?? process.cwd(),
       connections,
       host,
-      instances: instances.map((one, index) => ({ ...one, body: bodies[index] })),
+      instances: instances.map((one, index) => ({ ...one, body: bodies[index] as InstanceBody })),
     },
     // A runner that was killed could not remove it.
     cleanup: () => rm(socket, { force: true }),

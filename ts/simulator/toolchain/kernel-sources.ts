@@ -1,20 +1,12 @@
 // Finds the source of each kernel, and the name by which people know it.
+
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
+import type { KernelCode as Listed } from '../../support/border';
 import { EspalierError } from '../../support/errors';
 import { displayPath } from './diagnostics';
 
-/** `KernelCode` of crates/simulator/adf/src/protocol.rs, and the function's name. */
-export interface KernelCode {
-  key: string;
-  offset: number;
-  typeName: string;
-  method: string | null;
-  argumentTypes: string[];
-  source: string | null;
-  headers: string[];
-  initializer: string | null;
-  site: string | null;
+export interface KernelCode extends Listed {
   /** As C++ spells it, with template arguments. Absent for a class. */
   function?: string;
 }

@@ -1,4 +1,5 @@
 import { extname, resolve } from 'node:path';
+import type { ExportTarget } from '../../support/border';
 import { withCore } from '../../support/budget';
 import { invalidOption } from '../../support/checks';
 import { refuseOverwrite } from '../../support/files';
@@ -25,12 +26,6 @@ const FORMAT_OF_EXTENSION: Record<string, TraceFormat> = {
 
 export const INCOMPLETE_WARNING =
   'the trace has no ending: its run was killed or is still going, or the file was cut short; what it holds is used';
-
-export interface Target {
-  format: TraceFormat | 'log' | 'dump';
-  path: string;
-  limitBytes?: number;
-}
 
 export const CONVERT_OPTIONS = {
   trace: traceFile,
@@ -68,9 +63,9 @@ export async function convertTrace(given: ConvertTraceOptions): Promise<Converte
 /** Sorts the trace once for all targets. */
 export async function writeTargets(
   trace: string,
-  targets: Target[],
+  targets: ExportTarget[],
   work: LongWork,
 ): Promise<{ rows: number; status: string }> {
   for (const { path } of targets) await refuseOverwrite(path, [trace]);
-  return runNative(work, (native, job) => native.exportTrace(trace, JSON.stringify(targets), job));
+  return runNative(work, (native, job) => native.exportTrace(trace, targets, job));
 }

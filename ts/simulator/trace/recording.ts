@@ -1,14 +1,16 @@
 // The part of recording that belongs to the caller's process: checks before a run, and files made after it.
+
 import { randomUUID } from 'node:crypto';
 import { rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
+import type { RecorderOptions } from '../../support/border';
 import { invalidOption } from '../../support/checks';
 import { packageRoot, version } from '../../support/installation';
 import { runNative } from '../../support/native';
 import { checkOutputs } from '../../support/outputs';
 import type { LongWork } from '../../support/progress';
 import { writeTargets } from './convert';
-import { type Description, type Filter, type RunFacts, sameTile, type Tile, tileName } from './description';
+import { type Description, type RunFacts, sameTile, type Tile, tileName } from './description';
 import { checkTraceOptions, filterOf, parseTiles, type TraceOptions } from './options';
 import { KEPT_TRACE_NAME, writeProfileFiles, writeRunSummary } from './profile-files';
 
@@ -19,8 +21,7 @@ export interface RunEnding {
 }
 
 export interface Recording {
-  /** `RecorderOptions`, for `start_recording`. */
-  recorder: { path: string; run: RunFacts; filter: Filter };
+  recorder: RecorderOptions;
   /** Call it once the simulation has gone, however it went. Gives warnings for the user. */
   finish(ending: RunEnding, work?: LongWork): Promise<string[]>;
 }
@@ -54,9 +55,8 @@ export async function planRecording(options: TraceOptions, context: RecordingCon
   const finish = async ({ status, message, cycles }: RunEnding, work: LongWork = {}): Promise<string[]> => {
     try {
       // Even a cancelled run gets its ending, so the signal has no say here.
-      const ending = JSON.stringify({ status, message, cycles: cycles ?? 0 });
-      const sealed = await runNative({}, (native, job) => native.sealTrace(recorder.path, run.id, ending, job));
-      const description = JSON.parse(sealed) as Description | null;
+      const ending = { status, message, cycles: cycles ?? 0 };
+      const description = await runNative({}, (native, job) => native.sealTrace(recorder.path, run.id, ending, job));
       if (!description) return ['no trace or profile was written, since the run ended before its graph started'];
       if (profile) {
         await writeProfileFiles(description, outputDir, cores);

@@ -10,8 +10,8 @@ import { RUN_SUMMARY_NAME, readRunSummary } from './profile-files';
 
 export const traceFile = required(option(pathKind, 'an Arrow trace, a VCD that Espalier wrote, or a run summary'));
 
-export async function describeTrace(path: string, work: LongWork): Promise<Description> {
-  return JSON.parse(await runNative(work, (native, job) => native.describeTrace(path, job)));
+export function describeTrace(path: string, work: LongWork): Promise<Description> {
+  return runNative(work, (native, job) => native.describeTrace(path, job));
 }
 
 /** The trace that a path stands for: the file itself, or that of a run summary or of an output folder. */

@@ -1,13 +1,15 @@
 // What the vendor's simulators mean by their tracing flags, in terms of our options.
+
 import { createReadStream } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { ExportTarget } from '../../support/border';
 import { exists } from '../../support/files';
 import type { LongWork } from '../../support/progress';
 import { type AiesimOptions, profileSetting, vcdKinds, writeAiesimOptions } from './aiesim-options';
-import { type Target, writeTargets } from './convert';
+import { writeTargets } from './convert';
 import type { TraceOptions } from './options';
 import { KEPT_TRACE_NAME, writeRunSummary } from './profile-files';
 import { describeTrace } from './source';
@@ -37,19 +39,19 @@ export interface X86Tracing extends LongWork {
   tracePrint?: boolean;
 }
 
-export function analysisTargets(asked: Analyses, folder: string, stem: string): Target[] {
-  const known: [boolean | undefined, Target][] = [
+export function analysisTargets(asked: Analyses, folder: string, stem: string): ExportTarget[] {
+  const known: [boolean | undefined, ExportTarget][] = [
     [asked.csv, { format: 'csv', path: join(folder, 'events.csv') }],
     [asked.ctf, { format: 'ctf', path: join(folder, 'ctf') }],
     [asked.wdb, { format: 'fst', path: join(folder, `${stem}.fst`) }],
     [asked.perfetto, { format: 'perfetto', path: join(folder, `${stem}.pftrace`) }],
   ];
   const targets = known.filter(([wanted]) => wanted).map(([, target]) => target);
-  const text: Target = { format: 'text', path: join(folder, 'events.txt') };
+  const text: ExportTarget = { format: 'text', path: join(folder, 'events.txt') };
   return asked.text || targets.length === 0 ? [text, ...targets] : targets;
 }
 
-export function announce({ format, path }: Target): string {
+export function announce({ format, path }: ExportTarget): string {
   return format === 'fst' ? `WDB is a closed format, so the waveform is FST, for GTKWave: ${path}` : `Wrote ${path}`;
 }
 
@@ -90,7 +92,7 @@ export async function traceAiesimulator<T>(
 }
 
 /** Rewrites the analyses from the trace so far. The pauses double, so all rewrites cost about as much as the last. */
-async function refreshWhileRunning(trace: string, targets: Target[], signal: AbortSignal): Promise<void> {
+async function refreshWhileRunning(trace: string, targets: ExportTarget[], signal: AbortSignal): Promise<void> {
   for (let pause = FIRST_REFRESH_MILLISECONDS; !signal.aborted; pause *= 2) {
     // The trace may not have begun, and the final rewrite reports any fault that lasts.
     await sleep(pause, undefined, { signal })
@@ -117,7 +119,7 @@ export async function traceX86simulator<T>(
   if (!(await exists(trace))) return result;
   const log = join(outputDir, 'trace', 'x86sim_event_trace.data.txt');
   const limitBytes = dumpSize ? Math.ceil(dumpSize * 2 ** 20) : undefined;
-  const targets: Target[] = dump ? [{ format: 'dump', path: join(outputDir, 'dump'), limitBytes }] : [];
+  const targets: ExportTarget[] = dump ? [{ format: 'dump', path: join(outputDir, 'dump'), limitBytes }] : [];
   if (flags.trace || tracePrint) targets.push({ format: 'log', path: log });
   await writeTargets(trace, targets, flags);
   if (tracePrint) await pipeline(createReadStream(log), process.stdout, { end: false });

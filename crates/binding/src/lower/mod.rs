@@ -1,31 +1,24 @@
-//! Models on the array. Strings are JSON; `ts/map` has their types.
+//! Models on the array.
 
 use std::sync::Arc;
 
-use espalier_lower::{Mapping, Recorder, Request, Target};
+use espalier_lower::{Mapping, Outcome as MapOutcome, Recorder, Request, Target};
 use espalier_trace::{Observer, RecorderOptions, start_recording};
 use napi::bindgen_prelude::{Env, PromiseRaw};
 use napi_derive::napi;
-use serde::Deserialize;
 
-use crate::json::{from_json, to_json};
+use crate::json::Json;
 use crate::model::NativeModel;
 use crate::prune::NativeResources;
 use crate::prune::dataset::NativeDataset;
 use crate::task::{NativeJob, guard, spawn};
 
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Settings {
-    calibration_samples: usize,
-    seed: u64,
-    verify: usize,
-    recorder: Option<RecorderOptions>,
-}
-
-#[napi(object)]
+#[napi(object, object_to_js = false)]
 pub struct NativeMapOptions {
-    pub settings: String,
+    pub calibration_samples: f64,
+    pub seed: f64,
+    pub verify: f64,
+    pub recorder: Option<Json<RecorderOptions>>,
     pub resources: NativeResources,
 }
 
@@ -64,17 +57,18 @@ impl NativeTarget {
         calibration: Option<&NativeDataset>,
         options: NativeMapOptions,
         job: &NativeJob,
-    ) -> napi::Result<PromiseRaw<'env, String>> {
+    ) -> napi::Result<PromiseRaw<'env, Json<MapOutcome>>> {
         let (target, graph, job) = (self.0.clone(), guard(|| model.graph())?, job.handle());
         let data = guard(|| data.map(NativeDataset::inner).transpose())?;
         let calibration = guard(|| calibration.map(NativeDataset::inner).transpose())?;
         spawn(env, move || {
-            let Settings { calibration_samples, seed, verify, recorder } = from_json(&options.settings)?;
-            let start =
-                recorder.map(|recorder| move |design| Ok(start_recording(&recorder, design)? as Box<dyn Observer>));
+            let (calibration_samples, verify) = (options.calibration_samples as usize, options.verify as usize);
+            let (seed, recorder) = (options.seed as u64, options.recorder);
+            let start = recorder
+                .map(|Json(recorder)| move |design| Ok(start_recording(&recorder, design)? as Box<dyn Observer>));
             let (recorder, resources) = (start.as_ref().map(|start| start as Recorder), options.resources.open()?);
             let request = Request { calibration, calibration_samples, seed, data, verify, recorder, resources };
-            to_json(&espalier_lower::map(graph, &target, request, &job)?)
+            espalier_lower::map(graph, &target, request, &job).map(Json)
         })
     }
 }

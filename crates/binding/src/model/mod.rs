@@ -5,13 +5,14 @@ mod tensor;
 use std::path::Path;
 use std::sync::Arc;
 
-use espalier_channels::Channels;
+use espalier_channels::{Channels, Inspection};
 use espalier_exec::Runner;
 use espalier_model::{Graph, InputShapes, Model};
 use espalier_support::{Error, Result};
 use napi::bindgen_prelude::{Buffer, Either, Env, ObjectFinalize, PromiseRaw, Uint8Array};
 use napi_derive::napi;
 
+use crate::json::Json;
 use crate::task::{NativeJob, guard, spawn};
 use tensor::NativeTensor;
 
@@ -87,11 +88,14 @@ impl NativeModel {
         guard(|| Ok(self.graph()?.model.files().iter().map(|file| file.display().to_string()).collect()))
     }
 
-    /// Gives JSON.
     #[napi]
-    pub fn inspect<'env>(&self, env: &'env Env, excludes: Vec<String>) -> napi::Result<PromiseRaw<'env, String>> {
+    pub fn inspect<'env>(
+        &self,
+        env: &'env Env,
+        excludes: Vec<String>,
+    ) -> napi::Result<PromiseRaw<'env, Json<Inspection>>> {
         let graph = self.graph();
-        spawn(env, move || Ok(Channels::new(graph?, &excludes)?.summary().to_string()))
+        spawn(env, move || Ok(Json(Channels::new(graph?, &excludes)?.summary())))
     }
 
     /// The model without the channels that it no longer uses.

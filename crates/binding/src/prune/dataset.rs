@@ -1,19 +1,21 @@
 use std::sync::Arc;
 
-use espalier_dataset::{Column, Dataset, Source};
+use espalier_dataset::{Column, Dataset, Element, Options as DatasetOptions, Source};
+use espalier_evaluate::Measure;
 use espalier_support::{Error, Result};
 use napi::bindgen_prelude::{Either3, Env, PromiseRaw, Uint8Array};
 use napi_derive::napi;
 
 use super::NativeResources;
-use crate::json::{from_json, to_json};
+use crate::json::{Json, Partial};
 use crate::model::NativeModel;
 use crate::task::{NativeJob, guard, spawn};
 
-#[napi(object)]
+#[napi(object, object_to_js = false)]
 pub struct NativeColumn {
     pub name: String,
-    pub element: String,
+    #[napi(ts_type = "string")]
+    pub element: Json<Element>,
     pub shape: Vec<u32>,
     pub bytes: Uint8Array,
 }
@@ -55,11 +57,11 @@ pub fn open_dataset<'env>(
     env: &'env Env,
     model: &NativeModel,
     source: Either3<String, Uint8Array, Vec<NativeColumn>>,
-    options: String,
+    options: Json<Partial<DatasetOptions>>,
 ) -> napi::Result<PromiseRaw<'env, NativeDataset>> {
     let column = |column: &NativeColumn| {
         let shape: Vec<_> = column.shape.iter().map(|&length| length as usize).collect();
-        Column::new(&column.name, from_json(&to_json(&column.element)?)?, &shape, column.bytes.to_vec())
+        Column::new(&column.name, column.element.0, &shape, column.bytes.to_vec())
     };
     // Buffers are copied, because JavaScript may change them while the work goes on.
     let source = guard(|| match &source {
@@ -68,12 +70,9 @@ pub fn open_dataset<'env>(
         Either3::C(columns) => columns.iter().map(column).collect::<Result<_>>().map(Source::Columns),
     })?;
     let graph = guard(|| model.graph())?;
-    spawn(env, move || {
-        Ok(NativeDataset(Some(Arc::new(espalier_evaluate::open_dataset(&graph, source, from_json(&options)?)?))))
-    })
+    spawn(env, move || Ok(NativeDataset(Some(Arc::new(espalier_evaluate::open_dataset(&graph, source, options.0)?)))))
 }
 
-/// Resolves to a `Measure` as JSON.
 #[napi]
 pub fn evaluate<'env>(
     env: &'env Env,
@@ -82,10 +81,10 @@ pub fn evaluate<'env>(
     dataset: &NativeDataset,
     resources: NativeResources,
     job: &NativeJob,
-) -> napi::Result<PromiseRaw<'env, String>> {
+) -> napi::Result<PromiseRaw<'env, Json<Measure>>> {
     let (graph, dataset, job) = (guard(|| model.graph())?, guard(|| dataset.inner())?, job.handle());
     let reference = guard(|| reference.map(NativeModel::graph).transpose())?;
     spawn(env, move || {
-        to_json(&espalier_evaluate::evaluate(&graph, reference.as_ref(), dataset, &resources.open()?, &job)?)
+        espalier_evaluate::evaluate(&graph, reference.as_ref(), dataset, &resources.open()?, &job).map(Json)
     })
 }

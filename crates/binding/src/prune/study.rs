@@ -3,14 +3,15 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use espalier_channels::{Channels, Kept};
-use espalier_prune::Study;
+use espalier_evaluate::Measure;
+use espalier_prune::{Description as StudyDescription, Ranking, Recovery, Scope, Settings as StudySettings, Study};
 use espalier_support::{Error, Job, Result};
 use napi::bindgen_prelude::{Env, PromiseRaw, ToNapiValue};
 use napi_derive::napi;
 
 use super::NativeResources;
 use super::dataset::NativeDataset;
-use crate::json::{from_json, to_json};
+use crate::json::Json;
 use crate::model::NativeModel;
 use crate::task::{NativeJob, guard, spawn};
 
@@ -28,14 +29,13 @@ fn studies() -> MutexGuard<'static, BTreeMap<u32, Weak<Shared>>> {
     STUDIES.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-#[napi(object)]
+#[napi(object, object_to_js = false)]
 pub struct NativeStudyOptions {
     pub excludes: Vec<String>,
-    pub settings: String,
+    pub settings: Json<StudySettings>,
     pub resources: NativeResources,
 }
 
-/// Arguments and results that are strings are JSON; `ts/pruner/search/study.ts` has their types.
 #[napi]
 pub struct NativeStudy {
     #[napi(readonly)]
@@ -57,7 +57,7 @@ pub fn open_study<'env>(
     let calibration = guard(|| calibration.map(NativeDataset::inner).transpose())?;
     spawn(env, move || {
         let channels = Channels::new(graph, &options.excludes)?;
-        let study = Study::new(channels, data, calibration, from_json(&options.settings)?, options.resources.open()?)?;
+        let study = Study::new(channels, data, calibration, options.settings.0, options.resources.open()?)?;
         let (id, shared) = (NEXT_ID.fetch_add(1, Ordering::Relaxed), Arc::new(Shared { study, job }));
         let mut studies = studies();
         studies.retain(|_, study| study.strong_count() > 0);
@@ -90,8 +90,12 @@ impl NativeStudy {
 impl NativeStudy {
     /// The groups, with the widths that `divisor` allows.
     #[napi]
-    pub fn describe<'env>(&self, env: &'env Env, divisor: u32) -> napi::Result<PromiseRaw<'env, String>> {
-        self.start(env, move |study, _| to_json(&study.describe(divisor as usize)))
+    pub fn describe<'env>(
+        &self,
+        env: &'env Env,
+        divisor: u32,
+    ) -> napi::Result<PromiseRaw<'env, Json<StudyDescription>>> {
+        self.start(env, move |study, _| Ok(Json(study.describe(divisor as usize))))
     }
 
     #[napi]
@@ -115,13 +119,13 @@ impl NativeStudy {
     }
 
     #[napi]
-    pub fn nonzero<'env>(&self, env: &'env Env) -> napi::Result<PromiseRaw<'env, String>> {
-        self.start(env, |study, _| to_json(&study.channels().nonzero()))
+    pub fn nonzero<'env>(&self, env: &'env Env) -> napi::Result<PromiseRaw<'env, Json<Kept>>> {
+        self.start(env, |study, _| Ok(Json(study.channels().nonzero())))
     }
 
     #[napi]
-    pub fn rankings<'env>(&self, env: &'env Env) -> napi::Result<PromiseRaw<'env, String>> {
-        self.start(env, |study, job| to_json(&*study.rankings(job)?))
+    pub fn rankings<'env>(&self, env: &'env Env) -> napi::Result<PromiseRaw<'env, Json<Vec<Ranking>>>> {
+        self.start(env, |study, job| Ok(Json(study.rankings(job)?.to_vec())))
     }
 
     #[napi]
@@ -130,22 +134,22 @@ impl NativeStudy {
         env: &'env Env,
         ratios: Vec<f64>,
         divisor: u32,
-    ) -> napi::Result<PromiseRaw<'env, String>> {
-        self.start(env, move |study, job| to_json(&study.choose(&ratios, divisor as usize, job)?))
+    ) -> napi::Result<PromiseRaw<'env, Json<Kept>>> {
+        self.start(env, move |study, job| study.choose(&ratios, divisor as usize, job).map(Json))
     }
 
     #[napi]
     pub fn slim<'env>(
         &self,
         env: &'env Env,
-        kept: String,
-        kernels: String,
-        recovery: String,
+        kept: Json<Kept>,
+        #[napi(ts_arg_type = "Record<string, number>")] kernels: Json<BTreeMap<String, usize>>,
+        recovery: Json<Recovery>,
     ) -> napi::Result<PromiseRaw<'env, NativeModel>> {
         self.start(env, move |study, job| {
-            let kept: Kept = from_json(&kept)?;
-            let slim = study.slim(&kept, &from_json(&kernels)?, job)?;
-            study.recover(&kept, slim, from_json(&recovery)?, job).map(NativeModel::from)
+            let Json(kept) = kept;
+            let slim = study.slim(&kept, &kernels.0, job)?;
+            study.recover(&kept, slim, recovery.0, job).map(NativeModel::from)
         })
     }
 
@@ -153,23 +157,23 @@ impl NativeStudy {
     pub fn widen<'env>(
         &self,
         env: &'env Env,
-        kept: String,
+        kept: Json<Kept>,
         slim: &NativeModel,
     ) -> napi::Result<PromiseRaw<'env, NativeModel>> {
         let slim = guard(|| slim.graph())?;
-        self.start(env, move |study, _| Ok(Arc::new(study.channels().widen(&from_json(&kept)?, &slim)?).into()))
+        self.start(env, move |study, _| Ok(Arc::new(study.channels().widen(&kept.0, &slim)?).into()))
     }
 
     #[napi]
     pub fn export_to<'env>(
         &self,
         env: &'env Env,
-        kept: String,
+        kept: Json<Kept>,
         slim: &NativeModel,
         folder: String,
     ) -> napi::Result<PromiseRaw<'env, ()>> {
         let slim = guard(|| slim.graph())?;
-        self.start(env, move |study, _| study.channels().export(&from_json(&kept)?, &slim, folder.as_ref()).map(drop))
+        self.start(env, move |study, _| study.channels().export(&kept.0, &slim, folder.as_ref()).map(drop))
     }
 
     #[napi]
@@ -189,12 +193,12 @@ impl NativeStudy {
         &self,
         env: &'env Env,
         model: Option<&NativeModel>,
-        scope: String,
-    ) -> napi::Result<PromiseRaw<'env, String>> {
+        scope: Json<Scope>,
+    ) -> napi::Result<PromiseRaw<'env, Json<Measure>>> {
         let graph = guard(|| model.map(NativeModel::graph).transpose())?;
         self.start(env, move |study, job| {
-            let scope = from_json(&scope)?;
-            to_json(&graph.map_or_else(|| study.baseline(scope, job), |graph| study.measure(&graph, scope, job))?)
+            let scope = scope.0;
+            graph.map_or_else(|| study.baseline(scope, job), |graph| study.measure(&graph, scope, job)).map(Json)
         })
     }
 
@@ -206,9 +210,9 @@ impl NativeStudy {
         ratios: Vec<f64>,
         divisor: u32,
         compensated: bool,
-    ) -> napi::Result<PromiseRaw<'env, String>> {
+    ) -> napi::Result<PromiseRaw<'env, Json<Vec<Measure>>>> {
         self.start(env, move |study, job| {
-            to_json(&study.sweep(group as usize, &ratios, divisor as usize, compensated, job)?)
+            study.sweep(group as usize, &ratios, divisor as usize, compensated, job).map(Json)
         })
     }
 

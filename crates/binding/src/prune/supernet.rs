@@ -1,21 +1,21 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use espalier_prune::Lessons;
+use espalier_prune::{Elasticity, Lessons};
+use espalier_train::{Finetuned, Settings as TrainSettings};
 use napi::bindgen_prelude::{Env, PromiseRaw};
 use napi_derive::napi;
 
 use super::dataset::NativeDataset;
 use super::study::NativeStudy;
-use crate::json::{from_json, to_json};
+use crate::json::{Json, Partial};
 use crate::model::NativeModel;
 use crate::task::{guard, spawn};
 
-/// Resolves to an `Elasticity` as JSON.
 #[napi]
-pub fn elasticity<'env>(env: &'env Env, model: &NativeModel) -> napi::Result<PromiseRaw<'env, String>> {
+pub fn elasticity<'env>(env: &'env Env, model: &NativeModel) -> napi::Result<PromiseRaw<'env, Json<Elasticity>>> {
     let graph = guard(|| model.graph())?;
-    spawn(env, move || to_json(&espalier_prune::elasticity(&graph)))
+    spawn(env, move || Ok(Json(espalier_prune::elasticity(&graph))))
 }
 
 #[napi]
@@ -33,21 +33,20 @@ pub fn sort_channels<'env>(env: &'env Env, study: &NativeStudy) -> napi::Result<
     study.start(env, |study, job| Ok(Arc::new(study.sorted(job)?).into()))
 }
 
-/// Resolves to the trained supernet, and its `Finetuned` as JSON.
 #[napi]
 pub fn train_supernet<'env>(
     env: &'env Env,
     study: &NativeStudy,
     teacher: Option<&NativeModel>,
     data: &NativeDataset,
-    settings: String,
+    settings: Json<Partial<TrainSettings>>,
     checkpoint: Option<String>,
-) -> napi::Result<PromiseRaw<'env, (NativeModel, String)>> {
+) -> napi::Result<PromiseRaw<'env, (NativeModel, Json<Finetuned>)>> {
     let (teacher, data) = guard(|| Ok((teacher.map(NativeModel::graph).transpose()?, data.inner()?)))?;
     study.start(env, move |study, job| {
-        let (settings, checkpoint) = (&from_json(&settings)?, checkpoint.as_deref().map(Path::new));
+        let (settings, checkpoint) = (&settings.0, checkpoint.as_deref().map(Path::new));
         let trained =
             study.train_supernet(&Lessons { data: &data, teacher: teacher.as_ref(), settings, checkpoint }, job)?;
-        Ok((trained.graph.clone().into(), to_json(&trained)?))
+        Ok((trained.graph.clone().into(), Json(trained)))
     })
 }

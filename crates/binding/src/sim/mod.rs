@@ -1,19 +1,23 @@
-//! What JavaScript sees of `espalier-sim`. Coroutines cannot change threads, so each simulation has its own.
+//! What JavaScript sees of `espalier-engine`. Coroutines cannot change threads, so each simulation has its own.
 
 mod session;
 
 use std::sync::mpsc::{Sender, channel};
 
+use espalier_engine::{Command, Reply};
 use espalier_support::{Code, Error};
+use espalier_trace::RecorderOptions;
 use napi::bindgen_prelude::{Buffer, Env, PromiseRaw, Uint8Array};
 use napi_derive::napi;
 use session::{Answer, Request};
 
+use crate::json::Json;
 use crate::task::{NativeJob, spawn};
 
-#[napi(object)]
+#[napi(object, object_from_js = false)]
 pub struct NativeSimulationReply {
-    pub json: String,
+    #[napi(ts_type = "Reply<unknown>")]
+    pub reply: Json<Reply<serde_json::Value>>,
     /// What each sink has received since the last reply, in the order of the nodes.
     pub outputs: Vec<Buffer>,
 }
@@ -33,23 +37,26 @@ impl NativeSimulation {
         Ok(Self { requests: Some(requests) })
     }
 
-    /// `command` is a `Command` as JSON, and `data` the bytes that it refers to.
+    /// `data` holds the bytes that `command` refers to.
     #[napi]
     pub fn call<'env>(
         &self,
         env: &'env Env,
-        command: String,
+        command: Json<Command<RecorderOptions>>,
         data: Vec<Uint8Array>,
         job: &NativeJob,
     ) -> napi::Result<PromiseRaw<'env, NativeSimulationReply>> {
         let (answer, answered) = channel();
         let data = data.iter().map(|bytes| bytes.to_vec()).collect();
         // A request that cannot be sent drops its sender, which the promise then reports.
-        _ = self.requests.as_ref().map(|requests| requests.send(Request { command, data, job: job.handle(), answer }));
+        _ = self
+            .requests
+            .as_ref()
+            .map(|requests| requests.send(Request { command: command.0, data, job: job.handle(), answer }));
         spawn(env, move || {
             let lost = || Error::new(Code::Internal, "a fault in Espalier: the simulation's thread has ended");
-            let Answer { json, outputs } = answered.recv().map_err(|_| lost())??;
-            Ok(NativeSimulationReply { json, outputs: outputs.into_iter().map(Buffer::from).collect() })
+            let Answer { reply, outputs } = answered.recv().map_err(|_| lost())??;
+            Ok(NativeSimulationReply { reply: Json(reply), outputs: outputs.into_iter().map(Buffer::from).collect() })
         })
     }
 

@@ -2,43 +2,21 @@
 
 use std::sync::mpsc::{Receiver, Sender};
 
-use espalier_array::Endpoint;
-use espalier_engine::{Assembly, AssemblyRun, Flow, Profile, Status};
-use espalier_support::{Code, Error, Job, Result};
+use espalier_engine::{AssemblyRun, Command, Flow, Reply, Status};
+use espalier_support::{Error, Job, Result};
 use espalier_trace::{RecorderOptions, start_recording};
-use serde::Deserialize;
 use serde_json::{Value, json};
 
 pub struct Request {
-    pub command: String,
+    pub command: Command<RecorderOptions>,
     pub data: Vec<Vec<u8>>,
     pub job: Job,
     pub answer: Sender<Result<Answer>>,
 }
 
 pub struct Answer {
-    pub json: String,
+    pub reply: Reply<Value>,
     pub outputs: Vec<Vec<u8>>,
-}
-
-/// The first request. Its data goes by node.
-#[derive(Deserialize)]
-struct Init {
-    model: Assembly,
-    recorder: Option<RecorderOptions>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-enum Command {
-    Run(Option<u64>),
-    Wait(Option<u64>),
-    Resume,
-    Update(Endpoint),
-    StartProfiling(Profile),
-    ReadProfiling(usize),
-    StopProfiling(usize),
-    End(Option<u64>),
 }
 
 struct Session {
@@ -49,27 +27,25 @@ struct Session {
 
 pub fn serve(requests: &Receiver<Request>) {
     let Ok(Request { command, data, job, answer }) = requests.recv() else { return };
-    let mut session = match Session::start(&command, data, job) {
+    let mut session = match Session::start(command, data, job) {
         Ok(session) => session,
         Err(error) => return drop(answer.send(Err(error))),
     };
     _ = answer.send(session.run.init().map(|flow| session.answer(flow, Value::Null)));
     for Request { command, data, job, answer } in requests {
         session.run.simulation.watch(job);
-        _ = answer.send(session.execute(&command, &data).map(|(flow, value)| session.answer(flow, value)));
+        _ = answer.send(session.execute(command, &data).map(|(flow, value)| session.answer(flow, value)));
     }
     // Closes the trace of a run that was left unfinished, and does nothing after `End`.
     session.run.simulation.halt(Status::Timeout, "the graph was closed before its end".into());
     _ = session.run.simulation.finish();
 }
 
-fn parse<'a, T: Deserialize<'a>>(json: &'a str) -> Result<T> {
-    serde_json::from_str(json).map_err(|error| Error::new(Code::Internal, format!("a fault in Espalier: {error}")))
-}
-
 impl Session {
-    fn start(command: &str, data: Vec<Vec<u8>>, job: Job) -> Result<Self> {
-        let Init { model, recorder } = parse(command)?;
+    fn start(command: Command<RecorderOptions>, data: Vec<Vec<u8>>, job: Job) -> Result<Self> {
+        let Command::Init { model, recorder } = command else {
+            return Err(Error::invalid_argument("the graph is used before init()"));
+        };
         let mut run = model.build(data.into_iter().enumerate().collect(), job)?;
         if let Some(recorder) = recorder {
             run.simulation.observe(start_recording(&recorder, run.simulation.describe())?);
@@ -77,9 +53,10 @@ impl Session {
         Ok(Self { delivered: vec![0; run.outputs.len()], run })
     }
 
-    fn execute(&mut self, command: &str, data: &[Vec<u8>]) -> Result<(Flow, Value)> {
+    fn execute(&mut self, command: Command<RecorderOptions>, data: &[Vec<u8>]) -> Result<(Flow, Value)> {
         let simulation = &mut self.run.simulation;
-        let flow = match parse(command)? {
+        let flow = match command {
+            Command::Init { .. } => return Err(Error::invalid_argument("the graph has been initialised already")),
             Command::Run(iterations) => self.run.run(iterations)?,
             Command::Wait(None) => simulation.wait(0)?,
             Command::Wait(Some(cycles)) => simulation.wait_cycles(0, cycles)?,
@@ -107,7 +84,7 @@ impl Session {
             *delivered += bytes.len();
             bytes
         });
-        let json = json!({ "halted": flow == Flow::Halted, "cycle": self.run.simulation.now(), "value": value });
-        Answer { json: json.to_string(), outputs: outputs.collect() }
+        let reply = Reply { halted: flow == Flow::Halted, cycle: self.run.simulation.now(), value };
+        Answer { reply, outputs: outputs.collect() }
     }
 }

@@ -1,16 +1,17 @@
-//! What JavaScript sees of `espalier-trace`. Structured values cross as JSON text.
+//! What JavaScript sees of `espalier-trace`.
 
 use std::path::Path;
 
+use espalier_trace::{Description, Ending, PageData, PageOptions, Target as ExportTarget};
 use napi::bindgen_prelude::{Buffer, Env, PromiseRaw};
 use napi_derive::napi;
 
-use crate::json::{from_json, to_json};
+use crate::json::{Json, Partial};
 use crate::task::{NativeJob, spawn};
 
-#[napi(object)]
+#[napi(object, object_from_js = false)]
 pub struct NativeTracePage {
-    pub description: String,
+    pub description: Json<PageData>,
     pub columns: Buffer,
 }
 
@@ -21,9 +22,13 @@ pub struct NativeTraceExport {
 }
 
 #[napi]
-pub fn describe_trace<'env>(env: &'env Env, path: String, job: &NativeJob) -> napi::Result<PromiseRaw<'env, String>> {
+pub fn describe_trace<'env>(
+    env: &'env Env,
+    path: String,
+    job: &NativeJob,
+) -> napi::Result<PromiseRaw<'env, Json<Description>>> {
     let job = job.handle();
-    spawn(env, move || to_json(&espalier_trace::describe(Path::new(&path), &job)?))
+    spawn(env, move || espalier_trace::describe(Path::new(&path), &job).map(Json))
 }
 
 #[napi]
@@ -31,23 +36,23 @@ pub fn seal_trace<'env>(
     env: &'env Env,
     path: String,
     id: String,
-    ending: String,
+    ending: Json<Partial<Ending>>,
     job: &NativeJob,
-) -> napi::Result<PromiseRaw<'env, String>> {
+) -> napi::Result<PromiseRaw<'env, Json<Option<Description>>>> {
     let job = job.handle();
-    spawn(env, move || to_json(&espalier_trace::seal(Path::new(&path), &id, &from_json(&ending)?, &job)?))
+    spawn(env, move || espalier_trace::seal(Path::new(&path), &id, &ending.0, &job).map(Json))
 }
 
 #[napi]
 pub fn export_trace<'env>(
     env: &'env Env,
     path: String,
-    targets: String,
+    targets: Json<Vec<ExportTarget>>,
     job: &NativeJob,
 ) -> napi::Result<PromiseRaw<'env, NativeTraceExport>> {
     let job = job.handle();
     spawn(env, move || {
-        let (rows, status) = espalier_trace::export(Path::new(&path), &from_json::<Vec<_>>(&targets)?, &job)?;
+        let (rows, status) = espalier_trace::export(Path::new(&path), &targets.0, &job)?;
         Ok(NativeTraceExport { rows: rows as f64, status })
     })
 }
@@ -62,12 +67,12 @@ pub fn sorted_trace<'env>(env: &'env Env, path: String, job: &NativeJob) -> napi
 pub fn trace_page<'env>(
     env: &'env Env,
     path: String,
-    options: String,
+    options: Json<PageOptions>,
     job: &NativeJob,
 ) -> napi::Result<PromiseRaw<'env, NativeTracePage>> {
     let job = job.handle();
     spawn(env, move || {
-        let page = espalier_trace::page_data(Path::new(&path), &from_json(&options)?, &job)?;
-        Ok(NativeTracePage { description: to_json(&page)?, columns: page.columns.into() })
+        let mut page = espalier_trace::page_data(Path::new(&path), &options.0, &job)?;
+        Ok(NativeTracePage { columns: std::mem::take(&mut page.columns).into(), description: Json(page) })
     })
 }

@@ -8,25 +8,23 @@ use espalier_dataset::Dataset;
 use espalier_evaluate::evaluate;
 use espalier_model::Graph;
 use espalier_support::{Error, Result};
-use espalier_train::{Course, Examples, Feed, Settings, Trainer};
+use espalier_train::{Course, Examples, Feed, Finetuned, Settings as TrainSettings, Trainer};
 use napi::bindgen_prelude::{Env, PromiseRaw};
 use napi_derive::napi;
 
-use crate::json::{from_json, to_json};
+use crate::json::{Json, Partial};
 use crate::model::NativeModel;
 use crate::prune::NativeResources;
 use crate::prune::dataset::NativeDataset;
 use crate::task::{NativeJob, guard, spawn};
 
-#[napi(object)]
+#[napi(object, object_to_js = false)]
 pub struct NativeCourse {
-    /// `Settings` as JSON.
-    pub settings: String,
+    pub settings: Json<Partial<TrainSettings>>,
     pub checkpoint: Option<String>,
     pub resources: NativeResources,
 }
 
-/// Resolves to the model, and a `Finetuned` as JSON.
 #[napi]
 pub fn finetune<'env>(
     env: &'env Env,
@@ -36,7 +34,7 @@ pub fn finetune<'env>(
     scored: &NativeDataset,
     course: NativeCourse,
     job: &NativeJob,
-) -> napi::Result<PromiseRaw<'env, (NativeModel, String)>> {
+) -> napi::Result<PromiseRaw<'env, (NativeModel, Json<Finetuned>)>> {
     let (graph, teacher) = guard(|| Ok((model.graph()?, teacher.map(NativeModel::graph).transpose()?)))?;
     let (train, scored, job) = (guard(|| train.inner())?, guard(|| scored.inner())?, job.handle());
     spawn(env, move || {
@@ -55,15 +53,15 @@ pub fn finetune<'env>(
             graph: &graph,
             teacher: teacher.as_ref(),
             data: &train,
-            settings: &from_json(&course.settings)?,
+            settings: &course.settings.0,
             threads: course.resources.threads as usize,
             score: &score,
             subnets: None,
             checkpoint: course.checkpoint.as_deref().map(Path::new),
-            identity: &to_json(&(scored.len(), scored.labels()))?,
+            identity: &serde_json::json!((scored.len(), scored.labels())).to_string(),
         };
         let result = espalier_train::finetune(&course, &job)?;
-        Ok((result.graph.clone().into(), to_json(&result)?))
+        Ok((result.graph.clone().into(), Json(result)))
     })
 }
 
@@ -73,13 +71,13 @@ pub fn create_trainer<'env>(
     model: &NativeModel,
     teacher: Option<&NativeModel>,
     train: Option<&NativeDataset>,
-    settings: String,
+    settings: Json<Partial<TrainSettings>>,
     threads: u32,
 ) -> napi::Result<PromiseRaw<'env, NativeTrainer>> {
     let (graph, teacher) = guard(|| Ok((model.graph()?, teacher.map(NativeModel::graph).transpose()?)))?;
     let train = guard(|| train.map(NativeDataset::inner).transpose())?;
     spawn(env, move || {
-        let settings: Settings = from_json(&settings)?;
+        let Json(settings) = settings;
         let labelled = train.as_ref().is_none_or(|train| train.labels().is_some());
         let trainer = Trainer::new(&graph, teacher.as_ref(), labelled, &settings, threads as usize)?;
         let feed =

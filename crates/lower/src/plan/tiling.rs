@@ -3,6 +3,7 @@
 use espalier_array::Device;
 use espalier_engine::{MATRIX_SIDE, matrix_rows};
 use serde::Serialize;
+use ts_rs::TS;
 
 use super::cycles::Clock;
 use super::demand::Demand;
@@ -13,7 +14,7 @@ use crate::network::{Operand, Step};
 use crate::overlay::{CASCADE_LENGTH, Layout};
 
 /// Where a step's weights are between samples.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum Home {
     Core,

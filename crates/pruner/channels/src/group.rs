@@ -1,5 +1,8 @@
 use std::ops::Range;
 
+use serde::Serialize;
+use ts_rs::TS;
+
 /// Layers whose output channels are tied, and the units that can be taken from them.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Group {
@@ -35,7 +38,8 @@ pub struct Member {
 }
 
 /// Output channels that cannot be removed.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, TS)]
+#[ts(rename = "FrozenChannels")]
 pub struct Frozen {
     pub nodes: Vec<String>,
     /// In the first of the nodes.

@@ -27,6 +27,7 @@ use espalier_support::{Error, Result};
 pub use exclude::module_path;
 pub use group::{Block, Frozen, Group, Member};
 pub use rank::Scope;
+pub use summary::Inspection;
 
 /// For each group, the units that stay, in ascending order.
 pub type Kept = Vec<Vec<usize>>;

@@ -1,5 +1,6 @@
 use espalier_support::{Error, Result};
 use serde::Deserialize;
+use ts_rs::TS;
 
 /// What one model input takes.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -10,7 +11,7 @@ pub struct InputSpec {
     pub integer: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "lowercase")]
 pub enum Normalize {
     Imagenet,
@@ -19,7 +20,7 @@ pub enum Normalize {
 }
 
 /// How a picture of another size is made to fit.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "lowercase")]
 pub enum Fit {
     /// Keeps the proportions, and takes the centre.
@@ -28,8 +29,9 @@ pub enum Fit {
     Stretch,
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
+#[derive(Clone, Debug, Default, Deserialize, TS)]
+#[serde(default, rename_all = "camelCase", deny_unknown_fields)]
+#[ts(rename = "DatasetOptions", optional_fields)]
 pub struct Options {
     /// Only the first so many samples.
     pub limit: Option<usize>,

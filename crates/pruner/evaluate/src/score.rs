@@ -7,6 +7,7 @@ use espalier_exec::Batch;
 use espalier_model::{Graph, NodeId, ValueId};
 use espalier_support::{Error, Job, Result};
 use serde::Serialize;
+use ts_rs::TS;
 
 use crate::Resources;
 use crate::samples::{Samples, cached, sample_bytes};
@@ -16,7 +17,7 @@ use crate::walk::{Segment, names};
 const WORST_DIVERGENCE: f64 = 1e9;
 const TEMPERATURE: f64 = 3.0;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, TS)]
 #[serde(rename_all = "lowercase")]
 pub enum Metric {
     /// The share of samples whose label is the first choice.
@@ -27,7 +28,7 @@ pub enum Metric {
     Fidelity,
 }
 
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, TS)]
 pub struct Measure {
     pub score: f64,
     /// A smooth distance from the original's outputs. It needs far fewer samples than a count of hits does.

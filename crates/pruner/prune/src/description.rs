@@ -2,9 +2,11 @@
 
 use espalier_channels::{Channels, Group};
 use serde::Serialize;
+use ts_rs::TS;
 
-#[derive(Serialize)]
+#[derive(Serialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(rename = "StudyDescription")]
 pub struct Description {
     pub(crate) groups: Vec<GroupDescription>,
     /// How many samples each candidate is scored on.
@@ -14,7 +16,7 @@ pub struct Description {
     pub(crate) unused_labels: Option<String>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, TS)]
 pub(crate) struct GroupDescription {
     nodes: Vec<String>,
     units: usize,
@@ -27,7 +29,7 @@ pub(crate) struct GroupDescription {
     levels: Vec<Level>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, TS)]
 struct Level {
     ratio: f64,
     units: usize,

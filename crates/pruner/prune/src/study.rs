@@ -8,6 +8,7 @@ use espalier_model::Graph;
 use espalier_support::{Error, Job, Result};
 use rayon::prelude::*;
 use serde::Deserialize;
+use ts_rs::TS;
 
 use crate::description::{Description, describe_groups};
 use crate::effort;
@@ -20,8 +21,9 @@ use crate::{Criterion, Ranking, Recovery};
 /// About the most that a refit holds, in cuts: two walks, and the patches of a 3x3 filter with their targets.
 const REFIT_CUTS: usize = 16;
 
-#[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(rename = "StudySettings", optional_fields)]
 pub struct Settings {
     pub criterion: Criterion,
     pub calibration_samples: usize,
@@ -31,7 +33,7 @@ pub struct Settings {
 }
 
 /// Which samples of the scoring data a measure is taken on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "lowercase")]
 pub enum Scope {
     Candidates,

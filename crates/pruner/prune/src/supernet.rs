@@ -6,6 +6,7 @@ use espalier_evaluate::downstream;
 use espalier_model::{Graph, Layer, LayerKind};
 use espalier_support::{Error, Job, Result};
 use serde::Serialize;
+use ts_rs::TS;
 
 use crate::Study;
 use crate::junction::is_adjustable;
@@ -14,7 +15,7 @@ use crate::junction::is_adjustable;
 pub const SPACE_KEY: &str = "espalier.supernet";
 
 /// What a model offers to make elastic.
-#[derive(Serialize)]
+#[derive(Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Elasticity {
     /// The first and the last convolutions, which are best left whole.

@@ -8,6 +8,7 @@ use espalier_dataset::Dataset;
 use espalier_model::Graph;
 use espalier_support::{Code, Error, Job, Result};
 use serde::Serialize;
+use ts_rs::TS;
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::checkpoint::{self, Standing, Stored};
@@ -35,14 +36,14 @@ pub struct Course<'a> {
     pub identity: &'a str,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, TS)]
 pub struct Epoch {
     /// The mean over its steps.
     pub loss: f64,
     pub score: f64,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Finetuned {
     #[serde(skip)]

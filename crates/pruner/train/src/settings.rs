@@ -1,10 +1,12 @@
 use std::f32::consts::PI;
 
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 /// What decides the result of training. `None` leaves the choice to the model and the data.
-#[derive(Clone, Debug, Deserialize, Serialize)]
-#[serde(default, rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, Serialize, TS)]
+#[serde(default, rename_all = "camelCase", deny_unknown_fields)]
+#[ts(rename = "TrainSettings", optional_fields)]
 pub struct Settings {
     pub epochs: usize,
     pub batch_size: usize,
@@ -71,7 +73,7 @@ impl Settings {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, TS)]
 #[serde(rename_all = "lowercase")]
 pub enum Optimizer {
     Sgd,
@@ -79,7 +81,7 @@ pub enum Optimizer {
     Adam,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, TS)]
 #[serde(rename_all = "lowercase")]
 pub enum Schedule {
     Cosine,
@@ -88,7 +90,7 @@ pub enum Schedule {
     Constant,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, TS)]
 #[serde(rename_all = "lowercase")]
 pub enum BatchNorm {
     /// As `Train`, with normalised filters evened out in length; and a classifier's convolutions get back for the while
@@ -100,7 +102,7 @@ pub enum BatchNorm {
     Frozen,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, TS)]
 #[serde(rename_all = "lowercase")]
 pub enum Keep {
     Best,

@@ -17,7 +17,7 @@ mod library;
 mod memory_check;
 mod parent;
 mod program;
-mod protocol;
+pub mod protocol;
 mod recording;
 mod session;
 mod statement;

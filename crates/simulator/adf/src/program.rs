@@ -12,7 +12,7 @@ use crate::abi::declare;
 use crate::elaborate::{Handles, elaborate, global_tables, kernel_code};
 use crate::images::Images;
 use crate::library::Library;
-use crate::protocol::{Action, PortSummary, Request};
+use crate::protocol::{Action, Checked, DeviceFacts, Listed, PortSummary, Request};
 use crate::{faults, global_memory, parent, session, system};
 
 pub type Main = unsafe extern "C" fn(c_int, *const *const c_char, *const *const c_char) -> c_int;
@@ -27,7 +27,7 @@ pub fn serve() -> ! {
         let device = request.platform.as_deref().map_or_else(|| Device::named(&request.device), Device::of_platform);
         let device = device.unwrap_or_else(|error| parent::refuse(&error));
         let architecture = if device.generation == Generation::Aie1 { 10 } else { 20 };
-        parent::answer(&json!({ "name": device.name, "architecture": architecture }));
+        parent::answer(&json!(DeviceFacts { name: device.name, architecture }));
         parent::exit_now(0);
     }
     faults::install(request);
@@ -74,7 +74,7 @@ fn list_kernels() -> Value {
     let mut keys = HashSet::new();
     let codes = declarations.kernels().map(|(id, kernel)| kernel_code(&declarations, id, kernel));
     let kernels: Vec<_> = codes.filter(|code| keys.insert(code.key.clone())).collect();
-    json!({ "kernels": kernels, "tables": global_tables(&declarations) })
+    json!(Listed { kernels, tables: global_tables(&declarations) })
 }
 
 fn check(request: &Request) -> Result<Value> {
@@ -94,9 +94,10 @@ fn check(request: &Request) -> Result<Value> {
         })
     };
     let ports: Vec<_> = graph.nodes.iter().enumerate().filter_map(port).collect();
-    let key = |&node: &usize| handles.kernels.iter().find(|kernel| kernel.node == node).map(|kernel| &kernel.key);
+    let key =
+        |&node: &usize| handles.kernels.iter().find(|kernel| kernel.node == node).map(|kernel| kernel.key.clone());
     let cores: Vec<Vec<_>> = design.cores.iter().map(|core| core.kernels.iter().filter_map(key).collect()).collect();
-    Ok(json!({ "ports": ports, "cores": cores, "graph": graph, "tiles": design.tiles }))
+    Ok(json!(Checked { ports, cores, graph: graph.clone(), tiles: design.tiles.clone() }))
 }
 
 /// Closes the declarations, and checks, places and routes what they describe.

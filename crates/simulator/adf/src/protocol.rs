@@ -3,11 +3,13 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use espalier_array::{Graph, Tile};
 use espalier_plio::Timestamps;
 use espalier_trace::RecorderOptions;
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum Action {
     /// Say what the compiler must know of the device.
@@ -20,8 +22,9 @@ pub enum Action {
     Run,
 }
 
-#[derive(Debug, Default, Deserialize)]
-#[serde(rename_all = "camelCase", default)]
+#[derive(Debug, Default, Deserialize, TS)]
+#[serde(rename_all = "camelCase", default, deny_unknown_fields)]
+#[ts(rename = "RunnerRequest", optional_fields)]
 pub struct Request {
     pub action: Action,
     /// The graph file, for messages, and the library that it became.
@@ -53,14 +56,17 @@ pub struct Request {
     pub system: Option<espalier_fabric::System>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, TS)]
+#[serde(deny_unknown_fields)]
 pub struct TextFile {
     pub path: String,
     pub text: String,
 }
 
 /// Where a kernel's compiled code is.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, TS)]
+#[serde(deny_unknown_fields)]
+#[ts(rename = "KernelEntry")]
 pub struct Entry {
     pub name: String,
     pub source: String,
@@ -71,7 +77,7 @@ pub struct Entry {
 }
 
 /// What the build driver must compile for a kernel. Kernels with equal keys share an entry.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct KernelCode {
     pub key: String,
@@ -88,18 +94,47 @@ pub struct KernelCode {
 }
 
 /// A `parameter::array`, of which each tile gets its own copy.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, TS)]
 pub struct GlobalTable {
     /// Within the graph's library.
     pub offset: usize,
     pub hex: String,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct PortSummary {
     pub name: String,
+    #[ts(type = "'plio' | 'gmio'")]
     pub kind: &'static str,
+    #[ts(type = "'in' | 'out'")]
     pub direction: &'static str,
+    /// As the graph names it.
     pub file: Option<String>,
+}
+
+/// The answer to `Action::Device`.
+#[derive(Debug, Serialize, TS)]
+pub struct DeviceFacts {
+    pub name: String,
+    /// `__AIE_ARCH__`.
+    pub architecture: u32,
+}
+
+/// The answer to `Action::List`.
+#[derive(Debug, Serialize, TS)]
+pub struct Listed {
+    pub kernels: Vec<KernelCode>,
+    pub tables: Vec<GlobalTable>,
+}
+
+/// The answer to `Action::Check`.
+#[derive(Debug, Serialize, TS)]
+pub struct Checked {
+    pub ports: Vec<PortSummary>,
+    /// The keys of each core's kernels.
+    pub cores: Vec<Vec<String>>,
+    pub graph: Graph,
+    /// By node.
+    pub tiles: Vec<Tile>,
 }

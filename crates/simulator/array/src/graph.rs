@@ -1,25 +1,29 @@
 //! The dataflow graph that every front end produces. Subgraphs are already flattened.
 
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 use crate::{Constraint, Layer, Tiling};
 
 /// An index into [`Graph::nodes`].
 pub type NodeId = usize;
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
+#[ts(rename = "FlatGraph")]
 pub struct Graph {
     /// The top-level graphs, which the host starts and stops one by one. Empty means a single one.
     pub graphs: Vec<String>,
     pub nodes: Vec<Node>,
     /// Several nets from one port are a broadcast.
     pub nets: Vec<Net>,
+    #[ts(skip)]
     pub constraints: Vec<Constraint>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(rename = "FlatNode")]
 pub struct Node {
     /// As the user knows it, such as `gr.k[0]` or a PLIO's logical name.
     pub name: String,
@@ -28,8 +32,9 @@ pub struct Node {
     pub ports: Vec<Port>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", tag = "type")]
+#[ts(rename = "FlatNodeKind")]
 pub enum NodeKind {
     Kernel(Kernel),
     /// Has one stream port. A PLIO that feeds the array has an `Out` port.
@@ -44,8 +49,9 @@ pub enum NodeKind {
     SharedBuffer(SharedBuffer),
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
+#[ts(rename = "KernelSettings", optional_fields)]
 pub struct Kernel {
     pub function: String,
     /// An index into [`Graph::graphs`].
@@ -62,22 +68,25 @@ pub struct Kernel {
     pub cycles: Option<u64>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
+#[ts(rename = "PlioSettings", optional_fields)]
 pub struct Plio {
     pub width_bits: u32,
     /// A quarter of the array's clock where it is absent.
     pub frequency_mhz: Option<f64>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
+#[ts(rename = "GmioSettings")]
 pub struct Gmio {
     pub burst_bytes: u32,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
+#[ts(rename = "SharedBufferSettings")]
 pub struct SharedBuffer {
     pub bytes: u32,
     /// 2 is ping-pong.
@@ -86,17 +95,21 @@ pub struct SharedBuffer {
     pub repetitions: Option<u32>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(rename = "FlatPort")]
 pub struct Port {
     /// Such as `in[0]`.
     pub name: String,
     pub direction: Direction,
+    #[ts(skip)]
     pub kind: PortKind,
     #[serde(default)]
+    #[ts(skip)]
     pub element: Element,
     /// The order in which a DMA walks the memory behind the port: these tilings in turn, or linear if empty.
     #[serde(default)]
+    #[ts(skip)]
     pub access: Vec<Tiling>,
     /// What a stream or an asynchronous buffer moves in one call, where the user has said so. It only balances rates.
     #[serde(default)]
@@ -104,7 +117,7 @@ pub struct Port {
 }
 
 /// Seen from the node. A parameter that is read back is `Out`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum Direction {
     In,
@@ -154,15 +167,16 @@ pub struct Element {
     pub bytes: u32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, TS)]
 pub struct Endpoint {
     pub node: NodeId,
     /// An index into [`Node::ports`].
     pub port: usize,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(rename = "FlatNet")]
 pub struct Net {
     /// May be empty.
     #[serde(default)]

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use espalier_array::NodeId;
 use espalier_support::{Job, Result};
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 use crate::sequence::Sequencer;
 use crate::{Backing, Core, Sequence};
@@ -116,7 +117,7 @@ impl Bindings {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum Mode {
     #[default]

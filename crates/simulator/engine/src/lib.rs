@@ -20,7 +20,9 @@ mod task;
 mod world;
 
 pub use bindings::{Beat, Bindings, KernelBody, Mode, Offer, Options, Outside, Sink, Source};
-pub use builtin::{Assembly, AssemblyRun, MATRIX_SIDE, MatrixProduct, Output, VECTOR_BYTES, matrix_rows};
+pub use builtin::{
+    Assembly, AssemblyRun, Command, MATRIX_SIDE, MatrixProduct, Output, Reply, VECTOR_BYTES, matrix_rows,
+};
 pub use host::{Flow, Monitor, Profile, Simulation};
 pub use image::MemoryImage;
 pub use memory::HostMemory;

@@ -4,12 +4,14 @@ use std::path::PathBuf;
 
 use espalier_support::{Code, Error, Result, did_you_mean};
 use serde::Deserialize;
+use ts_rs::TS;
 
 /// The instance whose ports are the graph's PLIOs.
 const ARRAY: &str = "ai_engine_0";
 
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(rename_all = "camelCase", default)]
+#[derive(Clone, Debug, Default, Deserialize, TS)]
+#[serde(rename_all = "camelCase", default, deny_unknown_fields)]
+#[ts(optional_fields)]
 pub struct System {
     /// Where to listen, should any port need a generator.
     pub socket: PathBuf,
@@ -27,8 +29,9 @@ impl System {
     }
 }
 
-#[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(optional_fields)]
 pub struct Instance {
     pub name: String,
     pub kernel: String,
@@ -39,8 +42,9 @@ pub struct Instance {
     pub place: String,
 }
 
-#[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "camelCase", rename_all_fields = "camelCase", tag = "type")]
+#[derive(Clone, Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", rename_all_fields = "camelCase", tag = "type", deny_unknown_fields)]
+#[ts(rename = "InstanceBody")]
 pub enum Body {
     /// A `sim_ipc_axis` hook. An inbound one is a master.
     Generator {
@@ -53,8 +57,9 @@ pub enum Body {
     },
 }
 
-#[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(optional_fields)]
 pub struct Connection {
     pub from: (String, String),
     pub to: (String, String),
@@ -62,8 +67,8 @@ pub struct Connection {
     pub place: String,
 }
 
-#[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Host {
     pub library: PathBuf,
     /// With the program's name first.

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use espalier_support::{Error, Result};
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 use crate::scalar::append;
 use crate::{Beat, Layout, is_csv};
@@ -11,7 +12,7 @@ use crate::{Beat, Layout, is_csv};
 const BUFFER_BYTES: usize = 1 << 16;
 const UNITS: [&str; 5] = ["ps", "ns", "us", "ms", "s"];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "lowercase")]
 pub enum Timestamps {
     None,

@@ -1,8 +1,9 @@
 //! The placed graph, as a trace carries it. Everything refers to everything else by index.
 
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Design {
     pub device: Device,
@@ -15,8 +16,9 @@ pub struct Design {
     pub actors: Vec<Actor>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(rename = "DesignDevice")]
 pub struct Device {
     pub name: String,
     pub columns: u32,
@@ -31,14 +33,15 @@ pub struct Device {
 }
 
 /// Cores count their rows from 0, as ADF does. Memory tiles are rows -1 and down, and the interface lies below them.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, TS)]
 pub struct Tile {
     pub column: i32,
     pub row: i32,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(rename = "DesignNode")]
 pub struct Node {
     /// As the result's `kernels` and `ports` name it.
     pub name: String,
@@ -54,7 +57,7 @@ pub struct Node {
     pub bytes_per_cycle: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "snake_case")]
 pub enum NodeKind {
     #[default]
@@ -69,8 +72,9 @@ pub enum NodeKind {
     Pl,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(rename = "DesignPort")]
 pub struct Port {
     pub node: u32,
     /// Within its node, such as `in[0]`.
@@ -84,7 +88,7 @@ pub struct Port {
     pub buffer: Option<u32>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "snake_case")]
 pub enum PortKind {
     Buffer,
@@ -96,8 +100,9 @@ pub enum PortKind {
 }
 
 /// From one port to one port; a broadcast is several nets.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(rename = "DesignNet")]
 pub struct Net {
     pub name: String,
     pub from: u32,
@@ -108,8 +113,9 @@ pub struct Net {
     pub fifo_words: u32,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(rename = "DesignBuffer")]
 pub struct Buffer {
     pub name: String,
     pub tile: Tile,
@@ -124,7 +130,7 @@ pub struct Buffer {
 }
 
 /// Whatever has a clock of its own.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Actor {
     /// Such as `core(24,0)`, `s2mm0(24,0)`, or a PLIO's name.
@@ -133,7 +139,7 @@ pub struct Actor {
     pub tile: Tile,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "snake_case")]
 pub enum ActorKind {
     #[default]

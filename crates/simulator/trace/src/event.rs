@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 
 use espalier_support::Result;
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 /// What happened. `subject` is a node for the first three kinds, a net for a hop, and a port for all others.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, TS)]
 #[serde(rename_all = "snake_case")]
 #[repr(u8)]
+#[ts(rename = "EventKind")]
 pub enum Kind {
     /// A kernel has its buffers and begins. It tells which calls were under way when a run was killed.
     KernelStart,
@@ -124,7 +126,7 @@ impl Event {
 }
 
 /// The cycles of a function that kernels call, on one core and over all its calls.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct FunctionCycles {
     pub actor: u32,
@@ -138,7 +140,7 @@ pub struct FunctionCycles {
 }
 
 /// The cycles of a pipelined loop on one core, without its fill and drain.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct LoopCycles {
     pub actor: u32,
@@ -152,7 +154,7 @@ pub struct LoopCycles {
 }
 
 /// How a run ended.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Ending {
     /// `finished`, `starved`, `deadlock`, `timeout` or `crashed`.

@@ -1,7 +1,7 @@
 // A supernet is an ONNX model whose channels are sorted by importance, with its search space in its metadata.
 import { z } from 'zod';
 import { EspalierError } from '../../../support/errors';
-import { runNative } from '../../../support/native';
+import { type Addon, runNative } from '../../../support/native';
 import { type Model, type ModelSource, nativeOf, withModel, wrapModel } from '../../model/model';
 import type { Random } from '../random';
 import { FORMAT_VERSION, parseStored } from '../stored';
@@ -25,14 +25,8 @@ export type SearchSpace = z.infer<typeof storedSpace>;
 /** For each group, then for each elastic kernel, the index of its choice. */
 export type Genes = readonly number[];
 
-interface Elasticity {
-  outerLayers: string[];
-  kernels: Record<string, number>;
-  space: string | null;
-}
-
-async function elasticityOf(model: Model): Promise<Elasticity> {
-  return JSON.parse(await runNative({}, (native) => native.elasticity(nativeOf(model))));
+function elasticityOf(model: Model): Promise<Addon.Elasticity> {
+  return runNative({}, (native) => native.elasticity(nativeOf(model)));
 }
 
 export async function isSupernet(model: Model): Promise<boolean> {

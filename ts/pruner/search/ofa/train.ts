@@ -21,10 +21,9 @@ export async function trainSupernet(source: ModelSource, options: OfaTrainOption
       return await withSupernet(model, { ...options, ...scoring }, async (study) => {
         // The whole model's score says nothing of the subnets', so it does not choose the epoch.
         const settings = trainSettings({ ...options, keep: 'last' });
-        const [trained, text] = await runHeavy({ signal: options.signal, threads: options.threads }, (native) =>
+        const [trained, report] = await runHeavy({ signal: options.signal, threads: options.threads }, (native) =>
           native.trainSupernet(study.native, teacher && nativeOf(teacher), examples, settings, checkpoint),
         );
-        const report: Omit<FinetuneResult, 'model' | 'heldOut'> = JSON.parse(text);
         const supernet = wrapModel(trained);
         await deliver(supernet, options, [checkpoint]);
         const warnings = [...new Set([...examples.warnings(), ...study.warnings, ...report.warnings])];

@@ -7,10 +7,11 @@ use espalier_channels::{Channels, Scope};
 use espalier_support::{Job, Result};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 pub(crate) use statistics::{PartStatistics, Statistics};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "kebab-case")]
 pub enum Criterion {
     /// What the layers that read a channel cannot rebuild from the channels that stay. Needs data.
@@ -23,7 +24,7 @@ pub enum Criterion {
     Position,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, TS)]
 pub struct Ranking {
     /// Per unit; higher ones stay.
     pub scores: Vec<f64>,

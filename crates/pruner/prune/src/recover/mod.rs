@@ -9,12 +9,13 @@ mod validation;
 use espalier_evaluate::downstream;
 use espalier_model::{Graph, Layer};
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 pub(crate) use compensate::compensate;
 pub(crate) use moments::{Targets, restate_normalizations, restore_moments};
 pub(crate) use refit::refit;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, TS)]
 #[serde(rename_all = "lowercase")]
 pub enum Recovery {
     None,

@@ -11,14 +11,16 @@ use espalier_array::{
 };
 use espalier_support::{Job, Result};
 use serde::Deserialize;
+use ts_rs::TS;
 
 use super::kernels::Builtin;
 use super::sample::SampleType;
 use crate::{Beat, Bindings, Flow, HostMemory, Mode, Options, Simulation, Sink, Source};
 
 /// What the TypeScript `Graph` hands over, having checked each number's range.
-#[derive(Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(optional_fields)]
 pub struct Assembly {
     device: String,
     device_overrides: Option<String>,
@@ -26,22 +28,25 @@ pub struct Assembly {
     mode: Mode,
     cycle_timeout: Option<u64>,
     nodes: Vec<AssemblyNode>,
+    #[ts(type = "Partial<FlatNet>[]")]
     nets: Vec<Net>,
 }
 
-#[derive(Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(optional_fields)]
 struct AssemblyNode {
     name: String,
     tile: Option<Tile>,
     part: Part,
 }
 
-#[derive(Debug, Deserialize)]
-#[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
+#[derive(Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", rename_all_fields = "camelCase", deny_unknown_fields)]
 enum Part {
     Kernel {
         builtin: Builtin,
+        #[ts(type = "Partial<KernelSettings>")]
         settings: Kernel,
     },
     Plio {

@@ -3,6 +3,7 @@
 use espalier_array::{Buffer, Device, Direction, Generation, Parameter, Port, PortKind};
 use espalier_timing::LoopMix;
 use serde::Deserialize;
+use ts_rs::TS;
 
 use super::matrix::{MATRIX_SIDE, MatrixProduct, matrix_rows};
 use super::sample::{Narrowing, Sample, SampleType, samples, store};
@@ -16,8 +17,8 @@ const STREAM_BYTES: usize = 4 * ACCESS_WORDS;
 const ML_FLOAT_PRODUCTS: u64 = 21;
 
 /// Its ports are the inputs, then the output, then any parameter.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Copy, Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub(super) struct Builtin {
     pub function: Function,
     sample_type: SampleType,
@@ -27,15 +28,16 @@ pub(super) struct Builtin {
     narrowing: Narrowing,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(rename_all = "camelCase", rename_all_fields = "camelCase", tag = "name")]
+#[derive(Clone, Copy, Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", rename_all_fields = "camelCase", tag = "name", deny_unknown_fields)]
+#[ts(rename = "BuiltinFunction")]
 pub(super) enum Function {
     Fir { taps: u32 },
     Gemm { m: u32, k: u32, n: u32 },
     Elementwise { operation: Operation, has_operand: bool },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub(super) enum Operation {
     Copy,

@@ -2,8 +2,9 @@
 
 use espalier_array::Element;
 use serde::Deserialize;
+use ts_rs::TS;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub(super) enum SampleType {
     Int8,
@@ -28,8 +29,8 @@ impl SampleType {
 }
 
 /// How an accumulator becomes a sample. Floats ignore it.
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Copy, Debug, Default, Deserialize, TS)]
+#[serde(default, deny_unknown_fields)]
 pub(super) struct Narrowing {
     /// To the right, rounding down as the device does by default.
     pub shift: u32,

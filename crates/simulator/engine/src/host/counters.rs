@@ -6,12 +6,13 @@ use std::collections::VecDeque;
 use espalier_array::NodeId;
 use espalier_support::{Error, Result};
 use serde::Deserialize;
+use ts_rs::TS;
 
 use super::Simulation;
 use crate::world::{World, add};
 
 /// What to count, as ADF's `event::io_profiling_option`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum Profile {
     /// Cycles in which the port moves data or is stalled.

@@ -8,12 +8,13 @@ mod waits;
 use espalier_array::{Endpoint, NodeId, Tile};
 use serde::{Deserialize, Serialize};
 pub(crate) use tally::report;
+use ts_rs::TS;
 pub(crate) use verdict::{Verdict, judge};
 pub(crate) use waits::find_cycle;
 
 use crate::schedule::TaskId;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum Status {
     Finished,
@@ -24,8 +25,9 @@ pub enum Status {
     Crashed,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(optional_fields)]
 pub struct Report {
     pub status: Status,
     /// Absent if the run finished.
@@ -40,15 +42,17 @@ pub struct Report {
     pub limit: Option<Limit>,
     /// Together, they clear the deadlock.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[ts(as = "Option<_>", optional)]
     pub fifo_depths: Vec<FifoAdvice>,
     /// Who waits for whom in a deadlock, for Graphviz.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dot: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[ts(as = "Option<_>", optional)]
     pub warnings: Vec<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 pub struct KernelReport {
     pub name: String,
     pub function: String,
@@ -58,13 +62,15 @@ pub struct KernelReport {
     pub cycles: u64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(optional_fields)]
 pub struct PortReport {
     pub name: String,
-    /// `plio` or `gmio`.
+    #[ts(type = "'plio' | 'gmio'")]
     pub kind: String,
     /// `in` feeds the array, and `out` leaves it.
+    #[ts(type = "'in' | 'out'")]
     pub direction: String,
     pub column: i32,
     pub bytes: u64,
@@ -78,9 +84,9 @@ pub struct PortReport {
 }
 
 /// The busiest part of the graph.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 pub struct Limit {
-    /// `kernel`, `port`, `net` or `ddr`.
+    #[ts(type = "'kernel' | 'port' | 'net' | 'ddr'")]
     pub kind: String,
     pub name: String,
     /// The share of the run in which it was busy.
@@ -89,7 +95,7 @@ pub struct Limit {
     pub message: String,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, TS)]
 pub struct FifoAdvice {
     pub net: String,
     /// Among the graph's nets.

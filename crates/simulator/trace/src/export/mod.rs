@@ -18,13 +18,15 @@ use std::path::{Path, PathBuf};
 
 use espalier_support::{Error, Job, Result, write_atomically_with};
 use serde::Deserialize;
+use ts_rs::TS;
 
 pub use self::page::{PageData, PageOptions, page_data};
 use self::sorted::Sorted;
 use crate::store::{self, Description, Writer};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "snake_case")]
+#[ts(rename = "ExportFormat")]
 pub enum Format {
     Arrow,
     Vcd,
@@ -41,8 +43,9 @@ pub enum Format {
     Dump,
 }
 
-#[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(rename = "ExportTarget", optional_fields)]
 pub struct Target {
     pub format: Format,
     pub path: PathBuf,

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use espalier_support::{Job, Result};
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 use super::failure;
 use super::lanes::{Lane, Lanes};
@@ -16,15 +17,16 @@ use crate::store::{Filter, Header, Summary};
 const MAX_TEXT_BYTES: usize = 96 << 20;
 const UNFINISHED_BIT: u32 = 1 << 31;
 
-#[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(optional_fields)]
 pub struct PageOptions {
     pub from: u64,
     pub to: Option<u64>,
     pub max_events: usize,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct PageData {
     #[serde(flatten)]

@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 use espalier_support::{Code, Error, Result};
 use rtrb::{Consumer, Producer, PushError, RingBuffer};
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 use self::bursts::Bursts;
 pub use self::rows::PACKET_HEADER;
@@ -32,8 +33,8 @@ static RECORDINGS: AtomicUsize = AtomicUsize::new(0);
 static RESCUES_ASKED: AtomicUsize = AtomicUsize::new(0);
 static RESCUES_DONE: AtomicUsize = AtomicUsize::new(0);
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase", default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, TS)]
+#[serde(rename_all = "camelCase", default, deny_unknown_fields)]
 pub struct RecorderOptions {
     pub path: PathBuf,
     pub run: Run,

@@ -2,6 +2,7 @@
 
 use espalier_support::{Code, Error, Result};
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 use crate::{Design, Event, Kind, NO_SUBJECT, Tile};
 
@@ -13,16 +14,18 @@ const MAX_TILES_A_SIDE: u32 = 1024;
 /// Kernels that share a core have a copy for each repetition, as many as its memories have words.
 const MAX_COPIES: u32 = 1 << 16;
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
+#[ts(rename = "TraceHeader")]
 pub struct Header {
     pub run: Run,
     pub filter: Filter,
     pub design: Design,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
+#[ts(rename = "RunFacts")]
 pub struct Run {
     /// Tells this run's trace from one that an earlier run left under the same name.
     pub id: String,
@@ -33,8 +36,9 @@ pub struct Run {
 }
 
 /// The kinds that users choose between.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "snake_case")]
+#[ts(rename = "TraceKind")]
 pub enum Group {
     Kernel,
     Stall,
@@ -62,7 +66,7 @@ impl Group {
 }
 
 /// Which events a trace keeps.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Filter {
     pub kinds: Vec<Group>,

@@ -13,6 +13,7 @@ use std::path::Path;
 
 use espalier_support::{Error, Job, Result};
 use serde::Serialize;
+use ts_rs::TS;
 
 pub use header::{Filter, Header, Run, VERSION, check_version};
 pub use names::Names;
@@ -32,7 +33,7 @@ pub struct Row {
 }
 
 /// All that a trace says apart from its events.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Description {
     #[serde(flatten)]

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::mem::replace;
 
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 use crate::{Buffer, Design, Ending, Event, FunctionCycles, Kind, LoopCycles, NodeKind};
 
 /// The content of a trace's `end` row.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Summary {
     pub status: String,
@@ -25,7 +26,7 @@ pub struct Summary {
 }
 
 /// Running, the four stalls and idle add up to the run.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
 pub struct ActorTotals {
     pub running: u64,
@@ -40,7 +41,7 @@ pub struct ActorTotals {
 }
 
 /// A kernel's finished calls, without the waits for its buffers.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
 pub struct NodeTotals {
     pub calls: u64,
@@ -51,7 +52,7 @@ pub struct NodeTotals {
     pub stalled: u64,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
 pub struct PortTotals {
     pub bytes: u64,
