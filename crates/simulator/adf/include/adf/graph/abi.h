@@ -4,7 +4,6 @@
 // An object is known by the number of the statement that made it, and 0 is an object that was never created.
 #pragma once
 
-#include <espalier/core.hpp>
 #include <initializer_list>
 #include <stddef.h>
 #include <stdint.h>
@@ -56,6 +55,7 @@ void **espalier_attribute(uint32_t object, const char *key, espalier::graph::des
 /// Notes the call stack from `caller` outwards, which tells what graph's constructor made the object.
 void espalier_note_caller(uint32_t object, const void *caller) noexcept;
 [[noreturn]] void espalier_refuse(const char *message, bool unsupported) noexcept;
+void espalier_warn(const char *message) noexcept;
 
 void espalier_graph_init(uint32_t graph) noexcept;
 /// A negative count runs for ever, and `repeat_last` runs as many iterations as the last time.
@@ -104,7 +104,7 @@ inline void describe(uint32_t object, const char *key, const std::vector<std::st
 template <typename T> T &attribute(uint32_t object, const char *key) {
   // AMD's DSP library constrains kernels that some of its configurations never create.
   if (object == 0) {
-    warn("a constraint on a kernel has no effect before its create()");
+    espalier_warn("a constraint on a kernel has no effect before its create()");
     return *new T();
   }
   void **kept = espalier_attribute(object, key, [](uint32_t object, const char *key, const void *value) {
