@@ -92,7 +92,7 @@ pub fn report(mapping: &Mapping, timeline: &Timeline) -> Report {
     let operators = |nodes: &[usize]| -> Vec<_> {
         nodes
             .iter()
-            .map(|&node| Operator { name: graph.nodes[node].name.clone(), op: graph.nodes[node].op.clone() })
+            .map(|&node| Operator { name: graph.nodes[node].name.clone(), op: graph.nodes[node].op_name.clone() })
             .collect()
     };
     let utilization = |macs: u64, tiles: usize, cycles: u64| {

@@ -1,6 +1,6 @@
 //! Convolutions, dense layers and pools.
 
-use espalier_model::{Layer, LayerKind, Node, NodeId};
+use espalier_model::{Layer, LayerKind, Node, NodeId, Op};
 
 use super::{Attempt, Importer};
 use crate::network::{Axis, Filter, Main, Operand, Pooling, Shape, Source, Weights, Window};
@@ -74,7 +74,11 @@ impl Importer<'_> {
             return Err("the array gives no indices of maxima".into());
         }
         let counts_padding = node.flag("count_include_pad");
-        let kind = if node.op.contains("Max") { Pooling::Max } else { Pooling::Average { counts_padding } };
+        let kind = if matches!(node.op, Op::MaxPool | Op::GlobalMaxPool) {
+            Pooling::Max
+        } else {
+            Pooling::Average { counts_padding }
+        };
         let window = self.window(id)?;
         let input = self.operand(self.activations(node)[0], 1)?;
         let covers = |axis: Axis, size: usize| axis == Axis { kernel: size, stride: axis.stride, ..Axis::POINT };
@@ -95,7 +99,7 @@ impl Importer<'_> {
         let (&[axis], 1, false) = (kept.as_slice(), sizes[0], axes.is_empty()) else {
             return Err("only a reduction over all pixels, channel by channel, has a kernel".into());
         };
-        let kind = if node.op == "ReduceMax" { Pooling::Max } else { Pooling::Average { counts_padding: false } };
+        let kind = if node.op == Op::ReduceMax { Pooling::Max } else { Pooling::Average { counts_padding: false } };
         let main = global_pool(self.operand(value, axis)?, kind);
         let output_rank = self.graph.shape(node.output()).len();
         self.produce(vec![id], main, node.output(), if output_rank == sizes.len() { axis } else { output_rank - 1 });

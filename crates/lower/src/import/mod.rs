@@ -6,7 +6,7 @@ mod view;
 
 use std::rc::Rc;
 
-use espalier_model::{Elements, Graph, Node, NodeId, ValueId};
+use espalier_model::{Graph, Mode, Node, NodeId, Op, ValueId};
 use espalier_support::{Error, Result};
 
 use crate::network::{Crossing, Main, Network, Operand, Shape, Stage, Step, Tensor, TensorId};
@@ -14,9 +14,6 @@ use view::View;
 
 /// A picture's few colours take one word, not a whole matrix step.
 const WORD_BYTES: usize = 4;
-/// Decisions and normalisations that the host takes over after the last layer, beside what only moves or maps numbers.
-const HOST_ENDINGS: [&str; 7] =
-    ["Softmax", "LogSoftmax", "ArgMax", "ArgMin", "TopK", "NonMaxSuppression", "LpNormalization"];
 
 /// Why an operator cannot be mapped.
 type Attempt<T = ()> = std::result::Result<T, String>;
@@ -95,18 +92,75 @@ fn upstream(graph: &Graph, is_chosen: impl Fn(NodeId, &Node) -> bool) -> Vec<boo
     reached
 }
 
+/// What the mapper can do with an operator.
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    Layer,
+    Pool,
+    /// A pool on the array where it takes all pixels, and else left to the host.
+    Reduction,
+    Move,
+    Pointwise,
+    /// A resizing that blends pixels.
+    Blend,
+    /// A decision or normalisation that the host takes over after the last layer.
+    Ending,
+    Unmappable,
+}
+
+fn role(node: &Node) -> Role {
+    use Op::*;
+    match node.op {
+        Conv | ConvTranspose | Gemm | MatMul => Role::Layer,
+        MaxPool | AveragePool | GlobalMaxPool | GlobalAveragePool => Role::Pool,
+        ReduceMean | ReduceMax => Role::Reduction,
+        Resize | Upsample if node.attributes.mode != Mode::Nearest => Role::Blend,
+        Resize | Upsample | Pad | DepthToSpace | SpaceToDepth | Concat | Split | Slice | Gather | If | Reshape
+        | Flatten | Squeeze | Unsqueeze | Transpose | Expand | Tile => Role::Move,
+        BatchNormalization | Add | Sub | Sum | Mul | Div | Max | Min | Mod | Pow | PRelu | Mean | And | Or | Xor
+        | Equal | Less | LessOrEqual | Greater | GreaterOrEqual | Where | Identity | Abs | Neg | Sign | Relu
+        | Floor | Ceil | Round | Exp | Sqrt | Erf | Sin | Cos | Tan | Atan | Sinh | Cosh | Asinh | Asin | Acos
+        | Acosh | Atanh | Tanh | Log | Reciprocal | Sigmoid | Softplus | Softsign | Mish | HardSwish | HardSigmoid
+        | Swish | LeakyRelu | ThresholdedRelu | Elu | Celu | Selu | Gelu | Clip | Not | IsNaN | IsInf | Cast
+        | CastLike | Dropout => Role::Pointwise,
+        Softmax | LogSoftmax | ArgMax | ArgMin | TopK | NonMaxSuppression | LpNormalization | ReduceSum
+        | ReduceProd | ReduceMin | ReduceL1 | ReduceL2 | ReduceSumSquare | ReduceLogSumExp => Role::Ending,
+        Attention
+        | GridSample
+        | Einsum
+        | GatherElements
+        | GatherND
+        | ScatterND
+        | Trilu
+        | NonZero
+        | Constant
+        | ConstantOfShape
+        | Range
+        | Shape
+        | Size
+        | InstanceNormalization
+        | GroupNormalization
+        | LayerNormalization
+        | RMSNormalization
+        | LRN
+        | Hardmax
+        | QuantizeLinear
+        | DequantizeLinear
+        | LSTM
+        | GRU
+        | RNN
+        | CumSum
+        | Unknown => Role::Unmappable,
+    }
+}
+
 fn may_end_on_host(node: &Node) -> bool {
-    let op = node.op.as_str();
-    node.unsupported.is_none() && (may_start_on_host(node) || HOST_ENDINGS.contains(&op) || op.starts_with("Reduce"))
+    node.unsupported.is_none() && !matches!(role(node), Role::Layer | Role::Pool | Role::Unmappable)
 }
 
 /// What prepares an input: it maps, moves or resizes numbers.
 fn may_start_on_host(node: &Node) -> bool {
-    is_pointwise(node) || view::only_moves(node) || ["Resize", "Upsample"].contains(&node.op.as_str())
-}
-
-fn is_pointwise(node: &Node) -> bool {
-    node.elements() == Elements::Pointwise || ["BatchNormalization", "Dropout"].contains(&node.op.as_str())
+    matches!(role(node), Role::Pointwise | Role::Move | Role::Blend)
 }
 
 impl Importer<'_> {
@@ -125,7 +179,7 @@ impl Importer<'_> {
         }
         // Activations and sums that follow the last layer still belong to it.
         let is_at_hand = all(|site| matches!(site, Site::Array(_) | Site::Before));
-        if !(is_at_hand && !view::only_moves(node) && self.map(id, node).is_ok()) {
+        if !(is_at_hand && role(node) != Role::Move && self.map(id, node).is_ok()) {
             inputs.iter().try_for_each(|&input| self.leave(input))?;
             self.give_to_host(id, node, Site::After);
         }
@@ -145,17 +199,18 @@ impl Importer<'_> {
         {
             return Err("it has an empty or a scalar input or output".into());
         }
-        match node.op.as_str() {
-            "Conv" | "ConvTranspose" | "Gemm" | "MatMul" => self.add_layer(id),
-            "MaxPool" | "AveragePool" | "GlobalMaxPool" | "GlobalAveragePool" => self.add_pool(id, node),
-            "ReduceMean" | "ReduceMax" => self.add_reduction(id, node),
-            _ if view::only_moves(node) => self.add_move(id, node),
-            _ if is_pointwise(node) => self.add_pointwise(id, node),
-            "Resize" | "Upsample" => Err("only nearest-neighbour resizing has a kernel".into()),
-            op if may_end_on_host(node) => {
+        let op = &node.op_name;
+        match role(node) {
+            Role::Layer => self.add_layer(id),
+            Role::Pool => self.add_pool(id, node),
+            Role::Reduction => self.add_reduction(id, node),
+            Role::Move => self.add_move(id, node),
+            Role::Pointwise => self.add_pointwise(id, node),
+            Role::Blend => Err("only nearest-neighbour resizing has a kernel".into()),
+            Role::Ending => {
                 Err(format!("there is no int8 kernel for {op}, and the host takes over only after the last layer"))
             }
-            op => Err(format!("there is no int8 kernel for {op}")),
+            Role::Unmappable => Err(format!("there is no int8 kernel for {op}")),
         }
     }
 

@@ -1,6 +1,6 @@
 //! Operators that work number by number. Each joins the step before it where it can.
 
-use espalier_model::{Elements, Node, NodeId, ValueId};
+use espalier_model::{Elements, Node, NodeId, Op, ValueId};
 
 use super::{Attempt, Held, Importer, Site};
 use crate::network::{Filter, Main, Operation, Post, Stage, Step, Weights, Window};
@@ -27,7 +27,7 @@ impl Importer<'_> {
         if graph.shape(input) != graph.shape(output) {
             return Err("a constant widens its input".into());
         }
-        if ["Identity", "Dropout", "Cast"].contains(&node.op.as_str()) && graph.values[output].dtype.is_float() {
+        if matches!(node.op, Op::Identity | Op::Dropout | Op::Cast) && graph.values[output].dtype.is_float() {
             let is_alone = self.is_read_only_by(input, &[id]);
             self.sites[output] = self.sites[input].clone().map(|site| match site {
                 Site::Array(held) => Site::Array(Held { is_only_name: held.is_only_name && is_alone, ..held }),
@@ -35,7 +35,7 @@ impl Importer<'_> {
             });
             return Ok(());
         }
-        let axis = if node.op == "BatchNormalization" { 1 } else { self.channel_axis(input) };
+        let axis = if node.op == Op::BatchNormalization { 1 } else { self.channel_axis(input) };
         match (self.fold_of(id, node, input, axis), self.table_nodes(id, input)) {
             // A function that reads its input twice, as x * sigmoid(x) does, is best taken whole.
             (Some(fold), nodes) if nodes.len() < 2 || self.is_read_only_by(input, &[id]) => {
@@ -68,24 +68,24 @@ impl Importer<'_> {
         let each = |values: Vec<f32>, change: fn(f32) -> f32| values.into_iter().map(change).collect();
         let is_first = node.input(0) == Some(input);
         let other = || constant(usize::from(is_first));
-        Some(match node.op.as_str() {
-            "Relu" => Fold::Clamp(0.0, f32::INFINITY),
-            "Clip" => self
+        Some(match node.op {
+            Op::Relu => Fold::Clamp(0.0, f32::INFINITY),
+            Op::Clip => self
                 .graph
                 .clip_bounds(id)
                 .filter(|(low, high)| low <= high)
                 .map(|(low, high)| Fold::Clamp(low, high))?,
-            "LeakyRelu" => Fold::Slopes(all(node.float("alpha", 0.01))),
-            "PRelu" => Fold::Slopes(constant(1)?),
-            "Add" => Fold::Affine(all(1.0), other()?),
-            "Sub" if is_first => Fold::Affine(all(1.0), each(other()?, |value| -value)),
-            "Sub" => Fold::Affine(all(-1.0), other()?),
-            "Mul" => Fold::Affine(other()?, all(0.0)),
-            "Div" if is_first => Fold::Affine(each(other()?, f32::recip), all(0.0)),
-            "BatchNormalization" => {
+            Op::LeakyRelu => Fold::Slopes(all(node.attributes.alpha)),
+            Op::PRelu => Fold::Slopes(constant(1)?),
+            Op::Add => Fold::Affine(all(1.0), other()?),
+            Op::Sub if is_first => Fold::Affine(all(1.0), each(other()?, |value| -value)),
+            Op::Sub => Fold::Affine(all(-1.0), other()?),
+            Op::Mul => Fold::Affine(other()?, all(0.0)),
+            Op::Div if is_first => Fold::Affine(each(other()?, f32::recip), all(0.0)),
+            Op::BatchNormalization => {
                 let values = |slot| Some(self.graph.constant_input(id, slot)?.f32s());
                 let (scale, bias, mean, variance) = (values(1)?, values(2)?, values(3)?, values(4)?);
-                let factor = |at: usize| scale[at] / (variance[at] + node.float("epsilon", 1e-5)).sqrt();
+                let factor = |at: usize| scale[at] / (variance[at] + node.attributes.epsilon).sqrt();
                 let (factors, addends) =
                     (0..sizes[axis]).map(|at| (factor(at), bias[at] - mean[at] * factor(at))).unzip();
                 Fold::Affine(factors, addends)
@@ -165,11 +165,11 @@ impl Importer<'_> {
         };
         let own = (0..2).filter(|&slot| graph.shape(inputs[slot]) == sizes).max_by_key(made_at);
         let own = own.ok_or("it widens both of its inputs")?;
-        let operation = match (node.op.as_str(), own) {
-            ("Add" | "Sum", _) => Operation::Add(1.0, 1.0),
-            ("Sub", 0) => Operation::Add(1.0, -1.0),
-            ("Sub", _) => Operation::Add(-1.0, 1.0),
-            ("Mul", _) => Operation::Multiply,
+        let operation = match (node.op, own) {
+            (Op::Add | Op::Sum, _) => Operation::Add(1.0, 1.0),
+            (Op::Sub, 0) => Operation::Add(1.0, -1.0),
+            (Op::Sub, _) => Operation::Add(-1.0, 1.0),
+            (Op::Mul, _) => Operation::Multiply,
             _ => return Err("of two tensors, the array takes only sums, differences and products".into()),
         };
         let (axis, other_sizes) = (self.channel_axis(inputs[own]), graph.shape(inputs[1 - own]));

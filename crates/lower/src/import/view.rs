@@ -3,7 +3,7 @@
 
 use std::rc::Rc;
 
-use espalier_model::{Elements, Node, NodeId, Tensor, ValueId};
+use espalier_model::{Elements, Node, NodeId, Op, Tensor, ValueId};
 
 use super::{Attempt, Held, Importer, Site};
 use crate::network::{Main, Operand, Pick, Shape, Source, TensorId};
@@ -28,14 +28,6 @@ struct Place {
 struct Selection {
     sources: Vec<Source>,
     picks: Vec<Pick>,
-}
-
-pub fn only_moves(node: &Node) -> bool {
-    match node.op.as_str() {
-        "Pad" | "DepthToSpace" | "SpaceToDepth" => true,
-        "Resize" | "Upsample" => node.text("mode", "nearest") == "nearest",
-        _ => matches!(node.elements(), Elements::Moved | Elements::Joined),
-    }
 }
 
 /// Gives the index, in ONNX's order, of a pixel's channel.
@@ -71,7 +63,7 @@ impl Importer<'_> {
         let graph = self.graph;
         let data_slots = if node.elements() == Elements::Joined { node.inputs.len() } else { 1 };
         let filler = graph.constant_input(id, 2).and_then(|value| value.f32s().first().copied());
-        if node.op == "Pad" && filler.unwrap_or(node.float("value", 0.0)) != 0.0 {
+        if node.op == Op::Pad && filler.unwrap_or(node.float("value", 0.0)) != 0.0 {
             return Err("it pads with another value than zero".into());
         }
         if node.float("extrapolation_value", 0.0) != 0.0 {

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use espalier_model::Graph;
 use espalier_model::flow::{Channel, Lane, Size};
+use espalier_model::{Graph, Op};
 
 use crate::follow::{Balance, Ties};
 use crate::group::{Block, Frozen, Group, Member};
@@ -219,7 +219,7 @@ fn list_frozen(graph: &Graph, ties: &mut Ties) -> Vec<Frozen> {
             }
         }
     }
-    for (id, node) in graph.steps().filter(|(_, node)| matches!(node.op.as_str(), "Conv" | "ConvTranspose" | "Gemm")) {
+    for (id, node) in graph.steps().filter(|(_, node)| matches!(node.op, Op::Conv | Op::ConvTranspose | Op::Gemm)) {
         if graph.layer_of(id).is_none() {
             let channels = graph.shape(node.output()).get(1).copied().unwrap_or(0);
             let reason = format!("{node} has no plain float weights, or an input of unknown shape");

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use espalier_model::flow::{Holder, Size};
-use espalier_model::{Attribute, Editor, Elements, NodeId, Tensor, ValueId};
+use espalier_model::{Attribute, Editor, Elements, NodeId, Op, Tensor, ValueId};
 use espalier_support::Result;
 
 use crate::follow::Resize;
@@ -111,7 +111,7 @@ impl Channels {
     fn edit_pieces(&self, list: ValueId, wanted: &[i64], current: &[i64], editor: &mut Editor) -> bool {
         let (graph, value) = (&self.graph, &self.graph.values[list]);
         let Some(concat) =
-            value.producer.filter(|&id| graph.nodes[id].op == "Concat" && value.uses.len() == 1 && !value.escapes)
+            value.producer.filter(|&id| graph.nodes[id].op == Op::Concat && value.uses.len() == 1 && !value.escapes)
         else {
             return false;
         };
@@ -151,7 +151,7 @@ impl Channels {
             }
         };
         let corrections: Vec<_> = wanted.iter().zip(current).enumerate().map(correction).collect();
-        for (step, (op, neutral)) in [("Mul", 1), ("Div", 1), ("Add", 0)].into_iter().enumerate() {
+        for (step, (op, neutral)) in [(Op::Mul, 1), (Op::Div, 1), (Op::Add, 0)].into_iter().enumerate() {
             let operand: Vec<_> = corrections.iter().map(|correction| correction[step]).collect();
             if operand.iter().any(|&number| number != neutral) {
                 editor.adjust_input(node, slot, op, &Tensor::list(operand).cast(self.graph.values[list].dtype));

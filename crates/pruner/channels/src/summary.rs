@@ -1,6 +1,6 @@
 //! What `inspect` tells.
 
-use espalier_model::{Graph, Layer, NodeId, ValueId};
+use espalier_model::{Graph, Layer, NodeId, Op, ValueId};
 use serde::Serialize;
 use ts_rs::TS;
 
@@ -116,9 +116,9 @@ fn is_uncounted(graph: &Graph, id: NodeId) -> bool {
     let node = &graph.nodes[id];
     let has_weights =
         || node.inputs.iter().flatten().any(|&input| graph.constant(input).is_some_and(|x| x.shape().len() > 1));
-    match node.op.as_str() {
-        "If" | "Loop" | "Scan" if node.unsupported.is_some() => true,
-        "Einsum" if node.inputs.len() > 2 => true,
+    match node.op {
+        _ if node.unsupported.is_some() && node.has_subgraphs() => true,
+        Op::Einsum if node.inputs.len() > 2 => true,
         _ if node.unsupported.is_some() => has_weights(),
         _ => graph.node_macs(id) > 0 && !graph.is_exact(node.output()),
     }
@@ -135,7 +135,7 @@ fn describe_layer(graph: &Graph, layer: &Layer, groups: Vec<usize>) -> ModelLaye
     let bias = layer.bias.and_then(|(node, slot)| graph.constant_input(node, slot));
     ModelLayer {
         name: node.name.clone(),
-        operator: node.op.to_string(),
+        operator: node.op_name.clone(),
         inputs: layer.inputs,
         outputs: layer.outputs,
         kernel: weights.shape()[2..].to_vec(),

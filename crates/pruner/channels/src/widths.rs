@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use espalier_model::{Elements, Graph, Node, Tensor, ValueId};
+use espalier_model::{Elements, Graph, Node, Op, Tensor, ValueId};
 
 /// The values and axes whose sizes went into a number.
 pub type Sources = BTreeSet<(ValueId, usize)>;
@@ -56,7 +56,7 @@ impl Widths {
             return None;
         }
         match node.elements() {
-            Elements::Measured if node.op == "Shape" => {
+            Elements::Measured if node.op == Op::Shape => {
                 let input = node.input(0).filter(|&input| !graph.values[input].from_shapes)?;
                 let axes = node.measure(&(0..graph.shape(input).len()).collect::<Vec<_>>()).ok()?;
                 Some(vec![axes[0].i64s().iter().map(|&axis| [(input, axis as usize)].into()).collect()])

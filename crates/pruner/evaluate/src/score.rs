@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use espalier_dataset::Dataset;
 use espalier_exec::Batch;
-use espalier_model::{Graph, NodeId, ValueId};
+use espalier_model::{Graph, NodeId, Op, ValueId};
 use espalier_support::{Error, Job, Result};
 use serde::Serialize;
 use ts_rs::TS;
@@ -113,18 +113,18 @@ impl Classifier {
         let outputs = scored_outputs(graph);
         // A detector's first output may be a score per anchor, shaped [batch, anchors, 1].
         let output = *outputs.first().filter(|&&first| outputs.len() == 1 || graph.shape(first).len() <= 2)?;
-        let only_picks = |&(node, _): &(NodeId, usize)| ["ArgMax", "TopK"].contains(&graph.nodes[node].op.as_str());
+        let only_picks = |&(node, _): &(NodeId, usize)| matches!(graph.nodes[node].op, Op::ArgMax | Op::TopK);
         if !graph.outputs.contains(&output) && !graph.values[output].uses.iter().any(only_picks) {
             return None;
         }
         let width = sample_bytes(graph, output) / size_of::<f32>();
         let mut last = graph.values[output].producer.map(|node| &graph.nodes[node]);
         while let Some(node) = last
-            && ["Identity", "Cast", "Reshape", "Squeeze", "Flatten", "Transpose"].contains(&node.op.as_str())
+            && node.op.only_rearranges()
         {
             last = node.input(0).and_then(|input| graph.values[input].producer).map(|node| &graph.nodes[node]);
         }
-        let probabilities = last.is_some_and(|node| node.op == "Softmax" || node.op == "Sigmoid");
+        let probabilities = last.is_some_and(|node| node.op == Op::Softmax || node.op == Op::Sigmoid);
         let is_vector = width == 1 || graph.shape(output).contains(&width);
         is_vector.then_some(Self { classes: width.max(2), width, probabilities })
     }

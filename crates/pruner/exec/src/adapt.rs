@@ -8,7 +8,7 @@ use espalier_support::{Error, Job, Result};
 use espalier_tensor::Buffer;
 
 use crate::arena::{Arena, Stage};
-use crate::plan::{Affine, Op, Plan, Prepared};
+use crate::plan::{Affine, Kernel, Plan, Prepared};
 use crate::weights::Weights;
 use crate::{Batch, MomentSums, Moments, Workers};
 
@@ -81,7 +81,7 @@ pub fn adapt(
         // The last watch's step and its correction, which open the next phase.
         let mut resume: Option<(usize, Prepared)> = None;
         for (position, step) in plan.steps.iter().enumerate() {
-            let Op::Watch { index, channels } = step.op else { continue };
+            let Kernel::Watch { index, channels } = step.kernel else { continue };
             let parts = workers.map(&mut shards, &|Shard { runs, memory }| {
                 job.check()?;
                 let all = 0..runs.len();

@@ -1,7 +1,7 @@
 //! Tells whether the free first axis of a model's inputs counts samples that never meet. Only then may a call be cut
 //! into single runs, and those be spread over threads.
 
-use espalier_model::{Elements, Graph, Node, NodeId, ValueId};
+use espalier_model::{Elements, Graph, Node, NodeId, Op, ValueId};
 
 /// `one` and `two` are the same model, for first axes of 1 and of 2. Where in doubt, the answer is no.
 pub(crate) fn keeps_samples_apart(one: &Graph, two: &Graph) -> bool {
@@ -12,7 +12,7 @@ pub(crate) fn keeps_samples_apart(one: &Graph, two: &Graph) -> bool {
     // A constant that was computed from the batch's size may give a shape, or be one sample's over again.
     let is_harmless = |node: &Node, slot: usize, value: ValueId| match (one.constant(value), two.constant(value)) {
         (Some(single), Some(double)) if one.values[value].from_shapes => {
-            let gives_shape = matches!((node.op.as_str(), slot), ("Reshape" | "Expand", 1) | ("Resize", 3));
+            let gives_shape = matches!((node.op, slot), (Op::Reshape | Op::Expand, 1) | (Op::Resize, 3));
             gives_shape || single.to_bytes().repeat(1 + usize::from(doubles(value))) == *double.to_bytes()
         }
         (single, double) => single.is_some() == double.is_some(),
@@ -31,6 +31,7 @@ pub(crate) fn keeps_samples_apart(one: &Graph, two: &Graph) -> bool {
 
 /// For a node whose outputs are known to grow with the batch, and only along their first axis.
 fn leaves_first_axis_alone(graph: &Graph, id: NodeId) -> bool {
+    use Op::*;
     let node = &graph.nodes[id];
     let Some(first) = node.input(0) else { return false };
     let varies = |slot: usize| node.input(slot).is_some_and(|input| graph.constant(input).is_none());
@@ -41,23 +42,22 @@ fn leaves_first_axis_alone(graph: &Graph, id: NodeId) -> bool {
         None => node.ints(attribute).map(<[i64]>::to_vec),
     };
     let is_alone = !(1..node.inputs.len()).any(varies);
-    match node.op.as_str() {
+    let axis = node.attributes.axis;
+    match node.op {
         _ if node.elements() == Elements::Pointwise => true,
-        "Concat" => is_later(node.int("axis", 0)),
-        "MatMul" => rank > if varies(1) { 2 } else { 1 },
-        "Gather" if !varies(0) => !is_later(node.int("axis", 0)),
+        Concat => is_later(axis),
+        MatMul => rank > if varies(1) { 2 } else { 1 },
+        Gather if !varies(0) => !is_later(axis),
         _ if !is_alone => false,
-        "Reshape" | "Flatten" | "Squeeze" | "Unsqueeze" | "Identity" | "Dropout" | "Cast" => true,
+        Reshape | Flatten | Squeeze | Unsqueeze => true,
         _ if graph.shape(first).first() != graph.shape(node.output()).first() => false,
-        "Gather" | "Split" | "ArgMax" | "ArgMin" => is_later(node.int("axis", 0)),
-        "Softmax" | "LogSoftmax" => is_later(node.int("axis", if node.opset < 13 { 1 } else { -1 })),
-        "LayerNormalization" | "RMSNormalization" | "LpNormalization" => is_later(node.int("axis", -1)),
-        "Slice" => list("axes", 3).is_some_and(|axes| axes.into_iter().all(is_later)),
-        "Pad" => node.input(3).is_none() && list("pads", 1).is_some_and(|pads| pads.first() == Some(&0)),
-        "Gemm" => !node.flag("transA"),
-        "BatchNormalization" | "InstanceNormalization" | "GroupNormalization" | "LRN" => true,
-        "Conv" | "ConvTranspose" | "Resize" | "Upsample" | "DepthToSpace" | "SpaceToDepth" => true,
-        "Transpose" | "Expand" | "Clip" | "PRelu" => true,
-        op => op.starts_with("Reduce") || op.ends_with("Pool"),
+        Gather | Split | ArgMax | ArgMin | Softmax | LogSoftmax => is_later(axis),
+        LayerNormalization | RMSNormalization | LpNormalization => is_later(axis),
+        Slice => list("axes", 3).is_some_and(|axes| axes.into_iter().all(is_later)),
+        Pad => node.input(3).is_none() && list("pads", 1).is_some_and(|pads| pads.first() == Some(&0)),
+        Gemm => !node.attributes.transposed[0],
+        BatchNormalization | InstanceNormalization | GroupNormalization | LRN => true,
+        Conv | ConvTranspose | Resize | Upsample | DepthToSpace | SpaceToDepth | Transpose | Expand => true,
+        op => op.is_reduction() || op.is_global_pool() || matches!(op, MaxPool | AveragePool),
     }
 }

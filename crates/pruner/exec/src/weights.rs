@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock, Mutex, PoisonError, Weak};
 use espalier_model::Tensor;
 use espalier_tensor::{Conv, ConvShape};
 
-use crate::plan::{Affine, Op, Plan, Prepared, Step, View, gather};
+use crate::plan::{Affine, Kernel, Plan, Prepared, Step, View, gather};
 
 /// A plan's constants, ready for its kernels.
 pub(crate) struct Weights {
@@ -29,8 +29,8 @@ impl Weights {
         let tensor = |view: &View| plan.slots[view.slot].constant.as_ref().map(|constant| &constant.tensor);
         let values = |view: &View| tensor(view).map_or(Vec::new(), |tensor| tensor.f32s().into_owned());
         let mut prepared = Prepared::default();
-        match &step.op {
-            Op::Conv { shape, transposed, then } => {
+        match &step.kernel {
+            Kernel::Conv { shape, transposed, then } => {
                 let weights = tensor(&step.inputs[1]).expect("a convolution's weights are constant");
                 prepared.bias = step.inputs.get(2).map_or(Vec::new(), values);
                 if let Some(then) = then {
@@ -46,8 +46,8 @@ impl Weights {
                 prepared.conv = Some(packed.conv.clone());
                 self.shared.push(packed);
             }
-            Op::Chain(links) => prepared.links = links.iter().map(|link| self.prepare(plan, link)).collect(),
-            Op::Affine(Affine { scale, shift }) => (prepared.scale, prepared.bias) = (scale.clone(), shift.clone()),
+            Kernel::Chain(links) => prepared.links = links.iter().map(|link| self.prepare(plan, link)).collect(),
+            Kernel::Affine(Affine { scale, shift }) => (prepared.scale, prepared.bias) = (scale.clone(), shift.clone()),
             _ => step.inputs.iter().for_each(|input| self.constants[input.slot] = values(input)),
         }
         prepared

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::{Graph, Node, NodeId, Tensor, ValueId};
+use crate::{Graph, Node, NodeId, Op, Tensor, ValueId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LayerKind {
@@ -80,7 +80,7 @@ impl Graph {
             true => layer.to_canonical(&Tensor::from_f32(stored.shape(), stored.f32s().into())).f32s().to_vec().into(),
             false => stored.f32s(),
         };
-        match self.nodes[layer.node].float("alpha", 1.0) {
+        match self.nodes[layer.node].attributes.alpha {
             1.0 => weights,
             alpha => weights.iter().map(|weight| weight * alpha).collect(),
         }
@@ -89,7 +89,7 @@ impl Graph {
     /// One number per output, with Gemm's `beta` applied; zeros where the layer has no bias.
     pub fn bias(&self, layer: &Layer) -> Vec<f32> {
         let Some((node, slot)) = layer.bias else { return vec![0.0; layer.outputs] };
-        let beta = self.nodes[node].float("beta", 1.0);
+        let beta = self.nodes[node].attributes.beta;
         let bias = self.constant_input(node, slot).expect("a bias is constant").f32s();
         bias.iter().cycle().take(layer.outputs).map(|value| value * beta).collect()
     }
@@ -97,10 +97,8 @@ impl Graph {
     /// The stored tensor that a constant comes from, through nodes that only rearrange or convert it.
     pub fn source_of(&self, mut value: ValueId) -> ValueId {
         while let Some(node) = self.values[value].producer.map(|id| &self.nodes[id]) {
-            match (node.op.as_str(), node.input(0)) {
-                ("Identity" | "Cast" | "Reshape" | "Transpose" | "Squeeze" | "Unsqueeze", Some(input)) => value = input,
-                _ => break,
-            }
+            let Some(input) = node.input(0).filter(|_| node.op.only_rearranges()) else { break };
+            value = input;
         }
         value
     }
@@ -109,7 +107,7 @@ impl Graph {
     /// quantisation would be lost with it.
     pub fn is_editable(&self, value: ValueId) -> bool {
         let source = self.values[self.source_of(value)].producer;
-        let quantised = source.is_some_and(|node| self.nodes[node].op == "DequantizeLinear");
+        let quantised = source.is_some_and(|node| self.nodes[node].op == Op::DequantizeLinear);
         self.values[value].constant.is_some() && !self.values[value].from_shapes && !quantised
     }
 }
@@ -121,11 +119,11 @@ pub fn find_all(graph: &Graph) -> Vec<Layer> {
 fn find(graph: &Graph, id: NodeId, node: &Node) -> Option<Layer> {
     let (input, weights) = (node.input(0)?, node.input(1).filter(|&weights| graph.is_editable(weights))?);
     let stored = graph.constant(weights).filter(|stored| stored.dtype().is_float() && !stored.is_empty())?;
-    let (kind, inputs_first) = match (node.op.as_str(), stored.shape().len()) {
-        ("Conv", _) => (LayerKind::Conv, false),
-        ("ConvTranspose", _) => (LayerKind::ConvTranspose, true),
-        ("Gemm", _) if node.float("alpha", 1.0) != 0.0 => (LayerKind::Dense, !node.flag("transB")),
-        ("MatMul", 2) => (LayerKind::Dense, true),
+    let (kind, inputs_first) = match (node.op, stored.shape().len()) {
+        (Op::Conv, _) => (LayerKind::Conv, false),
+        (Op::ConvTranspose, _) => (LayerKind::ConvTranspose, true),
+        (Op::Gemm, _) if node.attributes.alpha != 0.0 => (LayerKind::Dense, !node.attributes.transposed[1]),
+        (Op::MatMul, 2) => (LayerKind::Dense, true),
         _ => return None,
     };
     // Where inference failed or was not tried, the output's shape is only a guess.
@@ -134,7 +132,7 @@ fn find(graph: &Graph, id: NodeId, node: &Node) -> Option<Layer> {
         return None;
     }
     let (input_axis, output_axis) = match kind {
-        LayerKind::Dense if node.op == "Gemm" => (usize::from(!node.flag("transA")), 1),
+        LayerKind::Dense if node.op == Op::Gemm => (usize::from(!node.attributes.transposed[0]), 1),
         LayerKind::Dense => (output_shape.len() - 1, output_shape.len() - 1),
         _ => (1, 1),
     };
@@ -147,7 +145,7 @@ fn find(graph: &Graph, id: NodeId, node: &Node) -> Option<Layer> {
         output_axis,
         inputs: graph.shape(input)[input_axis],
         outputs: output_shape[output_axis],
-        groups: if kind == LayerKind::Dense { 1 } else { node.int("group", 1) as usize },
+        groups: if kind == LayerKind::Dense { 1 } else { node.attributes.groups as usize },
         taps: stored.shape()[2..].iter().product(),
         bias: None,
         macs: graph.node_macs(id),
@@ -170,7 +168,7 @@ fn adopt_following_add(graph: &Graph, layer: &mut Layer) {
     let &[(add, slot @ 0..=1)] = output.uses.as_slice() else { return };
     let node = &graph.nodes[add];
     let is_bias = |value: ValueId| graph.is_editable(value) && is_per_channel(graph, layer, value);
-    if node.op == "Add" && !output.escapes && node.input(1 - slot).is_some_and(is_bias) {
+    if node.op == Op::Add && !output.escapes && node.input(1 - slot).is_some_and(is_bias) {
         (layer.bias, layer.output) = (Some((add, 1 - slot)), node.output());
     }
 }

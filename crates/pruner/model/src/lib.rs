@@ -3,6 +3,7 @@
 //! A [`Model`] is the file, kept whole. A [`Graph`] is a view of one run of it, with static shapes and folded
 //! constants. An [`Editor`] turns one graph into the next, and shares every weight that it leaves alone.
 
+mod attributes;
 mod builder;
 mod dtype;
 mod edit;
@@ -17,6 +18,7 @@ mod ops;
 mod proto;
 mod tensor;
 
+pub use attributes::{Attributes, Mode};
 pub use builder::{Attribute, Builder};
 pub use dtype::DType;
 pub use edit::Editor;
@@ -25,5 +27,5 @@ pub use input_shapes::InputShapes;
 pub use layer::{Layer, LayerKind};
 pub use model::Model;
 pub use node::{Node, NodeId, ValueId};
-pub use ops::{Elements, Window, operator_names};
+pub use ops::{Elements, Op, Window};
 pub use tensor::Tensor;

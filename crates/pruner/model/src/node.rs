@@ -3,9 +3,9 @@ use std::sync::Arc;
 
 use espalier_support::{Error, Result};
 
-use crate::Tensor;
-use crate::ops::{Call, Elements, Fault, Operand, Operator};
+use crate::ops::{Call, Elements, Fault, Operand};
 use crate::proto::{AttributeProto, Entry, ModelProto, NodeProto};
+use crate::{Attributes, Op, Tensor};
 
 pub type NodeId = usize;
 pub type ValueId = usize;
@@ -15,8 +15,10 @@ pub type ValueId = usize;
 pub struct Node {
     /// Unique and never empty: a node without a name of its own goes by its first output's.
     pub name: String,
-    /// With its domain in front, where that is not the standard one.
-    pub op: String,
+    pub op: Op,
+    /// For messages: the operator as the file names it, behind its domain where that is not the standard one.
+    pub op_name: String,
+    pub attributes: Attributes,
     pub inputs: Vec<Option<ValueId>>,
     pub outputs: Vec<Option<ValueId>>,
     /// Values of the graph that the node's subgraphs read.
@@ -26,7 +28,6 @@ pub struct Node {
     pub opset: i64,
     /// Why the node cannot run.
     pub unsupported: Option<String>,
-    pub(crate) operator: Option<&'static Operator>,
     pub(crate) file: Arc<ModelProto>,
     pub(crate) id: NodeId,
 }
@@ -61,7 +62,7 @@ impl Node {
         self.attribute(name).map(|attribute| attribute.ints.as_slice())
     }
 
-    pub fn text<'a>(&'a self, name: &str, default: &'a str) -> &'a str {
+    pub(crate) fn text<'a>(&'a self, name: &str, default: &'a str) -> &'a str {
         self.attribute(name).map_or(default, |attribute| str::from_utf8(attribute.s()).unwrap_or("?"))
     }
 
@@ -70,8 +71,12 @@ impl Node {
         Entry::find(&self.proto().metadata_props, key)
     }
 
+    pub fn has_subgraphs(&self) -> bool {
+        self.proto().subgraphs().next().is_some()
+    }
+
     pub fn elements(&self) -> Elements {
-        self.operator.map_or(Elements::Mixed, |operator| operator.elements)
+        self.op.definition().map_or(Elements::Mixed, |operator| operator.elements)
     }
 
     /// Evaluates the operator plainly, on inputs of any shape, given in slot order.
@@ -106,7 +111,7 @@ impl Node {
 
 impl fmt::Display for Node {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{} \"{}\"", self.op, self.name)
+        write!(formatter, "{} \"{}\"", self.op_name, self.name)
     }
 }
 

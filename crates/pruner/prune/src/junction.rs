@@ -1,7 +1,7 @@
 //! Where a layer's error matters: after its normalisation and its residual sum, and before its activation.
 
 use espalier_evaluate::downstream;
-use espalier_model::{Graph, Layer, Node, NodeId, ValueId};
+use espalier_model::{Graph, Layer, Node, NodeId, Op, ValueId};
 
 /// A value that is `scale * layer's output + something that does not depend on the layer's weights`.
 pub struct Junction {
@@ -33,28 +33,28 @@ impl Junction {
             let other = node.input(usize::from(slot == 0));
             let other_is_constant = other.is_some_and(|other| graph.constant(other).is_some());
             let keeps_shape = graph.values[node.output()].shape == graph.values[junction.value].shape;
-            let passes = match (node.op.as_str(), slot) {
-                ("Identity" | "Dropout", 0) => true,
-                ("Cast", 0) => graph.values[node.output()].dtype.is_float(),
-                ("Transpose", 0) => junction.transpose(node),
-                ("BatchNormalization", 0) if junction.axis == 1 => {
+            let passes = match (node.op, slot) {
+                (Op::Identity | Op::Dropout, 0) => true,
+                (Op::Cast, 0) => graph.values[node.output()].dtype.is_float(),
+                (Op::Transpose, 0) => junction.transpose(node),
+                (Op::BatchNormalization, 0) if junction.axis == 1 => {
                     junction.normalization = junction.normalization.or((!summed).then_some(id));
                     junction.rescale(normalization_scale(graph, node))
                 }
-                ("Mul", _) | ("Div", 0) if keeps_shape => {
+                (Op::Mul, _) | (Op::Div, 0) if keeps_shape => {
                     let factors = other.and_then(|other| junction.per_channel(graph, other));
                     let inverted = |factors: Vec<f32>| factors.iter().map(|factor| factor.recip()).collect();
-                    junction.rescale(if node.op == "Div" { factors.map(inverted) } else { factors })
+                    junction.rescale(if node.op == Op::Div { factors.map(inverted) } else { factors })
                 }
-                ("Add", _) | ("Sub", 0) if keeps_shape => {
+                (Op::Add, _) | (Op::Sub, 0) if keeps_shape => {
                     summed |= !other_is_constant;
                     other.is_some_and(|other| graph.values[other].producer.is_none_or(|producer| !unsettled[producer]))
                 }
-                ("Relu", 0) => {
+                (Op::Relu, 0) => {
                     junction.bounds.0 = 0.0;
                     false
                 }
-                ("Clip", 0) => {
+                (Op::Clip, 0) => {
                     junction.bounds = graph.clip_bounds(id).unwrap_or(junction.bounds);
                     false
                 }
@@ -103,13 +103,14 @@ pub fn is_adjustable(graph: &Graph, layer: &Layer) -> bool {
     !shared && layer.input_axis > 0 && layer.output_axis > 0 && graph.constant(layer.input).is_none()
 }
 
-pub fn epsilon(normalization: &Node) -> f32 {
-    normalization.float("epsilon", 1e-5)
-}
-
 fn normalization_scale(graph: &Graph, node: &Node) -> Option<Vec<f32>> {
     let (gain, variance) = (graph.constant(node.input(1)?)?.f32s(), graph.constant(node.input(4)?)?.f32s());
-    Some(gain.iter().zip(variance.iter()).map(|(gain, variance)| gain / (variance + epsilon(node)).sqrt()).collect())
+    Some(
+        gain.iter()
+            .zip(variance.iter())
+            .map(|(gain, variance)| gain / (variance + node.attributes.epsilon).sqrt())
+            .collect(),
+    )
 }
 
 fn only_use(graph: &Graph, value: ValueId) -> Option<(NodeId, usize)> {

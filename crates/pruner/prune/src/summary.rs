@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use espalier_model::{Graph, Layer, LayerKind, Node, Tensor};
+use espalier_model::{Graph, Layer, LayerKind, Node, Op, Tensor};
 
 /// A selection of more than one token in so many is a crop, not a summary.
 const TOKENS_PER_SUMMARY: usize = 4;
@@ -12,7 +12,7 @@ pub fn summary_tokens(graph: &Graph, layer: &Layer, tokens: usize) -> Vec<usize>
     if layer.kind != LayerKind::Dense {
         return Vec::new();
     }
-    let later = graph.steps().filter(|&(id, node)| id > layer.node && ["Gather", "Slice"].contains(&node.op.as_str()));
+    let later = graph.steps().filter(|&(id, node)| id > layer.node && matches!(node.op, Op::Gather | Op::Slice));
     let picked: BTreeSet<_> = later.filter_map(|(_, node)| picked_by(graph, node, tokens)).flatten().collect();
     if picked.len() * TOKENS_PER_SUMMARY > tokens { Vec::new() } else { picked.into_iter().collect() }
 }

@@ -1,6 +1,6 @@
 //! What training minimises: cross-entropy for a classifier, and the distance from a teacher's outputs for any model.
 
-use espalier_model::{Graph, ValueId};
+use espalier_model::{Graph, Op, ValueId};
 use espalier_support::{Error, Result};
 
 use crate::Settings;
@@ -77,12 +77,10 @@ fn logits(graph: &Graph, output: ValueId, width: usize) -> ValueId {
     while let Some((node, Some(input))) =
         graph.values[value].producer.map(|node| (&graph.nodes[node], graph.nodes[node].input(0)))
     {
-        match node.op.as_str() {
-            "Identity" | "Cast" | "Reshape" | "Squeeze" | "Unsqueeze" | "Flatten" | "Transpose" | "Log" => {
-                value = input
-            }
-            "Softmax" | "LogSoftmax" => return input,
-            "Sigmoid" if width == 1 => return input,
+        match node.op {
+            op if op.only_rearranges() || op == Op::Log => value = input,
+            Op::Softmax | Op::LogSoftmax => return input,
+            Op::Sigmoid if width == 1 => return input,
             _ => break,
         }
     }

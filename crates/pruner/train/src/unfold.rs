@@ -6,9 +6,9 @@
 
 use std::ops::Range;
 
-use espalier_exec::plan::{Affine, Constant, Op, Plan, Slot, Step, View};
+use espalier_exec::plan::{Affine, Constant, Kernel, Plan, Slot, Step, View};
 use espalier_exec::{Batch, Watch, adapt};
-use espalier_model::{LayerKind, NodeId, Tensor};
+use espalier_model::{LayerKind, NodeId, Op, Tensor};
 use espalier_support::{Job, Result};
 use espalier_tensor::{Binary, Bounds};
 
@@ -26,18 +26,18 @@ const FILTER_LENGTH: f64 = 0.6;
 /// Splits each suitable convolution in two steps that together change nothing.
 pub(crate) fn unfold(plan: &mut Plan) {
     // Keras spells batch normalisation as Mul and Add, after a convolution whose output may have any size.
-    let is_normalizer = |step: &&Step| match step.op {
-        Op::Binary(Binary::Mul) => step.reads().any(|slot| plan.slots[slot].constant.is_some()),
-        _ => matches!(step.op, Op::BatchNorm { .. } | Op::Standardize { .. }),
+    let is_normalizer = |step: &&Step| match step.kernel {
+        Kernel::Binary(Binary::Mul) => step.reads().any(|slot| plan.slots[slot].constant.is_some()),
+        _ => matches!(step.kernel, Kernel::BatchNorm { .. } | Kernel::Standardize { .. }),
     };
     let normalized: Vec<_> =
         plan.steps.iter().filter(is_normalizer).flat_map(|step| &step.inputs).map(|input| input.slot).collect();
-    let last_layer = plan.steps.iter().rposition(|step| matches!(step.op, Op::Conv { .. }));
+    let last_layer = plan.steps.iter().rposition(|step| matches!(step.kernel, Kernel::Conv { .. }));
     for (index, mut step) in std::mem::take(&mut plan.steps).into_iter().enumerate() {
         let folded = Some(index) != last_layer && !normalized.contains(&step.output.slot);
-        let is_layer = plan.graph.nodes[step.node].op == "Conv" && plan.graph.layer_of(step.node).is_some();
+        let is_layer = plan.graph.nodes[step.node].op == Op::Conv && plan.graph.layer_of(step.node).is_some();
         // One pixel, as in squeeze-and-excite, has too few values for statistics.
-        if let (Op::Conv { shape, .. }, [_, _, shift]) = (&step.op, &step.inputs[..])
+        if let (Kernel::Conv { shape, .. }, [_, _, shift]) = (&step.kernel, &step.inputs[..])
             && folded
             && is_layer
             && shape.window.output_pixels() > 1
@@ -63,8 +63,8 @@ pub(crate) fn unfold(plan: &mut Plan) {
                 bounds: Bounds::NONE,
                 ..step.clone()
             });
-            (step.op, step.inputs) =
-                (Op::BatchNorm { epsilon: EPSILON }, vec![between, scale, shift.clone(), mean, variance]);
+            (step.kernel, step.inputs) =
+                (Kernel::BatchNorm { epsilon: EPSILON }, vec![between, scale, shift.clone(), mean, variance]);
         }
         plan.steps.push(step);
     }
@@ -109,7 +109,7 @@ pub(crate) fn even_out_normalized(parameters: &mut Parameters) {
     for layer in graph.layers().iter().filter(|layer| layer.kind == LayerKind::Conv) {
         let output = &graph.values[graph.nodes[layer.node].output()];
         let [(reader, 0)] = output.uses[..] else { continue };
-        if output.escapes || graph.nodes[reader].op != "BatchNormalization" {
+        if output.escapes || graph.nodes[reader].op != Op::BatchNormalization {
             continue;
         }
         let start = |origin| parameters.find(origin).map(|parameter| parameter.range.start);
@@ -118,7 +118,7 @@ pub(crate) fn even_out_normalized(parameters: &mut Parameters) {
         if bias.is_none() && graph.nodes[layer.node].input(2).is_some() {
             continue;
         }
-        let (epsilon, values) = (graph.nodes[reader].float("epsilon", EPSILON), &mut parameters.values);
+        let (epsilon, values) = (graph.nodes[reader].attributes.epsilon, &mut parameters.values);
         let filter_len = layer.inputs / layer.groups * layer.taps;
         for channel in 0..layer.outputs {
             // Weight decay leaves dead channels behind, which only epsilon keeps quiet.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::Path;
 
-use espalier_model::{Graph, LayerKind, NodeId, Tensor};
+use espalier_model::{Graph, LayerKind, NodeId, Op, Tensor};
 use espalier_support::{Result, write_atomically, write_atomically_with};
 use serde_json::{Map, Value, json};
 
@@ -14,11 +14,11 @@ use crate::{Channels, Kept, module_path};
 const VERSION: u32 = 1;
 
 /// PyTorch's names for the constant inputs of the operators that are modules with one number per channel.
-fn per_channel_parameters(op: &str) -> Option<&'static [&'static str]> {
+fn per_channel_parameters(op: Op) -> Option<&'static [&'static str]> {
     match op {
-        "BatchNormalization" => Some(&["weight", "bias", "running_mean", "running_var"]),
-        "InstanceNormalization" => Some(&["weight", "bias"]),
-        "PRelu" => Some(&["weight"]),
+        Op::BatchNormalization => Some(&["weight", "bias", "running_mean", "running_var"]),
+        Op::InstanceNormalization => Some(&["weight", "bias"]),
+        Op::PRelu => Some(&["weight"]),
         _ => None,
     }
 }
@@ -36,7 +36,7 @@ impl Channels {
             let key =
                 module.clone().filter(|module| keys.iter().all(|key| key.0 != *module)).unwrap_or(node.name.clone());
             (entry["node"], entry["operator"], entry["module"], entry["key"]) =
-                (json!(node.name), json!(node.op), json!(module), json!(key));
+                (json!(node.name), json!(node.op_name), json!(module), json!(key));
             layers.push(entry);
             keys.push((key, &node.name));
         }
@@ -54,7 +54,7 @@ impl Channels {
     fn describe(&self, kept: &Kept, id: NodeId) -> Option<Value> {
         let (graph, node) = (&*self.graph, &self.graph.nodes[id]);
         let Some(layer) = graph.layer_of(id) else {
-            per_channel_parameters(&node.op)?;
+            per_channel_parameters(node.op)?;
             let channels = *graph.shape(node.output()).get(1)?;
             return Some(json!({"outputs": channels, "keptOutputs": self.positions(kept, node.output(), 1)}));
         };
@@ -64,7 +64,7 @@ impl Channels {
             "outputs": layer.outputs,
             "keptInputs": self.positions(kept, layer.input, layer.input_axis),
             "keptOutputs": self.positions(kept, node.output(), layer.output_axis),
-            "followedByBatchNorm": readers.iter().any(|&(reader, _)| graph.nodes[reader].op == "BatchNormalization"),
+            "followedByBatchNorm": readers.iter().any(|&(reader, _)| graph.nodes[reader].op == Op::BatchNormalization),
         }))
     }
 
@@ -73,7 +73,7 @@ impl Channels {
         let graph = &*self.graph;
         let is_bias = |node: NodeId, slot: usize| graph.layers().iter().any(|layer| layer.bias == Some((node, slot)));
         let follows =
-            self.ties.follows.iter().filter(|follow| per_channel_parameters(&graph.nodes[follow.node].op).is_none());
+            self.ties.follows.iter().filter(|follow| per_channel_parameters(graph.nodes[follow.node].op).is_none());
         (follows.filter(|follow| !is_bias(follow.node, follow.slot)))
             .filter_map(|follow| {
                 let name = &graph.values[graph.nodes[follow.node].input(follow.slot)?].name;
@@ -97,7 +97,7 @@ fn state(graph: &Graph, keys: &[(String, &str)]) -> BTreeMap<String, Tensor> {
                 add("bias", Tensor::from_f32(&[layer.outputs], graph.bias(layer)).cast(stored.dtype()));
             }
         }
-        for (slot, name) in (1..).zip(per_channel_parameters(&graph.nodes[id].op).unwrap_or_default()) {
+        for (slot, name) in (1..).zip(per_channel_parameters(graph.nodes[id].op).unwrap_or_default()) {
             if let Some(tensor) = graph.constant_input(id, slot) {
                 add(name, tensor.reshaped(&[tensor.len()]));
             }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use espalier_model::flow::{Channel, FIXED, Flow, Holder, Lane, Size, Sparse};
-use espalier_model::{Certainty, Elements, Graph, Layer, Node, NodeId, ValueId};
+use espalier_model::{Certainty, Elements, Graph, Layer, Node, NodeId, Op, ValueId};
 
 use super::bounds::lower_bound;
 use super::{Balance, ChoiceKey, Follow, LayerLanes, Resize, Ties};
@@ -104,7 +104,7 @@ impl<'a> Follower<'a> {
         let node = self.node();
         let certainty =
             |values: &[Option<ValueId>]| values.iter().flatten().map(|&id| self.graph.values[id].certainty).max();
-        let needs_sizes = node.op == "Reshape" || node.elements() == Elements::Measured;
+        let needs_sizes = node.op == Op::Reshape || node.elements() == Elements::Measured;
         match certainty(&node.outputs) {
             _ if node.unsupported.is_some() => Some("is not an operator that Espalier can run"),
             Some(Certainty::Guessed) => Some("has a shape that is not known before the run"),

@@ -7,7 +7,7 @@ use espalier_support::{Code, Error, Result};
 use espalier_tensor as kernels;
 use espalier_tensor::{Addend, Chain, Conv, Finish, Matrix, Strided, StridedMut};
 
-use super::{Op, Plan, Step, View};
+use super::{Kernel, Plan, Step, View};
 use crate::batch::{from_words, to_words};
 
 /// What a step needs of its constants, in the form that its kernel takes.
@@ -71,12 +71,12 @@ impl Step {
         let Operands { plan, runs, .. } = *operands;
         let input = || operands.whole(self.inputs[0].slot);
         let finish = self.finish(prepared, operands);
-        match &self.op {
-            Op::Conv { shape, transposed, .. } => {
+        match &self.kernel {
+            Kernel::Conv { shape, transposed, .. } => {
                 let images = output.len() / if *transposed { shape.input_len() } else { shape.output_len() };
                 prepared.packed().run(images, input(), output, finish);
             }
-            Op::Chain(links) => {
+            Kernel::Chain(links) => {
                 let link = |index: usize| {
                     (prepared.links[index].packed(), links[index].finish(&prepared.links[index], operands))
                 };
@@ -88,20 +88,20 @@ impl Step {
                 };
                 chain.run(runs * links[middle].output.shape[0], input(), output);
             }
-            Op::Affine(_) | Op::BatchNorm { .. } | Op::Watch { .. } => {
+            Kernel::Affine(_) | Kernel::BatchNorm { .. } | Kernel::Watch { .. } => {
                 kernels::scale_channels(input(), &prepared.scale, output, finish);
             }
-            Op::Unary(function) => function.apply(input(), output),
-            Op::Softmax { width } => kernels::softmax(input(), output, *width),
-            Op::Standardize { width, epsilon } => kernels::standardize(input(), output, *width, *epsilon),
-            Op::Pool { pooling, window, channels } => kernels::pool(*pooling, window, *channels, input(), output),
-            Op::Binary(operation) => {
+            Kernel::Unary(function) => function.apply(input(), output),
+            Kernel::Softmax { width } => kernels::softmax(input(), output, *width),
+            Kernel::Standardize { width, epsilon } => kernels::standardize(input(), output, *width, *epsilon),
+            Kernel::Pool { pooling, window, channels } => kernels::pool(*pooling, window, *channels, input(), output),
+            Kernel::Binary(operation) => {
                 let (shape, strides) = plan.stacked(&self.output, runs);
                 let [a, b] = [0, 1].map(|input| operands.strided(&self.inputs[input]));
                 let [a, b] = [&a, &b].map(|(data, strides)| Strided { data, strides });
                 kernels::binary(*operation, &shape, a, b, StridedMut { data: output, strides: &strides });
             }
-            Op::Place { targets, fill } => {
+            Kernel::Place { targets, fill } => {
                 if let Some(value) = *fill {
                     output.fill(value);
                 }
@@ -111,7 +111,7 @@ impl Step {
                     kernels::copy(&shape, Strided { data, strides: &from }, target);
                 }
             }
-            Op::Sum { scale } => {
+            Kernel::Sum { scale } => {
                 let (data, from) = operands.strided(&self.inputs[0]);
                 let (shape, to) = plan.stacked(&self.summed_into(), runs);
                 let scale = Strided { data: &[*scale], strides: &vec![0; shape.len()] };
@@ -123,11 +123,11 @@ impl Step {
                     StridedMut { data: output, strides: &to },
                 );
             }
-            Op::MatMul => {
+            Kernel::MatMul => {
                 let [a, b] = [&self.inputs[0], &self.inputs[1]].map(|view| (view, (operands.slot)(view.slot)));
                 operands.multiply_stacks(a, b, output);
             }
-            Op::General { output: index } => return self.run_plainly(*index, operands, output),
+            Kernel::General { output: index } => return self.run_plainly(*index, operands, output),
         }
         Ok(())
     }

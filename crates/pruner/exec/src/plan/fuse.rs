@@ -2,7 +2,7 @@
 
 use espalier_tensor::{Binary, Bounds, Chain, ConvShape, Unary};
 
-use super::{Affine, Op, Plan, Purpose, Step, View};
+use super::{Affine, Kernel, Plan, Purpose, Step, View};
 
 pub(super) fn fuse(mut plan: Plan, purpose: Purpose) -> Plan {
     let mut readers = vec![0; plan.slots.len()];
@@ -40,7 +40,7 @@ pub(super) fn fuse(mut plan: Plan, purpose: Purpose) -> Plan {
 
 /// Joins the last steps, if they are a large depthwise convolution between pointwise ones.
 fn chain_last(steps: &mut Vec<Step>, readers: &[usize]) {
-    let is = |step: &Step, suits: fn(&ConvShape) -> bool| matches!(&step.op, Op::Conv { shape, transposed: false, .. } if suits(shape));
+    let is = |step: &Step, suits: fn(&ConvShape) -> bool| matches!(&step.kernel, Kernel::Conv { shape, transposed: false, .. } if suits(shape));
     let feeds = |earlier: &Step, later: &Step| {
         let alone = readers[earlier.output.slot] == 1 && earlier.addend.is_none();
         let on_images = earlier.inputs[1].rank() == 4 && later.inputs[1].rank() == 4;
@@ -56,7 +56,7 @@ fn chain_last(steps: &mut Vec<Step>, readers: &[usize]) {
     let expands = before.last().is_some_and(|first| is(first, Chain::suits_end) && feeds(first, middle));
     let (last, first) = (last.clone(), before.len() - usize::from(expands));
     let links = steps.split_off(first);
-    steps.push(Step { inputs: links[0].inputs[..1].to_vec(), op: Op::Chain(links), ..last });
+    steps.push(Step { inputs: links[0].inputs[..1].to_vec(), kernel: Kernel::Chain(links), ..last });
 }
 
 /// Whether `input` is a whole slot whose elements lie as those of the step's output do.
@@ -68,47 +68,50 @@ fn is_aligned(plan: &Plan, input: &View, step: &Step) -> bool {
 /// One step that does both, where `earlier` gives the input of this index to `later`.
 fn merge(plan: &Plan, earlier: &Step, later: &Step, input: usize, purpose: Purpose) -> Option<Step> {
     let other = later.inputs.get(input ^ 1).filter(|other| is_aligned(plan, other, later));
-    if let (Op::Unary(Unary::Sigmoid), Op::Binary(Binary::Mul)) = (&earlier.op, &later.op) {
-        return (other?.slot == earlier.inputs[0].slot).then(|| Step { op: Op::Unary(Unary::Silu), ..earlier.clone() });
+    if let (Kernel::Unary(Unary::Sigmoid), Kernel::Binary(Binary::Mul)) = (&earlier.kernel, &later.kernel) {
+        return (other?.slot == earlier.inputs[0].slot)
+            .then(|| Step { kernel: Kernel::Unary(Unary::Silu), ..earlier.clone() });
     }
-    let channels = match &earlier.op {
+    let channels = match &earlier.kernel {
         _ if earlier.bounds != Bounds::NONE => return None,
-        Op::Conv { shape, transposed, .. } => {
+        Kernel::Conv { shape, transposed, .. } => {
             if *transposed {
                 shape.inputs
             } else {
                 shape.outputs
             }
         }
-        Op::Affine(affine) => affine.scale.len(),
-        Op::BatchNorm { .. } => earlier.inputs[1].elements(),
-        Op::Watch { channels, .. } => *channels,
+        Kernel::Affine(affine) => affine.scale.len(),
+        Kernel::BatchNorm { .. } => earlier.inputs[1].elements(),
+        Kernel::Watch { channels, .. } => *channels,
         _ => return None,
     };
-    match (&later.op, other) {
-        (Op::Unary(Unary::Clamp(bounds)), _) => Some(Step { bounds: *bounds, ..earlier.clone() }),
+    match (&later.kernel, other) {
+        (Kernel::Unary(Unary::Clamp(bounds)), _) => Some(Step { bounds: *bounds, ..earlier.clone() }),
         _ if earlier.addend.is_some() => None,
-        (Op::Binary(Binary::Add), Some(other)) => Some(Step { addend: Some(other.slot), ..earlier.clone() }),
+        (Kernel::Binary(Binary::Add), Some(other)) => Some(Step { addend: Some(other.slot), ..earlier.clone() }),
         _ if purpose == Purpose::Training => None,
         _ => {
             let next = as_affine(plan, later, input, channels)?;
-            let op = match earlier.op.clone() {
-                Op::Conv { shape, transposed, then } => {
-                    Op::Conv { shape, transposed, then: Some(then.unwrap_or(Affine::identity(channels)).then(&next)) }
-                }
-                Op::Affine(affine) => Op::Affine(affine.then(&next)),
+            let kernel = match earlier.kernel.clone() {
+                Kernel::Conv { shape, transposed, then } => Kernel::Conv {
+                    shape,
+                    transposed,
+                    then: Some(then.unwrap_or(Affine::identity(channels)).then(&next)),
+                },
+                Kernel::Affine(affine) => Kernel::Affine(affine.then(&next)),
                 _ => return None,
             };
-            Some(Step { op, ..earlier.clone() })
+            Some(Step { kernel, ..earlier.clone() })
         }
     }
 }
 
 /// The step as a scale and a shift of its input's innermost axis, which has `channels` elements.
 fn as_affine(plan: &Plan, step: &Step, input: usize, channels: usize) -> Option<Affine> {
-    let operation = match &step.op {
-        Op::Affine(affine) => return (affine.scale.len() == channels).then(|| affine.clone()),
-        Op::Binary(operation) => *operation,
+    let operation = match &step.kernel {
+        Kernel::Affine(affine) => return (affine.scale.len() == channels).then(|| affine.clone()),
+        Kernel::Binary(operation) => *operation,
         _ => return None,
     };
     let operand = &step.inputs[1 - input];

@@ -59,7 +59,7 @@ pub struct Port {
 #[derive(Clone)]
 pub struct Step {
     pub node: NodeId,
-    pub op: Op,
+    pub kernel: Kernel,
     pub inputs: Vec<View>,
     pub output: View,
     /// A slot in the output's layout. Only convolutions and the per-channel operations have one, or bounds.
@@ -68,7 +68,7 @@ pub struct Step {
 }
 
 #[derive(Clone)]
-pub enum Op {
+pub enum Kernel {
     /// Takes a whole channels-last slot, constant weights in the kernel's order of axes, and perhaps a constant bias.
     Conv {
         shape: ConvShape,

@@ -8,7 +8,7 @@ use espalier_model::{Graph, InputShapes, Tensor};
 use espalier_support::Job;
 use models::{DIFFERENTIABLE, assert_close, model, numbers, samples};
 
-use crate::plan::{Op, Plan, Purpose};
+use crate::plan::{Kernel, Plan, Purpose};
 use crate::weights::Weights;
 use crate::{Batch, MomentSums, Moments, Program, Runner, Watch, adapt};
 
@@ -80,7 +80,7 @@ fn results_depend_neither_on_threads_nor_on_the_batch() {
 fn common_operators_are_fast_and_fused() {
     let steps = |text| Plan::new(&model(text), &[], &[], Purpose::Inference).unwrap().steps;
     for text in DIFFERENTIABLE {
-        assert!(!steps(text).iter().any(|step| matches!(step.op, Op::General { .. })), "{text}");
+        assert!(!steps(text).iter().any(|step| matches!(step.kernel, Kernel::General { .. })), "{text}");
     }
     // A change of layout, four convolutions, the mean and the classifier.
     assert_eq!(steps(DIFFERENTIABLE[0]).len(), 7);

@@ -53,7 +53,7 @@ fn list<T: std::str::FromStr>(text: &str, separator: char) -> Option<Vec<T>> {
     text.split(separator).map(|item| item.parse().ok()).collect()
 }
 
-/// Reads `x SHAPE; Op inputs attribute=value >outputs; ...`. The input `.` is the last output and `_` is none; `w2x3`
+/// Reads `x SHAPE; Kernel inputs attribute=value >outputs; ...`. The input `.` is the last output and `_` is none; `w2x3`
 /// is random weights and `p2x3` positive ones; `f1,2` and `i1,2` are lists of floats and integers, and `j1` an index.
 pub fn model(text: &str) -> Arc<Graph> {
     let mut builder = Builder::new("test", 20);

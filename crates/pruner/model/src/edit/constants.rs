@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::Editor;
-use crate::{Attribute, NodeId, Tensor, ValueId, ops};
+use crate::{Attribute, NodeId, Op, Tensor, ValueId, ops};
 
 impl Editor<'_> {
     /// Works from the last value to the first, so that all of a value's readers have spoken when its turn comes.
@@ -56,25 +56,25 @@ impl Editor<'_> {
         let node = &graph.nodes[id];
         let (before, source) = (graph.shape(value), node.input(0).map_or(&[][..], |input| graph.shape(input)));
         let same_rank = before.len() == tensor.shape().len();
-        match node.op.as_str() {
-            "Constant" => self.file.node[id].attribute = vec![Attribute::Tensor(tensor.clone()).to_proto("value")],
-            "Identity" => self.set_input(id, 0, tensor.clone()),
+        match node.op {
+            Op::Constant => self.file.node[id].attribute = vec![Attribute::Tensor(tensor.clone()).to_proto("value")],
+            Op::Identity => self.set_input(id, 0, tensor.clone()),
             // Integers cast to floats could not hold new values.
-            "Cast"
+            Op::Cast
                 if graph.constant_input(id, 0).is_some_and(|x| x.dtype().is_float() == tensor.dtype().is_float()) =>
             {
                 self.set_input(id, 0, tensor.clone());
             }
-            "Transpose" if same_rank => {
+            Op::Transpose if same_rank => {
                 let Ok(forward) = ops::permutation(node, before.len()) else { return false };
                 let mut backward: Vec<_> = (0..forward.len()).collect();
                 backward.sort_by_key(|&axis| forward[axis]);
                 self.set_input(id, 0, tensor.transposed(&backward));
             }
-            "Squeeze" | "Unsqueeze" | "Reshape" if before == tensor.shape() => {
+            Op::Squeeze | Op::Unsqueeze | Op::Reshape if before == tensor.shape() => {
                 self.set_input(id, 0, tensor.reshaped(source))
             }
-            "Unsqueeze" if same_rank => {
+            Op::Unsqueeze if same_rank => {
                 let Some(added) = graph.call(node).and_then(|call| ops::unsqueezed_axes(&call).ok()) else {
                     return false;
                 };
@@ -85,7 +85,7 @@ impl Editor<'_> {
                 }
                 self.set_input(id, 0, tensor.reshaped(&shape));
             }
-            "Reshape" if node.input(1).is_some() => {
+            Op::Reshape if node.input(1).is_some() => {
                 self.set_input(id, 0, tensor.reshaped(&shrunk(source, tensor)));
                 self.set_input(id, 1, Tensor::list(tensor.shape().iter().map(|&size| size as i64).collect()));
             }

@@ -9,7 +9,7 @@ use espalier_support::{Error, Result};
 
 use crate::builder::node_proto;
 use crate::proto::{GraphProto, ModelProto, NodeProto};
-use crate::{Attribute, Graph, Layer, LayerKind, NodeId, Tensor};
+use crate::{Attribute, Graph, Layer, LayerKind, NodeId, Op, Tensor};
 
 /// Makes a changed copy of a graph. Names of nodes and values survive; their ids may shift.
 pub struct Editor<'a> {
@@ -40,7 +40,7 @@ impl<'a> Editor<'a> {
 
     /// Takes weights as [`Graph::weights`] gives them.
     pub fn set_weights(&mut self, layer: &Layer, weights: &[f32]) {
-        let alpha = self.graph.nodes[layer.node].float("alpha", 1.0);
+        let alpha = self.graph.nodes[layer.node].attributes.alpha;
         let canonical = Tensor::from_f32(&[weights.len()], weights.iter().map(|weight| weight / alpha).collect());
         self.set_input(layer.node, 1, layer.to_stored(canonical).reshaped(self.graph.stored_weights(layer).shape()));
     }
@@ -50,13 +50,13 @@ impl<'a> Editor<'a> {
         let dtype = self.graph.stored_weights(layer).dtype();
         let mut tensor = Tensor::from_f32(&[layer.outputs], bias.to_vec()).cast(dtype);
         let (node, slot) = layer.bias.unwrap_or((layer.node, 2));
-        if self.graph.nodes[node].op == "MatMul" {
+        if self.graph.nodes[node].op == Op::MatMul {
             return self.append_add(node, &tensor);
         }
         if let Some(before) = self.graph.constant_input(node, slot).filter(|before| before.len() == tensor.len()) {
             tensor = tensor.reshaped(before.shape());
         }
-        if self.graph.nodes[node].float("beta", 1.0) != 1.0 {
+        if self.graph.nodes[node].attributes.beta != 1.0 {
             self.set_attribute(node, "beta", Attribute::Float(1.0));
         }
         self.set_input(node, slot, tensor);
@@ -98,7 +98,8 @@ impl<'a> Editor<'a> {
     }
 
     /// Passes a node's input through `op` with a constant second operand. Calls for one slot chain in order.
-    pub fn adjust_input(&mut self, node: NodeId, slot: usize, op: &str, operand: &Tensor) {
+    pub fn adjust_input(&mut self, node: NodeId, slot: usize, op: Op, operand: &Tensor) {
+        let op = &format!("{op:?}");
         let before = self.file.node[node].input[slot].clone();
         let operand = self.add_initializer(&format!("{before}_{}_by", op.to_lowercase()), operand);
         let after = self.unique_name(&format!("{before}_{}", op.to_lowercase()));

@@ -8,7 +8,7 @@ use super::{Certainty, Graph, Value};
 use crate::file::checked_len;
 use crate::ops::{self, Elements, Fault, Type};
 use crate::proto::{NodeProto, TensorProto, ValueInfoProto};
-use crate::{DType, InputShapes, Model, Node, Tensor, ValueId, layer};
+use crate::{Attributes, DType, InputShapes, Model, Node, Op, Tensor, ValueId, layer};
 
 const OLDEST_OPSET: i64 = 7;
 /// Folding may make this many elements more than it was given. Past that, nodes are left for the run.
@@ -107,7 +107,7 @@ impl GraphBuilder<'_> {
             Err(fault @ Fault::Invalid(_)) if certainty == Certainty::Exact => return Err(node.error(fault)),
             Err(fault) => {
                 if let Fault::Unsupported(what) = fault {
-                    node.unsupported = Some(format!("{} with {what}", node.op));
+                    node.unsupported = Some(format!("{} with {what}", node.op_name));
                 }
                 self.assume_outputs(&node);
             }
@@ -123,11 +123,13 @@ impl GraphBuilder<'_> {
             return;
         }
         let (guess, weights) = (self.graph.shape(input), self.graph.shape(weights));
-        let (rank, axis, channels) = match (node.op.as_str(), weights) {
-            ("Conv", [_, width, ..]) => (weights.len(), 1, width * node.int("group", 1).clamp(1, 1 << 20) as usize),
-            ("ConvTranspose", [channels, _, ..]) => (weights.len(), 1, *channels),
-            ("Gemm", [_, _]) => (2, usize::from(!node.flag("transA")), weights[usize::from(node.flag("transB"))]),
-            ("MatMul", [channels, _]) => (guess.len().max(2), guess.len().max(2) - 1, *channels),
+        let (rank, axis, channels) = match (node.op, weights) {
+            (Op::Conv, [_, width, ..]) => (weights.len(), 1, width * node.attributes.groups.clamp(1, 1 << 20) as usize),
+            (Op::ConvTranspose, [channels, _, ..]) => (weights.len(), 1, *channels),
+            (Op::Gemm, [_, _]) => {
+                (2, usize::from(!node.attributes.transposed[0]), weights[usize::from(node.attributes.transposed[1])])
+            }
+            (Op::MatMul, [channels, _]) => (guess.len().max(2), guess.len().max(2) - 1, *channels),
             _ => return,
         };
         let mut shape = if guess.len() == rank { guess.to_vec() } else { vec![1; rank] };
@@ -140,26 +142,26 @@ impl GraphBuilder<'_> {
     /// Names the node and links it to its values. Its outputs have no types yet.
     fn connect(&mut self, proto: &NodeProto) -> Result<Node> {
         let (id, opset) = (self.graph.nodes.len(), self.graph.model.opset());
-        let op = match proto.domain() {
+        let op_name = match proto.domain() {
             "" | "ai.onnx" => proto.op_type().to_owned(),
             domain => format!("{domain}.{}", proto.op_type()),
         };
         let Some(first_output) = proto.output.iter().find(|name| !name.is_empty()) else {
-            return Err(Error::invalid_input(format!("node {id} ({op}) has no output")));
+            return Err(Error::invalid_input(format!("node {id} ({op_name}) has no output")));
         };
         let mut name = if proto.name().is_empty() { first_output.clone() } else { proto.name().to_owned() };
         if self.graph.node_ids.contains_key(&name) {
             name = format!("{name}#{first_output}");
         }
         self.graph.node_ids.insert(name.clone(), id);
-        let operator = ops::find(&op);
-        let broadcasts_by_axis = op == "PRelu" || proto.attribute.iter().any(|known| known.name() == "broadcast");
-        let unsupported = match operator {
-            None => Some(op.clone()),
-            Some(_) if opset < OLDEST_OPSET && broadcasts_by_axis => {
-                Some(format!("{op} with the broadcasting of opset {opset}"))
+        let op = Op::named(&op_name);
+        let broadcasts_by_axis = op == Op::PRelu || proto.attribute.iter().any(|known| known.name() == "broadcast");
+        let unsupported = match op {
+            Op::Unknown => Some(op_name.clone()),
+            _ if opset < OLDEST_OPSET && broadcasts_by_axis => {
+                Some(format!("{op_name} with the broadcasting of opset {opset}"))
             }
-            Some(_) => None,
+            _ => None,
         };
         let mut inputs = Vec::new();
         let passed = ops::passed_value(proto).filter(|name| self.graph.value_named(name).is_some());
@@ -169,7 +171,9 @@ impl GraphBuilder<'_> {
                 Some(value) => self.graph.values[value].uses.push((id, slot)),
                 None if input.is_empty() => {}
                 None => {
-                    return Err(Error::invalid_input(format!("{op} \"{name}\": no earlier node makes \"{input}\"")));
+                    return Err(Error::invalid_input(format!(
+                        "{op_name} \"{name}\": no earlier node makes \"{input}\""
+                    )));
                 }
             }
             inputs.push(value);
@@ -179,14 +183,28 @@ impl GraphBuilder<'_> {
         let mut outputs = Vec::new();
         for (index, output) in proto.output.iter().enumerate() {
             // Exporters leave a MaxPool its indices, which are not computed, though nothing reads them.
-            let is_idle = op == "MaxPool" && index == 1 && !self.graph.model.graph().reads(output);
+            let is_idle = op == Op::MaxPool && index == 1 && !self.graph.model.graph().reads(output);
             let value =
                 (!output.is_empty() && !is_idle).then(|| self.add_value(output, DType::F32, None)).transpose()?;
             value.inspect(|&value| self.graph.values[value].producer = Some(id));
             outputs.push(value);
         }
         let file = self.graph.model.proto.clone();
-        Ok(Node { name, op, inputs, outputs, captures, folded: false, opset, unsupported, operator, file, id })
+        let attributes = Attributes::decode(op, proto, opset);
+        Ok(Node {
+            name,
+            op,
+            op_name,
+            attributes,
+            inputs,
+            outputs,
+            captures,
+            folded: false,
+            opset,
+            unsupported,
+            file,
+            id,
+        })
     }
 
     /// Gives the outputs their types, and their values where those are constant.
@@ -205,7 +223,7 @@ impl GraphBuilder<'_> {
             node.folded = true;
         }
         let settles_channels = certainty == Certainty::Guessed
-            && matches!(node.op.as_str(), "Conv" | "ConvTranspose" | "Gemm")
+            && matches!(node.op, Op::Conv | Op::ConvTranspose | Op::Gemm)
             && node.input(1).is_some_and(|weights| self.graph.is_exact(weights));
         for (output, Type { dtype, shape }) in node.outputs.iter().zip(types) {
             let constant = constants.next();

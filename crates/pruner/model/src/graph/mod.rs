@@ -7,7 +7,7 @@ use espalier_support::{Error, Result};
 
 use crate::flow::Flow;
 use crate::ops::{self, Call, Operand, Window};
-use crate::{DType, Editor, InputShapes, Layer, Model, Node, NodeId, Tensor, ValueId};
+use crate::{DType, Editor, InputShapes, Layer, Model, Node, NodeId, Op, Tensor, ValueId};
 
 /// One run of a model: every shape is static, and whatever does not depend on the inputs' data is folded.
 ///
@@ -166,7 +166,7 @@ impl Graph {
     /// A node's multiply-accumulates for one sample.
     pub fn node_macs(&self, node: NodeId) -> u64 {
         let node = &self.nodes[node];
-        let Some(count) = node.operator.and_then(|operator| operator.macs) else { return 0 };
+        let Some(count) = node.op.definition().and_then(|operator| operator.macs) else { return 0 };
         let known = |value: Option<ValueId>| self.values[value?].shape.as_deref();
         match (known(node.input(0)), known(node.input(1)), known(Some(node.output()))) {
             (Some(first), Some(second), Some(output)) if node.unsupported.is_none() => {
@@ -178,7 +178,7 @@ impl Graph {
 
     /// The numbers that the file stores as weights.
     pub fn params(&self) -> u64 {
-        let is_stored = |value: &&Value| value.producer.is_none_or(|node| self.nodes[node].op == "Constant");
+        let is_stored = |value: &&Value| value.producer.is_none_or(|node| self.nodes[node].op == Op::Constant);
         let stored = self.values.iter().filter(is_stored).filter(|value| !value.uses.is_empty());
         // Wider integers are shapes and indices, and a lone number in a Constant is a setting.
         let weights = stored.filter(|value| value.dtype.is_float() || matches!(value.dtype, DType::I8 | DType::U8));
@@ -203,7 +203,7 @@ impl Graph {
     /// Lets a node's operator tell `flow` what it does with channels. An operator that cannot run tells nothing.
     pub fn explain_channels(&self, node: NodeId, flow: &mut dyn Flow) {
         let node = &self.nodes[node];
-        if let (Some(operator), Some(call), None) = (node.operator, self.call(node), &node.unsupported) {
+        if let (Some(operator), Some(call), None) = (node.op.definition(), self.call(node), &node.unsupported) {
             // A rule that gives up leaves the channels unexplained, and so frozen.
             if call.infer().and_then(|outputs| (operator.channels)(&call, &outputs, flow)).is_err() {
                 flow.give_up("depends on data that is not known before the run");

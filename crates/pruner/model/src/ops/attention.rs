@@ -7,7 +7,7 @@ use crate::flow::{FIXED, Flow, Sparse};
 use crate::tensor::broadcast_strides;
 use crate::{DType, Node, Tensor};
 
-pub const OPERATORS: &[Operator] = &[Operator::new("Attention", infer, evaluate).channels(channels).macs(macs)];
+pub const Attention: Operator = Operator::new(infer, evaluate).channels(channels).macs(macs);
 
 const MASK: usize = 3;
 

@@ -6,54 +6,58 @@ use super::call::broadcast_shapes;
 use super::{Call, Elements, Evaluate, Operator, Outcome, Type, ensure, floats, integers};
 use crate::flow::{Flow, Sparse};
 use crate::tensor::{Offsets, broadcast_strides};
-use crate::{DType, Tensor};
+use crate::{DType, Op, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    arithmetic("Add", |call, out| fold(call, out, |a, b| a + b, i64::wrapping_add)).channels(join_addends),
-    arithmetic("Sub", |call, out| fold(call, out, |a, b| a - b, i64::wrapping_sub)).channels(join_addends),
-    arithmetic("Sum", |call, out| fold(call, out, |a, b| a + b, i64::wrapping_add)).channels(join_addends),
-    arithmetic("Mul", |call, out| fold(call, out, |a, b| a * b, i64::wrapping_mul)),
-    arithmetic("Div", |call, out| fold(call, out, |a, b| a / b, |a, b| a.checked_div(b).unwrap_or(0)))
-        .channels(join_quotient),
-    arithmetic("Max", |call, out| fold(call, out, |a, b| if a > b || a.is_nan() { a } else { b }, i64::max)),
-    arithmetic("Min", |call, out| fold(call, out, |a, b| if a < b || a.is_nan() { a } else { b }, i64::min)),
-    arithmetic("Mod", modulo).channels(join_quotient),
-    arithmetic("Pow", power).channels(join_power),
-    arithmetic("PRelu", |call, out| {
-        fold(
-            call,
-            out,
-            |x, slope| if x < 0.0 { x * slope } else { x },
-            |x, slope| if x < 0 { x.wrapping_mul(slope) } else { x },
-        )
-    }),
-    arithmetic("Mean", |call, out| {
-        let sum = fold(call, out, |a, b| a + b, i64::wrapping_add)?;
-        floats(out, sum[0].f32s().iter().map(|sum| sum / call.inputs.len() as f32).collect())
-    }),
-    arithmetic("And", |call, out| fold(call, out, f32::min, |a, b| a & b)),
-    arithmetic("Or", |call, out| fold(call, out, f32::max, |a, b| a | b)),
-    arithmetic("Xor", |call, out| fold(call, out, |a, b| (a - b).abs(), |a, b| a ^ b)),
-    comparison("Equal", |call, out| compare(call, out, Ordering::is_eq)),
-    comparison("Less", |call, out| compare(call, out, Ordering::is_lt)),
-    comparison("LessOrEqual", |call, out| compare(call, out, Ordering::is_le)),
-    comparison("Greater", |call, out| compare(call, out, Ordering::is_gt)),
-    comparison("GreaterOrEqual", |call, out| compare(call, out, Ordering::is_ge)),
-    Operator::new("Where", |call| infer(call, call.dtype(1)?), select).channels(join).elements(Elements::Pointwise),
-];
+pub const Add: Operator =
+    arithmetic(|call, out| fold(call, out, |a, b| a + b, i64::wrapping_add)).channels(join_addends);
+pub const Sub: Operator =
+    arithmetic(|call, out| fold(call, out, |a, b| a - b, i64::wrapping_sub)).channels(join_addends);
+pub const Sum: Operator =
+    arithmetic(|call, out| fold(call, out, |a, b| a + b, i64::wrapping_add)).channels(join_addends);
+pub const Mul: Operator = arithmetic(|call, out| fold(call, out, |a, b| a * b, i64::wrapping_mul));
+pub const Div: Operator =
+    arithmetic(|call, out| fold(call, out, |a, b| a / b, |a, b| a.checked_div(b).unwrap_or(0))).channels(join_quotient);
+pub const Max: Operator =
+    arithmetic(|call, out| fold(call, out, |a, b| if a > b || a.is_nan() { a } else { b }, i64::max));
+pub const Min: Operator =
+    arithmetic(|call, out| fold(call, out, |a, b| if a < b || a.is_nan() { a } else { b }, i64::min));
+pub const Mod: Operator = arithmetic(modulo).channels(join_quotient);
+pub const Pow: Operator = arithmetic(power).channels(join_power);
+pub const PRelu: Operator = arithmetic(|call, out| {
+    fold(
+        call,
+        out,
+        |x, slope| if x < 0.0 { x * slope } else { x },
+        |x, slope| if x < 0 { x.wrapping_mul(slope) } else { x },
+    )
+});
+pub const Mean: Operator = arithmetic(|call, out| {
+    let sum = fold(call, out, |a, b| a + b, i64::wrapping_add)?;
+    floats(out, sum[0].f32s().iter().map(|sum| sum / call.inputs.len() as f32).collect())
+});
+pub const And: Operator = arithmetic(|call, out| fold(call, out, f32::min, |a, b| a & b));
+pub const Or: Operator = arithmetic(|call, out| fold(call, out, f32::max, |a, b| a | b));
+pub const Xor: Operator = arithmetic(|call, out| fold(call, out, |a, b| (a - b).abs(), |a, b| a ^ b));
+pub const Equal: Operator = comparison(|call, out| compare(call, out, Ordering::is_eq));
+pub const Less: Operator = comparison(|call, out| compare(call, out, Ordering::is_lt));
+pub const LessOrEqual: Operator = comparison(|call, out| compare(call, out, Ordering::is_le));
+pub const Greater: Operator = comparison(|call, out| compare(call, out, Ordering::is_gt));
+pub const GreaterOrEqual: Operator = comparison(|call, out| compare(call, out, Ordering::is_ge));
+pub const Where: Operator =
+    Operator::new(|call| infer(call, call.dtype(1)?), select).channels(join).elements(Elements::Pointwise);
 
-const fn arithmetic(name: &'static str, evaluate: Evaluate) -> Operator {
-    Operator::new(name, |call| infer(call, call.dtype(0)?), evaluate).channels(join).elements(Elements::Pointwise)
+const fn arithmetic(evaluate: Evaluate) -> Operator {
+    Operator::new(|call| infer(call, call.dtype(0)?), evaluate).channels(join).elements(Elements::Pointwise)
 }
 
-const fn comparison(name: &'static str, evaluate: Evaluate) -> Operator {
-    Operator::new(name, |call| infer(call, DType::Bool), evaluate).channels(join).elements(Elements::Pointwise)
+const fn comparison(evaluate: Evaluate) -> Operator {
+    Operator::new(|call| infer(call, DType::Bool), evaluate).channels(join).elements(Elements::Pointwise)
 }
 
 fn infer(call: &Call, dtype: DType) -> Outcome<Vec<Type>> {
-    let expected = match call.node.op.as_str() {
-        "Sum" | "Mean" | "Max" | "Min" => call.inputs.len().max(1),
-        "Where" => 3,
+    let expected = match call.node.op {
+        Op::Sum | Op::Mean | Op::Max | Op::Min => call.inputs.len().max(1),
+        Op::Where => 3,
         _ => 2,
     };
     ensure!(call.inputs.len() == expected, "it has {} inputs, not {expected}", call.inputs.len());

@@ -52,7 +52,7 @@ pub struct Call<'a> {
 
 impl<'a> Call<'a> {
     pub fn infer(&self) -> Outcome<Vec<Type>> {
-        let operator = self.node.operator.ok_or_else(|| Fault::Unsupported("the operator".into()))?;
+        let operator = self.node.op.definition().ok_or_else(|| Fault::Unsupported("the operator".into()))?;
         computable(self.inputs.iter().flatten().map(|input| input.dtype))?;
         let types = (operator.infer)(self)?;
         computable(types.iter().map(|output| output.dtype))?;
@@ -66,7 +66,7 @@ impl<'a> Call<'a> {
     }
 
     pub fn evaluate(&self, types: &[Type]) -> Outcome<Vec<Tensor>> {
-        let operator = self.node.operator.ok_or_else(|| Fault::Unsupported("the operator".into()))?;
+        let operator = self.node.op.definition().ok_or_else(|| Fault::Unsupported("the operator".into()))?;
         if let Some(huge) = types.iter().find(|output| output.len() > MOST_COMPUTED) {
             return Err(Fault::Unsupported(format!("an output as large as {:?}", huge.shape)));
         }
@@ -134,8 +134,12 @@ impl<'a> Call<'a> {
     }
 
     /// The `axis` attribute, as an axis of the first input.
-    pub fn axis(&self, default: i64) -> Outcome<usize> {
-        resolve_axis(self.node.int("axis", default), self.shape(0)?.len())
+    pub fn axis(&self) -> Outcome<usize> {
+        resolve_axis(self.node.attributes.axis, self.shape(0)?.len())
+    }
+
+    pub fn unsupported_mode(&self) -> Fault {
+        Fault::Unsupported(format!("the mode {}", self.node.text("mode", "")))
     }
 
     /// One output with the first input's element type.

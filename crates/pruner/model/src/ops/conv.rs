@@ -1,13 +1,13 @@
 //! Convolutions of any rank.
 
 use super::{Call, Operator, Outcome, Type, Window, ensure, floats};
-use crate::Tensor;
 use crate::flow::Flow;
+use crate::{Op, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    Operator::new("Conv", infer, evaluate).channels(layer).macs(|_, _, weights, output| macs(output, weights)),
-    Operator::new("ConvTranspose", infer, evaluate).channels(layer).macs(|_, input, weights, _| macs(input, weights)),
-];
+pub const Conv: Operator =
+    Operator::new(infer, evaluate).channels(layer).macs(|_, _, weights, output| macs(output, weights));
+pub const ConvTranspose: Operator =
+    Operator::new(infer, evaluate).channels(layer).macs(|_, input, weights, _| macs(input, weights));
 
 /// Each element on the side that the window steps over meets one filter.
 fn macs(stepped: &[usize], weights: &[usize]) -> u64 {
@@ -21,21 +21,21 @@ fn layer(_: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
 
 fn infer(call: &Call) -> Outcome<Vec<Type>> {
     let window = Window::of(call)?;
-    let (input, weights, groups) = (call.shape(0)?, call.shape(1)?, call.node.int("group", 1));
+    let (input, weights, groups) = (call.shape(0)?, call.shape(1)?, call.node.attributes.groups);
     let divides = (1..1 << 28).contains(&groups) && weights[0].is_multiple_of(groups as usize) && !weights.contains(&0);
     ensure!(divides, "its weights {weights:?} do not form {groups} groups");
     let across = weights[1] * groups as usize;
-    let (inputs, outputs) = if call.node.op == "Conv" { (across, weights[0]) } else { (weights[0], across) };
+    let (inputs, outputs) = if call.node.op == Op::Conv { (across, weights[0]) } else { (weights[0], across) };
     ensure!(input[1] == inputs, "its weights {weights:?} take {inputs} channels, but its input is {input:?}");
     ensure!(!call.has(2) || call.shape(2)? == [outputs], "its bias {:?} is not for {outputs} channels", call.shape(2)?);
     call.output([&[input[0], outputs], window.output.as_slice()].concat())
 }
 
 fn evaluate(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
-    let (window, transposed) = (Window::of(call)?, call.node.op != "Conv");
+    let (window, transposed) = (Window::of(call)?, call.node.op != Op::Conv);
     let (input_shape, output_shape) = (call.shape(0)?, &outputs[0].shape);
     let (input, weights) = (call.floats(0)?, call.floats(1)?);
-    let groups = call.node.int("group", 1) as usize;
+    let groups = call.node.attributes.groups as usize;
     let (group_inputs, group_outputs) = (input_shape[1] / groups, output_shape[1] / groups);
     let taps = match transposed {
         true => window.stretches(&window.output, &input_shape[2..]),

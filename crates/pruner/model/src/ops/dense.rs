@@ -7,17 +7,15 @@ use crate::Tensor;
 use crate::flow::{Flow, Sparse};
 use crate::tensor::{Offsets, broadcast_strides};
 
-pub const OPERATORS: &[Operator] = &[
-    Operator::new("Gemm", infer_gemm, gemm)
-        .channels(|_, _, flow| {
-            flow.layer();
-            Ok(())
-        })
-        .macs(|node, first, _, output| macs(output, first.get(usize::from(!node.flag("transA"))))),
-    Operator::new("MatMul", infer_matmul, matmul)
-        .channels(matmul_channels)
-        .macs(|_, first, _, output| macs(output, first.last())),
-];
+pub const Gemm: Operator = Operator::new(infer_gemm, gemm)
+    .channels(|_, _, flow| {
+        flow.layer();
+        Ok(())
+    })
+    .macs(|node, first, _, output| macs(output, first.get(usize::from(!node.attributes.transposed[0]))));
+pub const MatMul: Operator = Operator::new(infer_matmul, matmul)
+    .channels(matmul_channels)
+    .macs(|_, first, _, output| macs(output, first.last()));
 
 fn macs(output: &[usize], depth: Option<&usize>) -> u64 {
     output.iter().chain(depth).fold(1, |product, &size| product.saturating_mul(size as u64))
@@ -38,12 +36,12 @@ fn require_floats(call: &Call) -> Outcome<()> {
 
 fn infer_gemm(call: &Call) -> Outcome<Vec<Type>> {
     require_floats(call)?;
-    let matrix = |slot: usize, flag: &str| match *call.shape(slot)? {
-        [rows, columns] if call.node.flag(flag) => Ok([columns, rows]),
+    let matrix = |slot: usize| match *call.shape(slot)? {
+        [rows, columns] if call.node.attributes.transposed[slot] => Ok([columns, rows]),
         [rows, columns] => Ok([rows, columns]),
         ref shape => Err(Fault::Invalid(format!("input {slot} is {shape:?}, not a matrix"))),
     };
-    let (first, second) = (matrix(0, "transA")?, matrix(1, "transB")?);
+    let (first, second) = (matrix(0)?, matrix(1)?);
     ensure!(first[1] == second[0], "cannot multiply {first:?} by {second:?}");
     let shape = vec![first[0], second[1]];
     ensure!(!call.has(2) || broadcast_shapes(&shape, call.shape(2)?)? == shape, "its bias is larger than {shape:?}");
@@ -51,14 +49,14 @@ fn infer_gemm(call: &Call) -> Outcome<Vec<Type>> {
 }
 
 fn gemm(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
-    let matrix = |slot: usize, flag: &str| {
+    let matrix = |slot: usize| {
         let tensor = call.tensor(slot)?;
-        Ok(if call.node.flag(flag) { tensor.transposed(&[1, 0]) } else { tensor.clone() })
+        Ok(if call.node.attributes.transposed[slot] { tensor.transposed(&[1, 0]) } else { tensor.clone() })
     };
-    let (first, second, shape) = (matrix(0, "transA")?, matrix(1, "transB")?, &outputs[0].shape);
+    let (first, second, shape) = (matrix(0)?, matrix(1)?, &outputs[0].shape);
     let mut product = vec![0.0; outputs[0].len()];
     multiply(&first.f32s(), &second.f32s(), &mut product, first.shape()[1], shape[1]);
-    let (alpha, beta) = (call.node.float("alpha", 1.0), call.node.float("beta", 1.0));
+    let (alpha, beta) = (call.node.attributes.alpha, call.node.attributes.beta);
     let bias = if call.has(2) { call.tensor(2)?.clone() } else { Tensor::from_f32(&[], vec![0.0]) };
     floats(outputs, zip((&product, shape), (&bias.f32s(), bias.shape()), shape, |x, bias| alpha * x + beta * bias))
 }

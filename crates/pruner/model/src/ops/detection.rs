@@ -1,15 +1,14 @@
 //! What detectors end with, or sample their features by.
 
 use super::{Call, Fault, Operator, Outcome, Type, ensure, floats, integers};
-use crate::{DType, Tensor};
+use crate::{DType, Mode, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    Operator::new("NonMaxSuppression", infer_suppression, |call, out| integers(out, suppress(call)?.into_flattened())),
-    Operator::new("GridSample", infer_grid, sample_grid).channels(|_, _, flow| {
-        flow.pass(1, 1);
-        Ok(())
-    }),
-];
+pub const NonMaxSuppression: Operator =
+    Operator::new(infer_suppression, |call, out| integers(out, suppress(call)?.into_flattened()));
+pub const GridSample: Operator = Operator::new(infer_grid, sample_grid).channels(|_, _, flow| {
+    flow.pass(1, 1);
+    Ok(())
+});
 
 fn infer_suppression(call: &Call) -> Outcome<Vec<Type>> {
     Ok(vec![Type { dtype: DType::I64, shape: vec![suppress(call)?.len(), 3] }])
@@ -70,7 +69,7 @@ fn infer_grid(call: &Call) -> Outcome<Vec<Type>> {
 fn sample_grid(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
     let (node, shape, input, grid) = (call.node, call.shape(0)?, call.floats(0)?, call.floats(1)?);
     let (corners, nearest, border) =
-        (node.flag("align_corners"), node.text("mode", "") == "nearest", node.text("padding_mode", "") == "border");
+        (node.flag("align_corners"), node.attributes.mode == Mode::Nearest, node.text("padding_mode", "") == "border");
     // The two indices that a coordinate from -1 to 1 lies between, with their weights. One outside weighs nothing.
     let neighbours = |coordinate: f32, size: usize| {
         let last = size as f32 - 1.0;

@@ -7,7 +7,7 @@ use crate::flow::{Flow, Sparse};
 use crate::tensor::{Offsets, strides_of};
 use crate::{Node, Tensor};
 
-pub const OPERATORS: &[Operator] = &[Operator::new("Einsum", infer, evaluate).channels(channels).macs(macs)];
+pub const Einsum: Operator = Operator::new(infer, evaluate).channels(channels).macs(macs);
 
 /// A letter, or below the letters, an axis of the ellipsis counted from its end.
 type Label = u8;

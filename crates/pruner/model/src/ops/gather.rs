@@ -5,14 +5,12 @@ use crate::flow::Flow;
 use crate::tensor::{Offsets, strides_of};
 use crate::{DType, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    Operator::new("Gather", infer_gather, gather).channels(gather_channels).elements(Elements::Moved),
-    Operator::new("GatherElements", infer_elements, gather_elements),
-    Operator::new("GatherND", infer_slices, gather_slices),
-    Operator::new("ScatterND", infer_scatter, scatter_slices),
-    Operator::new("Trilu", infer_triangle, triangle),
-    Operator::new("NonZero", infer_nonzero, nonzero),
-];
+pub const Gather: Operator = Operator::new(infer_gather, gather).channels(gather_channels).elements(Elements::Moved);
+pub const GatherElements: Operator = Operator::new(infer_elements, gather_elements);
+pub const GatherND: Operator = Operator::new(infer_slices, gather_slices);
+pub const ScatterND: Operator = Operator::new(infer_scatter, scatter_slices);
+pub const Trilu: Operator = Operator::new(infer_triangle, triangle);
+pub const NonZero: Operator = Operator::new(infer_nonzero, nonzero);
 
 /// Counts a negative index from the end.
 fn resolve_index(index: i64, size: usize) -> Outcome<usize> {
@@ -21,19 +19,19 @@ fn resolve_index(index: i64, size: usize) -> Outcome<usize> {
 }
 
 fn infer_gather(call: &Call) -> Outcome<Vec<Type>> {
-    let (shape, axis) = (call.shape(0)?, call.axis(0)?);
+    let (shape, axis) = (call.shape(0)?, call.axis()?);
     call.output([&shape[..axis], call.shape(1)?, &shape[axis + 1..]].concat())
 }
 
 fn gather(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
-    let (input, axis) = (call.tensor(0)?, call.axis(0)?);
+    let (input, axis) = (call.tensor(0)?, call.axis()?);
     let indices: Outcome<Vec<_>> = call.integers(1)?.iter().map(|&at| resolve_index(at, input.shape()[axis])).collect();
     Ok(vec![input.select(axis, &indices?).reshaped(&outputs[0].shape)])
 }
 
 fn gather_channels(call: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
     flow.otherwise("picks channels by their index");
-    let (axis, index_rank) = (call.axis(0)?, call.shape(1)?.len());
+    let (axis, index_rank) = (call.axis()?, call.shape(1)?.len());
     flow.pass_all(0..axis);
     for later in axis + 1..call.shape(0)?.len() {
         flow.pass(later, later + index_rank - 1);
@@ -42,14 +40,14 @@ fn gather_channels(call: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> 
 }
 
 fn infer_elements(call: &Call) -> Outcome<Vec<Type>> {
-    let (shape, indices, axis) = (call.shape(0)?, call.shape(1)?, call.axis(0)?);
+    let (shape, indices, axis) = (call.shape(0)?, call.shape(1)?, call.axis()?);
     let fits = indices.len() == shape.len() && (0..shape.len()).all(|at| at == axis || indices[at] <= shape[at]);
     ensure!(fits, "the indices {indices:?} do not fit {shape:?}");
     call.output(indices.to_vec())
 }
 
 fn gather_elements(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
-    let (input, axis, shape) = (call.tensor(0)?, call.axis(0)?, &outputs[0].shape);
+    let (input, axis, shape) = (call.tensor(0)?, call.axis()?, &outputs[0].shape);
     let mut strides = strides_of(input.shape());
     let stride = std::mem::take(&mut strides[axis]) as usize;
     let source = |(offset, &index): (usize, &i64)| Ok(offset + resolve_index(index, input.shape()[axis])? * stride);

@@ -5,21 +5,20 @@ use super::{Call, Elements, Fault, Operator, Outcome, Type, ensure, floats, inte
 use crate::flow::Flow;
 use crate::{DType, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    Operator::new("Constant", |call| Ok(vec![type_of(&constant(call)?)]), |call, _| Ok(vec![constant(call)?])),
-    Operator::new("ConstantOfShape", infer_filled, |call, out| Ok(vec![filler(call)?.broadcast(&out[0].shape)])),
-    Operator::new("Range", infer_range, range),
-    Operator::new("Shape", |call| Ok(vec![type_of(&shape(call)?)]), |call, _| Ok(vec![shape(call)?]))
-        .channels(measure)
-        .elements(Elements::Measured),
-    Operator::new(
-        "Size",
-        |_| Ok(vec![Type { dtype: DType::I64, shape: Vec::new() }]),
-        |call, out| integers(out, vec![call.len(0)? as i64]),
-    )
+pub const Constant: Operator =
+    Operator::new(|call| Ok(vec![type_of(&constant(call)?)]), |call, _| Ok(vec![constant(call)?]));
+pub const ConstantOfShape: Operator =
+    Operator::new(infer_filled, |call, out| Ok(vec![filler(call)?.broadcast(&out[0].shape)]));
+pub const Range: Operator = Operator::new(infer_range, range);
+pub const Shape: Operator = Operator::new(|call| Ok(vec![type_of(&shape(call)?)]), |call, _| Ok(vec![shape(call)?]))
     .channels(measure)
-    .elements(Elements::Measured),
-];
+    .elements(Elements::Measured);
+pub const Size: Operator = Operator::new(
+    |_| Ok(vec![Type { dtype: DType::I64, shape: Vec::new() }]),
+    |call, out| integers(out, vec![call.len(0)? as i64]),
+)
+.channels(measure)
+.elements(Elements::Measured);
 
 fn type_of(tensor: &Tensor) -> Type {
     Type { dtype: tensor.dtype(), shape: tensor.shape().to_vec() }

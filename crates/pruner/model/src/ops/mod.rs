@@ -1,5 +1,8 @@
-//! The operators. Each is one [`Operator`] entry in its family's file: its shapes, its plain evaluation, and its
-//! channel rule.
+//! The operators. Each is a variant of [`Op`], and an [`Operator`] of the same name in its family's file: its shapes,
+//! its plain evaluation, and its channel rule.
+
+// Those constants keep ONNX's spelling.
+#![allow(non_upper_case_globals)]
 
 mod attention;
 mod binary;
@@ -22,9 +25,6 @@ mod resize;
 mod unary;
 mod window;
 
-use std::collections::HashMap;
-use std::sync::LazyLock;
-
 pub use branch::passed_value;
 pub use call::{Call, Fault, Operand, Outcome, Type};
 pub use reshape::{permutation, unsqueezed_axes};
@@ -34,26 +34,90 @@ pub use window::Window;
 use crate::flow::Flow;
 use crate::{Node, Tensor};
 
-const FAMILIES: &[&[Operator]] = &[
-    attention::OPERATORS,
-    binary::OPERATORS,
-    branch::OPERATORS,
-    conv::OPERATORS,
-    dense::OPERATORS,
-    detection::OPERATORS,
-    einsum::OPERATORS,
-    gather::OPERATORS,
-    generate::OPERATORS,
-    normalize::OPERATORS,
-    pieces::OPERATORS,
-    pool::OPERATORS,
-    quantize::OPERATORS,
-    recurrent::OPERATORS,
-    reduce::OPERATORS,
-    reshape::OPERATORS,
-    resize::OPERATORS,
-    unary::OPERATORS,
-];
+macro_rules! operators {
+    ($($family:ident: $($name:ident),+;)+) => {
+        /// Which operator a node is. The executor and the mapper match on it exhaustively, so the compiler lists the
+        /// places that must decide about a new one.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Op {
+            $($($name,)+)+
+            Unknown,
+        }
+
+        impl Op {
+            /// The operators that Espalier can run.
+            pub const ALL: &[Self] = &[$($(Self::$name,)+)+];
+
+            pub(crate) fn named(name: &str) -> Self {
+                match name {
+                    $($(stringify!($name) => Self::$name,)+)+
+                    _ => Self::Unknown,
+                }
+            }
+
+            pub(crate) fn definition(self) -> Option<&'static Operator> {
+                match self {
+                    $($(Self::$name => Some(&$family::$name),)+)+
+                    Self::Unknown => None,
+                }
+            }
+        }
+    };
+}
+
+operators! {
+    attention: Attention;
+    binary: Add, Sub, Sum, Mul, Div, Max, Min, Mod, Pow, PRelu, Mean, And, Or, Xor, Equal, Less, LessOrEqual, Greater,
+        GreaterOrEqual, Where;
+    branch: If;
+    conv: Conv, ConvTranspose;
+    dense: Gemm, MatMul;
+    detection: NonMaxSuppression, GridSample;
+    einsum: Einsum;
+    gather: Gather, GatherElements, GatherND, ScatterND, Trilu, NonZero;
+    generate: Constant, ConstantOfShape, Range, Shape, Size;
+    normalize: BatchNormalization, InstanceNormalization, GroupNormalization, LayerNormalization, RMSNormalization,
+        LRN, LpNormalization, Softmax, Hardmax, LogSoftmax;
+    pieces: Concat, Split, Slice, Pad;
+    pool: MaxPool, GlobalMaxPool, AveragePool, GlobalAveragePool;
+    quantize: QuantizeLinear, DequantizeLinear;
+    recurrent: LSTM, GRU, RNN;
+    reduce: ReduceSum, ReduceMean, ReduceProd, ReduceMax, ReduceMin, ReduceL1, ReduceL2, ReduceSumSquare,
+        ReduceLogSumExp, ArgMax, ArgMin, CumSum, TopK;
+    reshape: Reshape, Flatten, Squeeze, Unsqueeze, Transpose, Expand, Tile, DepthToSpace, SpaceToDepth;
+    resize: Resize, Upsample;
+    unary: Identity, Abs, Neg, Sign, Relu, Floor, Ceil, Round, Exp, Sqrt, Erf, Sin, Cos, Tan, Atan, Sinh, Cosh, Asinh,
+        Asin, Acos, Acosh, Atanh, Tanh, Log, Reciprocal, Sigmoid, Softplus, Softsign, Mish, HardSwish, HardSigmoid,
+        Swish, LeakyRelu, ThresholdedRelu, Elu, Celu, Selu, Gelu, Clip, Not, IsNaN, IsInf, Cast, CastLike, Dropout;
+}
+
+impl Op {
+    pub fn is_global_pool(self) -> bool {
+        matches!(self, Self::GlobalAveragePool | Self::GlobalMaxPool)
+    }
+
+    pub fn is_reduction(self) -> bool {
+        use Op::*;
+        matches!(
+            self,
+            ReduceSum
+                | ReduceMean
+                | ReduceProd
+                | ReduceMax
+                | ReduceMin
+                | ReduceL1
+                | ReduceL2
+                | ReduceSumSquare
+                | ReduceLogSumExp
+        )
+    }
+
+    /// Whether its output holds the numbers of its first input, in another shape, order or type.
+    pub fn only_rearranges(self) -> bool {
+        use Op::*;
+        matches!(self, Identity | Cast | Reshape | Flatten | Squeeze | Unsqueeze | Transpose)
+    }
+}
 
 /// Checks the inputs and attributes, and gives the outputs' types.
 type Infer = fn(&Call) -> Outcome<Vec<Type>>;
@@ -65,7 +129,6 @@ type Channels = fn(&Call, &[Type], &mut dyn Flow) -> Outcome<()>;
 type Macs = fn(&Node, &[usize], &[usize], &[usize]) -> u64;
 
 pub struct Operator {
-    pub name: &'static str,
     pub infer: Infer,
     pub evaluate: Evaluate,
     pub channels: Channels,
@@ -90,8 +153,8 @@ pub enum Elements {
 
 impl Operator {
     /// An operator without a channel rule, which freezes all channels that reach it.
-    const fn new(name: &'static str, infer: Infer, evaluate: Evaluate) -> Self {
-        Self { name, infer, evaluate, channels: |_, _, _| Ok(()), elements: Elements::Mixed, macs: None }
+    const fn new(infer: Infer, evaluate: Evaluate) -> Self {
+        Self { infer, evaluate, channels: |_, _, _| Ok(()), elements: Elements::Mixed, macs: None }
     }
 
     const fn channels(self, channels: Channels) -> Self {
@@ -105,17 +168,6 @@ impl Operator {
     const fn macs(self, macs: Macs) -> Self {
         Self { macs: Some(macs), ..self }
     }
-}
-
-pub fn find(name: &str) -> Option<&'static Operator> {
-    static BY_NAME: LazyLock<HashMap<&str, &Operator>> =
-        LazyLock::new(|| FAMILIES.iter().copied().flatten().map(|operator| (operator.name, operator)).collect());
-    BY_NAME.get(name).copied()
-}
-
-/// The operators that Espalier can run.
-pub fn operator_names() -> impl Iterator<Item = &'static str> {
-    FAMILIES.iter().copied().flatten().map(|operator| operator.name)
 }
 
 /// The inference of an operator whose output is like its first input.

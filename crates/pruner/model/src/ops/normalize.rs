@@ -7,20 +7,20 @@ use super::call::broadcast_shapes;
 use super::{Call, Fault, Operator, Outcome, Type, ensure, floats, like_input};
 use crate::flow::{Flow, Holder, Lane, Size, Sparse};
 use crate::tensor::around;
-use crate::{DType, Tensor};
+use crate::{DType, Op, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    Operator::new("BatchNormalization", infer_batch, batch).channels(per_channel),
-    Operator::new("InstanceNormalization", |call| infer_per_channel(call, 2), grouped).channels(per_channel),
-    Operator::new("GroupNormalization", infer_grouped, grouped).channels(grouped_channels),
-    Operator::new("LayerNormalization", infer_layer, layer).channels(layer_channels),
-    Operator::new("RMSNormalization", infer_layer, layer).channels(layer_channels),
-    Operator::new("LRN", infer_local, local_response).channels(|_, _, flow| pass_before(flow, 1)),
-    Operator::new("LpNormalization", infer_along, lp_normalize).channels(pass_others),
-    Operator::new("Softmax", infer_along, |call, out| along(call, out, softmax)).channels(pass_others),
-    Operator::new("Hardmax", infer_along, |call, out| along(call, out, hardmax)).channels(pass_others),
-    Operator::new("LogSoftmax", infer_along, |call, out| along(call, out, log_softmax)).channels(pass_others),
-];
+pub const BatchNormalization: Operator = Operator::new(infer_batch, batch).channels(per_channel);
+pub const InstanceNormalization: Operator =
+    Operator::new(|call| infer_per_channel(call, 2), grouped).channels(per_channel);
+pub const GroupNormalization: Operator = Operator::new(infer_grouped, grouped).channels(grouped_channels);
+pub const LayerNormalization: Operator = Operator::new(infer_layer, layer).channels(layer_channels);
+pub const RMSNormalization: Operator = Operator::new(infer_layer, layer).channels(layer_channels);
+pub const LRN: Operator = Operator::new(infer_local, local_response).channels(|_, _, flow| pass_before(flow, 1));
+pub const LpNormalization: Operator = Operator::new(infer_along, lp_normalize).channels(pass_others);
+pub const Softmax: Operator = Operator::new(infer_along, |call, out| along(call, out, softmax)).channels(pass_others);
+pub const Hardmax: Operator = Operator::new(infer_along, |call, out| along(call, out, hardmax)).channels(pass_others);
+pub const LogSoftmax: Operator =
+    Operator::new(infer_along, |call, out| along(call, out, log_softmax)).channels(pass_others);
 
 const ACROSS_CHANNELS: &str = "normalises across channels";
 
@@ -77,7 +77,7 @@ fn batch(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
     let used = if is_training(call) { moments(&values, channels, area) } else { stored.clone() };
     let [mean, variance] = &used;
     for (plane, channel) in values.chunks_exact_mut(area.max(1)).zip((0..channels).cycle()) {
-        let factor = scale[channel] / (variance[channel] + call.node.float("epsilon", 1e-5)).sqrt();
+        let factor = scale[channel] / (variance[channel] + call.node.attributes.epsilon).sqrt();
         plane.iter_mut().for_each(|x| *x = (*x - mean[channel]) * factor + bias[channel]);
     }
     let momentum = call.node.float("momentum", 0.9);
@@ -121,10 +121,10 @@ fn infer_grouped(call: &Call) -> Outcome<Vec<Type>> {
 
 fn grouped(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
     let (_, channels, area) = around(&outputs[0].shape, 1);
-    let groups = if call.node.op == "GroupNormalization" { call.node.int("num_groups", 1) as usize } else { channels };
+    let groups = if call.node.op == Op::GroupNormalization { call.node.attributes.groups as usize } else { channels };
     let (scale, bias, mut values) = (call.floats(1)?, call.floats(2)?, call.floats(0)?.into_owned());
     for group in values.chunks_exact_mut(channels / groups * area) {
-        standardize(group, call.node.float("epsilon", 1e-5), true);
+        standardize(group, call.node.attributes.epsilon, true);
     }
     for (part, at) in values.chunks_exact_mut(channels / scale.len() * area).zip((0..scale.len()).cycle()) {
         part.iter_mut().for_each(|x| *x = *x * scale[at] + bias[at]);
@@ -136,7 +136,7 @@ fn grouped(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
 fn grouped_channels(call: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
     pass_before(flow, 1)?;
     let Some(lane) = flow.pass(1, 1) else { return Ok(()) };
-    let groups = lane.chunks(lane.len() / call.node.int("num_groups", 1) as usize);
+    let groups = lane.chunks(lane.len() / call.node.attributes.groups as usize);
     for group in groups.clone() {
         group.iter().for_each(|&channel| flow.tie(group[0], channel));
     }
@@ -149,7 +149,7 @@ fn grouped_channels(call: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()>
 }
 
 fn infer_layer(call: &Call) -> Outcome<Vec<Type>> {
-    let (shape, axis) = (call.shape(0)?, call.axis(-1)?);
+    let (shape, axis) = (call.shape(0)?, call.axis()?);
     ensure!(!shape[axis..].contains(&0), "it normalises over an empty axis");
     for slot in [1, 2].into_iter().filter(|&slot| slot == 1 || call.has(slot)) {
         ensure!(broadcast_shapes(shape, call.shape(slot)?)? == shape, "input {slot} is larger than {shape:?}");
@@ -160,8 +160,8 @@ fn infer_layer(call: &Call) -> Outcome<Vec<Type>> {
 
 fn layer(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
     let (shape, mut values) = (&outputs[0].shape, call.floats(0)?.into_owned());
-    let (epsilon, centred) = (call.node.float("epsilon", 1e-5), call.node.op == "LayerNormalization");
-    let rows = values.chunks_exact_mut(shape[call.axis(-1)?..].iter().product());
+    let (epsilon, centred) = (call.node.attributes.epsilon, call.node.op == Op::LayerNormalization);
+    let rows = values.chunks_exact_mut(shape[call.axis()?..].iter().product());
     let (means, factors): (Vec<_>, Vec<_>) = rows.map(|row| standardize(row, epsilon, centred)).unzip();
     values = zip((&values, shape), (&call.floats(1)?, call.shape(1)?), shape, |x, scale| x * scale);
     if call.has(2) {
@@ -175,7 +175,7 @@ fn layer(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
 }
 
 fn layer_channels(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
-    let (rank, axis) = (call.shape(0)?.len(), call.axis(-1)?);
+    let (rank, axis) = (call.shape(0)?.len(), call.axis()?);
     let parameters_reach = call.inputs[1..].iter().flatten().map(|input| input.shape.len()).max().unwrap_or(0);
     pass_before(flow, if outputs.len() == 1 { axis.min(rank - parameters_reach) } else { 0 })
 }
@@ -188,8 +188,7 @@ fn infer_local(call: &Call) -> Outcome<Vec<Type>> {
 
 fn local_response(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
     let (node, size) = (call.node, call.node.int("size", 1) as usize);
-    let (alpha, beta, bias) =
-        (node.float("alpha", 1e-4) / size as f32, node.float("beta", 0.75), node.float("bias", 1.0));
+    let (alpha, beta, bias) = (node.attributes.alpha / size as f32, node.attributes.beta, node.float("bias", 1.0));
     map_lines(call, outputs, 1..2, &|line| {
         let squares: Vec<_> = line.iter().map(|x| x * x).collect();
         for (channel, x) in line.iter_mut().enumerate() {
@@ -201,10 +200,8 @@ fn local_response(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
 
 /// Before opset 13, a softmax takes all axes from `axis` on as one.
 fn normalised_axes(call: &Call) -> Outcome<Range<usize>> {
-    match call.node.opset < 13 && call.node.op != "LpNormalization" {
-        true => Ok(call.axis(1)?..call.shape(0)?.len()),
-        false => call.axis(-1).map(|axis| axis..axis + 1),
-    }
+    let (axis, flattens) = (call.axis()?, call.node.opset < 13 && call.node.op != Op::LpNormalization);
+    Ok(axis..if flattens { call.shape(0)?.len() } else { axis + 1 })
 }
 
 fn infer_along(call: &Call) -> Outcome<Vec<Type>> {

@@ -1,20 +1,18 @@
 //! Operators that join tensors, cut them, or pad them.
 
 use super::call::{resolve_axes, sizes};
-use super::{Call, Elements, Fault, Operator, Outcome, Type, ensure};
-use crate::Tensor;
+use super::{Call, Elements, Operator, Outcome, Type, ensure};
 use crate::flow::{FIXED, Flow, Holder, LONGEST_LANE, Lane, Size, Sparse};
 use crate::tensor::{around, strides_of};
+use crate::{Mode, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    Operator::new("Concat", infer_concat, concat).channels(concat_channels).elements(Elements::Joined),
-    Operator::new("Split", infer_split, split).channels(split_channels).elements(Elements::Moved),
-    Operator::new("Slice", infer_slice, slice).channels(slice_channels).elements(Elements::Moved),
-    Operator::new("Pad", infer_pad, pad).channels(pad_channels),
-];
+pub const Concat: Operator = Operator::new(infer_concat, concat).channels(concat_channels).elements(Elements::Joined);
+pub const Split: Operator = Operator::new(infer_split, split).channels(split_channels).elements(Elements::Moved);
+pub const Slice: Operator = Operator::new(infer_slice, slice).channels(slice_channels).elements(Elements::Moved);
+pub const Pad: Operator = Operator::new(infer_pad, pad).channels(pad_channels);
 
 fn infer_concat(call: &Call) -> Outcome<Vec<Type>> {
-    let (axis, mut shape) = (call.axis(1)?, call.shape(0)?.to_vec());
+    let (axis, mut shape) = (call.axis()?, call.shape(0)?.to_vec());
     for slot in 1..call.inputs.len() {
         let other = call.shape(slot)?;
         let fits = other.len() == shape.len() && (0..shape.len()).all(|at| at == axis || other[at] == shape[at]);
@@ -44,11 +42,11 @@ fn join(parts: &[&Tensor], axis: usize) -> Tensor {
 
 fn concat(call: &Call, _: &[Type]) -> Outcome<Vec<Tensor>> {
     let parts = (0..call.inputs.len()).map(|slot| call.tensor(slot)).collect::<Outcome<Vec<_>>>()?;
-    Ok(vec![join(&parts, call.axis(1)?)])
+    Ok(vec![join(&parts, call.axis()?)])
 }
 
 fn concat_channels(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
-    let (axis, shape, slots) = (call.axis(1)?, &outputs[0].shape, 0..call.inputs.len());
+    let (axis, shape, slots) = (call.axis()?, &outputs[0].shape, 0..call.inputs.len());
     for other in (0..shape.len()).filter(|&other| other != axis) {
         flow.join(&slots.clone().map(|slot| (slot, other)).collect::<Vec<_>>(), other, Sparse::Unchanged);
     }
@@ -66,7 +64,7 @@ fn concat_channels(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcom
 }
 
 fn infer_split(call: &Call) -> Outcome<Vec<Type>> {
-    let (axis, shape, count) = (call.axis(0)?, call.shape(0)?, call.node.outputs.len());
+    let (axis, shape, count) = (call.axis()?, call.shape(0)?, call.node.outputs.len());
     let parts = match call.list("split", 1)? {
         Some(parts) if !parts.is_empty() => sizes(&parts)?,
         _ => {
@@ -89,14 +87,14 @@ fn starts(outputs: &[Type], axis: usize) -> impl Iterator<Item = usize> {
 }
 
 fn split(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
-    let (input, axis) = (call.tensor(0)?, call.axis(0)?);
+    let (input, axis) = (call.tensor(0)?, call.axis()?);
     let strides = strides_of(input.shape());
     let part = |(output, start): (&Type, usize)| input.strided(&output.shape, start * strides[axis] as usize, &strides);
     Ok(outputs.iter().zip(starts(outputs, axis)).map(part).collect())
 }
 
 fn split_channels(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
-    let split_axis = call.axis(0)?;
+    let split_axis = call.axis()?;
     for axis in 0..call.shape(0)?.len() {
         let Some(lane) = flow.take(0, axis) else { continue };
         if axis != split_axis {
@@ -196,12 +194,12 @@ fn paddings(call: &Call) -> Outcome<Vec<(i64, i64)>> {
 }
 
 fn infer_pad(call: &Call) -> Outcome<Vec<Type>> {
-    match call.node.text("mode", "constant") {
-        "constant" => {}
-        "reflect" | "edge" | "wrap" => {
+    match call.node.attributes.mode {
+        Mode::Constant => {}
+        Mode::Reflect | Mode::Edge | Mode::Wrap => {
             ensure!(call.len(0)? > 0, "its input is empty");
         }
-        mode => return Err(Fault::Unsupported(format!("the mode {mode}"))),
+        _ => return Err(call.unsupported_mode()),
     }
     let padded =
         call.shape(0)?.iter().zip(paddings(call)?).map(|(&size, (before, after))| size as i64 + before + after);
@@ -209,22 +207,22 @@ fn infer_pad(call: &Call) -> Outcome<Vec<Type>> {
 }
 
 fn pad(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
-    let mode = call.node.text("mode", "constant");
+    let mode = call.node.attributes.mode;
     let given = if call.has(2) && call.len(2)? > 0 { call.scalar(2)? } else { None };
     let filler = given.map_or(Tensor::from_f32(&[], vec![call.node.float("value", 0.0)]), |value| value.reshaped(&[]));
     let mut padded = call.tensor(0)?.clone();
     for (axis, (before, _)) in paddings(call)?.into_iter().enumerate().filter(|(_, padding)| *padding != (0, 0)) {
         let size = padded.shape()[axis] as i64;
-        if mode == "constant" {
+        if mode == Mode::Constant {
             // The filler becomes one more index of the axis.
             let slab = [&padded.shape()[..axis], &[1], &padded.shape()[axis + 1..]].concat();
             padded = join(&[&padded, &filler.broadcast(&slab)], axis);
         }
         let source = |index: i64| match mode {
             _ if (0..size).contains(&index) => index,
-            "constant" => size,
-            "edge" => index.clamp(0, size - 1),
-            "wrap" => index.rem_euclid(size),
+            Mode::Constant => size,
+            Mode::Edge => index.clamp(0, size - 1),
+            Mode::Wrap => index.rem_euclid(size),
             _ => size - 1 - (index.rem_euclid((2 * size - 2).max(1)) - (size - 1)).abs(),
         };
         let sources: Vec<_> = (0..outputs[0].shape[axis] as i64).map(|index| source(index - before) as usize).collect();
@@ -236,8 +234,7 @@ fn pad(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
 /// Padded channels are new ones, which a residual sum may tie to a layer's: the first CIFAR ResNets widen so.
 fn pad_channels(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
     flow.otherwise("crops or mirrors channels");
-    let (fills, paddings, axes) =
-        (call.node.text("mode", "constant") == "constant", paddings(call)?, padded_axes(call)?);
+    let (fills, paddings, axes) = (call.node.attributes.mode == Mode::Constant, paddings(call)?, padded_axes(call)?);
     flow.pass_all((0..paddings.len()).filter(|&axis| paddings[axis] == (0, 0)));
     let mut sizes = vec![Size::Unchanged; 2 * axes.len()];
     for (entry, &axis) in axes.iter().enumerate() {

@@ -3,15 +3,13 @@
 use super::{Call, Evaluate, Operator, Outcome, Type, Window, floats};
 use crate::Tensor;
 
-pub const OPERATORS: &[Operator] = &[
-    pool("MaxPool", maximum),
-    pool("GlobalMaxPool", maximum),
-    pool("AveragePool", average),
-    pool("GlobalAveragePool", average),
-];
+pub const MaxPool: Operator = pool(maximum);
+pub const GlobalMaxPool: Operator = pool(maximum);
+pub const AveragePool: Operator = pool(average);
+pub const GlobalAveragePool: Operator = pool(average);
 
-const fn pool(name: &'static str, evaluate: Evaluate) -> Operator {
-    Operator::new(name, infer, evaluate).channels(|_, _, flow| {
+const fn pool(evaluate: Evaluate) -> Operator {
+    Operator::new(infer, evaluate).channels(|_, _, flow| {
         flow.otherwise("pools across channels");
         flow.pass_all(0..2);
         Ok(())

@@ -5,10 +5,8 @@ use super::{Call, Fault, Operator, Outcome, Type, ensure, floats};
 use crate::flow::Flow;
 use crate::{DType, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    Operator::new("QuantizeLinear", infer_quantize, quantize).channels(refuse),
-    Operator::new("DequantizeLinear", |call| infer(call, call.dtype(1)?), dequantize).channels(refuse),
-];
+pub const QuantizeLinear: Operator = Operator::new(infer_quantize, quantize).channels(refuse);
+pub const DequantizeLinear: Operator = Operator::new(|call| infer(call, call.dtype(1)?), dequantize).channels(refuse);
 
 fn refuse(_: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
     flow.otherwise("is quantised: prune the float model, then quantise it");
@@ -24,7 +22,7 @@ fn parameter_shape(call: &Call) -> Outcome<Vec<usize>> {
     if call.len(1)? == 1 {
         return Ok(Vec::new());
     }
-    let (shape, axis) = (call.shape(0)?, call.axis(1)?);
+    let (shape, axis) = (call.shape(0)?, call.axis()?);
     ensure!(call.shape(1)? == [shape[axis]], "its scale {:?} does not fit axis {axis} of {shape:?}", call.shape(1)?);
     Ok((axis..shape.len()).map(|at| if at == axis { shape[axis] } else { 1 }).collect())
 }

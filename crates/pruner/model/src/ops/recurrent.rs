@@ -2,13 +2,11 @@
 
 use super::unary::sigmoid;
 use super::{Call, Fault, Operator, Outcome, Type, ensure};
-use crate::{Node, Tensor};
+use crate::{Node, Op, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    Operator::new("LSTM", infer, evaluate).macs(macs),
-    Operator::new("GRU", infer, evaluate).macs(macs),
-    Operator::new("RNN", infer, evaluate).macs(macs),
-];
+pub const LSTM: Operator = Operator::new(infer, evaluate).macs(macs);
+pub const GRU: Operator = Operator::new(infer, evaluate).macs(macs);
+pub const RNN: Operator = Operator::new(infer, evaluate).macs(macs);
 
 const BIAS: usize = 3;
 const LENGTHS: usize = 4;
@@ -16,17 +14,17 @@ const INITIAL_STATES: [usize; 2] = [5, 6];
 const PEEPHOLES: usize = 7;
 
 fn activations(node: &Node) -> &'static [&'static str] {
-    match node.op.as_str() {
-        "LSTM" => &["Sigmoid", "Tanh", "Tanh"],
-        "GRU" => &["Sigmoid", "Tanh"],
+    match node.op {
+        Op::LSTM => &["Sigmoid", "Tanh", "Tanh"],
+        Op::GRU => &["Sigmoid", "Tanh"],
         _ => &["Tanh"],
     }
 }
 
 fn gates(node: &Node) -> usize {
-    match node.op.as_str() {
-        "LSTM" => 4,
-        "GRU" => 3,
+    match node.op {
+        Op::LSTM => 4,
+        Op::GRU => 3,
         _ => 1,
     }
 }
@@ -85,15 +83,15 @@ fn affine(weights: &[f32], vector: &[f32], bias: &[f32]) -> Vec<f32> {
 fn advance(node: &Node, fed: &[f32], (weights, bias): (&[f32], &[f32]), state: &mut [f32], cell: &mut [f32]) {
     let (hidden, kept) = (state.len(), affine(weights, state, bias));
     let sum = |gate: usize, at: usize| fed[gate * hidden + at] + kept[gate * hidden + at];
-    match node.op.as_str() {
-        "LSTM" => {
+    match node.op {
+        Op::LSTM => {
             for at in 0..hidden {
                 let [input, output, forget] = [0, 1, 2].map(|gate| sigmoid(sum(gate, at)));
                 cell[at] = forget * cell[at] + input * sum(3, at).tanh();
                 state[at] = output * cell[at].tanh();
             }
         }
-        "GRU" => {
+        Op::GRU => {
             let reset = |values: &[f32]| (0..hidden).map(|at| sigmoid(sum(1, at)) * values[at]).collect::<Vec<_>>();
             let recalled = match node.flag("linear_before_reset") {
                 true => reset(&kept[2 * hidden..]),

@@ -4,31 +4,31 @@ use super::call::{resolve_axes, resolve_axis, sizes};
 use super::{Call, Evaluate, Fault, Operator, Outcome, Type, ensure, floats, integers, like_input};
 use crate::flow::Flow;
 use crate::tensor::around;
-use crate::{DType, Tensor};
+use crate::{DType, Op, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    reduction("ReduceSum", |call, out| reduce(call, out, |line| line.iter().sum())),
-    reduction("ReduceMean", |call, out| reduce(call, out, |line| line.iter().sum::<f64>() / line.len() as f64)),
-    reduction("ReduceProd", |call, out| reduce(call, out, |line| line.iter().product())),
-    reduction("ReduceMax", |call, out| reduce(call, out, maximum)),
-    reduction("ReduceMin", |call, out| reduce(call, out, |line| line.iter().copied().fold(f64::INFINITY, f64::min))),
-    reduction("ReduceL1", |call, out| reduce(call, out, |line| line.iter().map(|x| x.abs()).sum())),
-    reduction("ReduceL2", |call, out| reduce(call, out, |line| sum_of_squares(line).sqrt())),
-    reduction("ReduceSumSquare", |call, out| reduce(call, out, sum_of_squares)),
-    reduction("ReduceLogSumExp", |call, out| {
-        reduce(call, out, |line| {
-            let shift = maximum(line);
-            if shift.is_finite() { shift + line.iter().map(|x| (x - shift).exp()).sum::<f64>().ln() } else { shift }
-        })
-    }),
-    Operator::new("ArgMax", infer_position, |call, out| position(call, out, 1.0)).channels(pass_others),
-    Operator::new("ArgMin", infer_position, |call, out| position(call, out, -1.0)).channels(pass_others),
-    Operator::new("CumSum", like_input, cumulative_sum),
-    Operator::new("TopK", infer_top, top),
-];
+pub const ReduceSum: Operator = reduction(|call, out| reduce(call, out, |line| line.iter().sum()));
+pub const ReduceMean: Operator =
+    reduction(|call, out| reduce(call, out, |line| line.iter().sum::<f64>() / line.len() as f64));
+pub const ReduceProd: Operator = reduction(|call, out| reduce(call, out, |line| line.iter().product()));
+pub const ReduceMax: Operator = reduction(|call, out| reduce(call, out, maximum));
+pub const ReduceMin: Operator =
+    reduction(|call, out| reduce(call, out, |line| line.iter().copied().fold(f64::INFINITY, f64::min)));
+pub const ReduceL1: Operator = reduction(|call, out| reduce(call, out, |line| line.iter().map(|x| x.abs()).sum()));
+pub const ReduceL2: Operator = reduction(|call, out| reduce(call, out, |line| sum_of_squares(line).sqrt()));
+pub const ReduceSumSquare: Operator = reduction(|call, out| reduce(call, out, sum_of_squares));
+pub const ReduceLogSumExp: Operator = reduction(|call, out| {
+    reduce(call, out, |line| {
+        let shift = maximum(line);
+        if shift.is_finite() { shift + line.iter().map(|x| (x - shift).exp()).sum::<f64>().ln() } else { shift }
+    })
+});
+pub const ArgMax: Operator = Operator::new(infer_position, |call, out| position(call, out, 1.0)).channels(pass_others);
+pub const ArgMin: Operator = Operator::new(infer_position, |call, out| position(call, out, -1.0)).channels(pass_others);
+pub const CumSum: Operator = Operator::new(like_input, cumulative_sum);
+pub const TopK: Operator = Operator::new(infer_top, top);
 
-const fn reduction(name: &'static str, evaluate: Evaluate) -> Operator {
-    Operator::new(name, infer, evaluate).channels(pass_others)
+const fn reduction(evaluate: Evaluate) -> Operator {
+    Operator::new(infer, evaluate).channels(pass_others)
 }
 
 fn maximum(line: &[f64]) -> f64 {
@@ -43,7 +43,7 @@ fn sum_of_squares(line: &[f64]) -> f64 {
 fn part_axes(call: &Call) -> Outcome<(Vec<usize>, Vec<usize>)> {
     let rank = call.shape(0)?.len();
     let reduced = match call.list("axes", 1)?.unwrap_or_default().as_slice() {
-        _ if call.node.op.starts_with("Arg") => vec![call.axis(0)?],
+        _ if matches!(call.node.op, Op::ArgMax | Op::ArgMin) => vec![call.axis()?],
         [] if !call.node.flag("noop_with_empty_axes") => (0..rank).collect(),
         axes => resolve_axes(axes, rank)?,
     };
@@ -130,14 +130,14 @@ fn cumulative_sum(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
 
 fn infer_top(call: &Call) -> Outcome<Vec<Type>> {
     let count = sizes(&[call.scalar(1)?.map_or(call.node.int("k", -1), |count| count.i64s()[0])])?[0];
-    let (axis, mut shape) = (call.axis(-1)?, call.shape(0)?.to_vec());
+    let (axis, mut shape) = (call.axis()?, call.shape(0)?.to_vec());
     ensure!(count <= shape[axis], "cannot take {count} of {} elements", shape[axis]);
     shape[axis] = count;
     Ok(vec![Type { dtype: call.dtype(0)?, shape: shape.clone() }, Type { dtype: DType::I64, shape }])
 }
 
 fn top(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
-    let (input, axis, shape) = (call.tensor(0)?, call.axis(-1)?, &outputs[0].shape);
+    let (input, axis, shape) = (call.tensor(0)?, call.axis()?, &outputs[0].shape);
     let ((outer, size, inner), values) = (around(input.shape(), axis), doubles(input));
     let sign = if call.node.int("largest", 1) != 0 { -1.0 } else { 1.0 };
     let mut sources = vec![0; outputs[0].len()];

@@ -7,45 +7,45 @@ use super::{Call, Channels, Elements, Fault, Infer, Operator, Outcome, Type, ens
 use crate::file::checked_len;
 use crate::flow::{FIXED, Flow, Holder, LONGEST_LANE, Lane, Size};
 use crate::tensor::strides_of;
-use crate::{Node, Tensor};
+use crate::{Mode, Node, Op, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    view("Reshape", infer_reshape, reshape_channels),
-    view("Flatten", infer_flatten, |call, outputs, flow| regroup(call.shape(0)?, &outputs[0].shape, flow).map(drop)),
-    view("Squeeze", infer_squeeze, squeeze_channels),
-    view("Unsqueeze", infer_unsqueeze, |call, outputs, flow| {
-        let added = unsqueezed_axes(call)?;
-        for (axis, output_axis) in (0..outputs[0].shape.len()).filter(|axis| !added.contains(axis)).enumerate() {
-            flow.pass(axis, output_axis);
-        }
-        Ok(())
-    }),
-    Operator::new("Transpose", infer_transpose, |call, out| {
-        Ok(vec![call.tensor(0)?.transposed(&permutation(call.node, out[0].shape.len())?)])
-    })
-    .channels(|call, outputs, flow| {
-        for (output_axis, axis) in permutation(call.node, outputs[0].shape.len())?.into_iter().enumerate() {
-            flow.pass(axis, output_axis);
-        }
-        Ok(())
-    })
-    .elements(Elements::Moved),
-    Operator::new("Expand", infer_expand, |call, out| Ok(vec![call.tensor(0)?.broadcast(&out[0].shape)]))
+pub const Reshape: Operator = view(infer_reshape, reshape_channels);
+pub const Flatten: Operator =
+    view(infer_flatten, |call, outputs, flow| regroup(call.shape(0)?, &outputs[0].shape, flow).map(drop));
+pub const Squeeze: Operator = view(infer_squeeze, squeeze_channels);
+pub const Unsqueeze: Operator = view(infer_unsqueeze, |call, outputs, flow| {
+    let added = unsqueezed_axes(call)?;
+    for (axis, output_axis) in (0..outputs[0].shape.len()).filter(|axis| !added.contains(axis)).enumerate() {
+        flow.pass(axis, output_axis);
+    }
+    Ok(())
+});
+pub const Transpose: Operator = Operator::new(infer_transpose, |call, out| {
+    Ok(vec![call.tensor(0)?.transposed(&permutation(call.node, out[0].shape.len())?)])
+})
+.channels(|call, outputs, flow| {
+    for (output_axis, axis) in permutation(call.node, outputs[0].shape.len())?.into_iter().enumerate() {
+        flow.pass(axis, output_axis);
+    }
+    Ok(())
+})
+.elements(Elements::Moved);
+pub const Expand: Operator =
+    Operator::new(infer_expand, |call, out| Ok(vec![call.tensor(0)?.broadcast(&out[0].shape)]))
         .channels(expand_channels)
-        .elements(Elements::Moved),
-    Operator::new("Tile", infer_tile, tile).channels(tile_channels).elements(Elements::Moved),
-    Operator::new("DepthToSpace", infer_blocks, move_blocks).channels(depth_to_space_channels),
-    Operator::new("SpaceToDepth", infer_blocks, move_blocks).channels(|call, _, flow| {
-        if let Some(lane) = flow.take(0, 1) {
-            flow.put(0, 1, lane.repeat(block_size(call)?.pow(2)).into());
-        }
-        Ok(())
-    }),
-];
+        .elements(Elements::Moved);
+pub const Tile: Operator = Operator::new(infer_tile, tile).channels(tile_channels).elements(Elements::Moved);
+pub const DepthToSpace: Operator = Operator::new(infer_blocks, move_blocks).channels(depth_to_space_channels);
+pub const SpaceToDepth: Operator = Operator::new(infer_blocks, move_blocks).channels(|call, _, flow| {
+    if let Some(lane) = flow.take(0, 1) {
+        flow.put(0, 1, lane.repeat(block_size(call)?.pow(2)).into());
+    }
+    Ok(())
+});
 
 /// An operator that changes only the shape.
-const fn view(name: &'static str, infer: Infer, channels: Channels) -> Operator {
-    Operator::new(name, infer, |call, out| Ok(vec![call.tensor(0)?.reshaped(&out[0].shape)]))
+const fn view(infer: Infer, channels: Channels) -> Operator {
+    Operator::new(infer, |call, out| Ok(vec![call.tensor(0)?.reshaped(&out[0].shape)]))
         .channels(channels)
         .elements(Elements::Moved)
 }
@@ -146,7 +146,7 @@ fn reshape_channels(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outco
 
 fn infer_flatten(call: &Call) -> Outcome<Vec<Type>> {
     let shape = call.shape(0)?;
-    let axis = if call.node.int("axis", 1) == shape.len() as i64 { shape.len() } else { call.axis(1)? };
+    let axis = if call.node.attributes.axis == shape.len() as i64 { shape.len() } else { call.axis()? };
     call.output(vec![shape[..axis].iter().product(), shape[axis..].iter().product()])
 }
 
@@ -259,15 +259,17 @@ fn block_axes(call: &Call) -> Outcome<([usize; 6], [usize; 6])> {
     let &[samples, channels, height, width] = call.shape(0)? else {
         return Err(Fault::Invalid(format!("its input {:?} is not of rank 4", call.shape(0)?)));
     };
-    let (split, order) = match (call.node.op.as_str(), call.node.text("mode", "DCR")) {
-        ("DepthToSpace", "DCR") => {
+    let (split, order) = match (call.node.op, call.node.attributes.mode) {
+        (Op::DepthToSpace, Mode::DepthColumnRow) => {
             ([samples, block, block, channels / (block * block), height, width], [0, 3, 4, 1, 5, 2])
         }
-        ("DepthToSpace", "CRD") => {
+        (Op::DepthToSpace, Mode::ColumnRowDepth) => {
             ([samples, channels / (block * block), block, block, height, width], [0, 1, 4, 2, 5, 3])
         }
-        (_, "DCR") => ([samples, channels, height / block, block, width / block, block], [0, 3, 5, 1, 2, 4]),
-        (_, mode) => return Err(Fault::Unsupported(format!("the mode {mode}"))),
+        (_, Mode::DepthColumnRow) => {
+            ([samples, channels, height / block, block, width / block, block], [0, 3, 5, 1, 2, 4])
+        }
+        _ => return Err(call.unsupported_mode()),
     };
     ensure!(
         split.iter().product::<usize>() == call.len(0)?,
@@ -280,7 +282,7 @@ fn block_axes(call: &Call) -> Outcome<([usize; 6], [usize; 6])> {
 fn infer_blocks(call: &Call) -> Outcome<Vec<Type>> {
     let (split, order) = block_axes(call)?;
     let [samples, a, b, c, d, e] = order.map(|axis| split[axis]);
-    call.output(if call.node.op == "DepthToSpace" {
+    call.output(if call.node.op == Op::DepthToSpace {
         vec![samples, a, b * c, d * e]
     } else {
         vec![samples, a * b * c, d, e]
@@ -295,7 +297,7 @@ fn move_blocks(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
 fn depth_to_space_channels(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
     let channels = outputs[0].shape[1];
     let Some(lane) = flow.take(0, 1) else { return Ok(()) };
-    let stride = if call.node.text("mode", "DCR") == "DCR" { 1 } else { lane.len() / channels };
+    let stride = if call.node.attributes.mode == Mode::DepthColumnRow { 1 } else { lane.len() / channels };
     let carried: Lane = (0..channels).map(|channel| lane[channel * stride]).collect();
     lane.iter().enumerate().for_each(|(index, &channel)| flow.tie(channel, carried[index / stride % channels]));
     flow.put(0, 1, carried);

@@ -4,12 +4,10 @@ use super::call::{resolve_axes, sizes};
 use super::{Call, Fault, Operator, Outcome, Type, ensure, floats};
 use crate::flow::{Flow, Holder, Size};
 use crate::tensor::around;
-use crate::{Node, Tensor};
+use crate::{Mode, Node, Op, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    Operator::new("Resize", infer, evaluate).channels(channels),
-    Operator::new("Upsample", infer, evaluate).channels(channels),
-];
+pub const Resize: Operator = Operator::new(infer, evaluate).channels(channels);
+pub const Upsample: Operator = Operator::new(infer, evaluate).channels(channels);
 
 const SIZES_SLOT: usize = 3;
 
@@ -28,7 +26,7 @@ impl Scaling {
 }
 
 fn is_legacy(node: &Node) -> bool {
-    node.op == "Upsample" || node.opset < 11
+    node.op == Op::Upsample || node.opset < 11
 }
 
 fn transformation(node: &Node) -> &str {
@@ -71,8 +69,8 @@ fn scalings(call: &Call) -> Outcome<Vec<Scaling>> {
 
 fn infer(call: &Call) -> Outcome<Vec<Type>> {
     let node = call.node;
-    let unsupported = match (node.text("mode", "nearest"), transformation(node)) {
-        (mode, _) if !matches!(mode, "nearest" | "linear" | "bilinear" | "cubic") => Some(mode),
+    let unsupported = match (node.attributes.mode, transformation(node)) {
+        (mode, _) if !matches!(mode, Mode::Nearest | Mode::Linear | Mode::Cubic) => return Err(call.unsupported_mode()),
         (
             _,
             "half_pixel"
@@ -118,7 +116,7 @@ fn nearest(node: &Node, scaling: Scaling, index: usize) -> usize {
 
 /// The input indices that an output index blends, with their weights.
 fn blend(node: &Node, scaling: Scaling, index: usize) -> Vec<(usize, f32)> {
-    let (position, cubic) = (source_position(node, scaling, index), node.text("mode", "") == "cubic");
+    let (position, cubic) = (source_position(node, scaling, index), node.attributes.mode == Mode::Cubic);
     let a = node.float("cubic_coeff_a", -0.75);
     let kernel = |distance: f32| match distance {
         _ if !cubic => (1.0 - distance).max(0.0),
@@ -141,7 +139,7 @@ fn blend(node: &Node, scaling: Scaling, index: usize) -> Vec<(usize, f32)> {
 fn evaluate(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
     let (node, mut tensor) = (call.node, call.tensor(0)?.clone());
     for (axis, scaling) in scalings(call)?.into_iter().enumerate().filter(|(_, scaling)| !scaling.is_identity()) {
-        if node.text("mode", "nearest") == "nearest" {
+        if node.attributes.mode == Mode::Nearest {
             tensor = tensor
                 .select(axis, &(0..scaling.output).map(|index| nearest(node, scaling, index)).collect::<Vec<_>>());
             continue;

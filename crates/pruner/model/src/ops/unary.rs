@@ -4,101 +4,102 @@ use std::f32::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI};
 
 use super::{Call, Elements, Evaluate, Fault, Infer, Operator, Outcome, Type, floats, integers, like_input};
 use crate::flow::Flow;
-use crate::{DType, Tensor};
+use crate::{DType, Mode, Tensor};
 
-pub const OPERATORS: &[Operator] = &[
-    unary("Identity", |call, _| Ok(vec![call.tensor(0)?.clone()])),
-    unary("Abs", |call, out| map_numbers(call, out, f32::abs, i64::wrapping_abs)),
-    unary("Neg", |call, out| map_numbers(call, out, |x| -x, i64::wrapping_neg)),
-    unary("Sign", |call, out| map_numbers(call, out, |x| if x == 0.0 { x } else { x.signum() }, i64::signum)),
-    unary("Relu", |call, out| map_numbers(call, out, |x| if x < 0.0 { 0.0 } else { x }, |x| x.max(0))),
-    unary("Floor", |call, out| map(call, out, f32::floor)),
-    unary("Ceil", |call, out| map(call, out, f32::ceil)),
-    unary("Round", |call, out| map(call, out, f32::round_ties_even)),
-    unary("Exp", |call, out| map(call, out, f32::exp)),
-    unary("Sqrt", |call, out| map(call, out, f32::sqrt)).channels(|call, outputs, flow| {
-        flow.otherwise("may take the root of a negative number on a zeroed channel");
-        if flow.least(0) >= 0.0 { pass(call, outputs, flow) } else { Ok(()) }
-    }),
-    unary("Erf", |call, out| map(call, out, libm::erff)),
-    unary("Sin", |call, out| map(call, out, f32::sin)),
-    unary("Cos", |call, out| map(call, out, f32::cos)),
-    unary("Tan", |call, out| map(call, out, f32::tan)),
-    unary("Atan", |call, out| map(call, out, f32::atan)),
-    unary("Sinh", |call, out| map(call, out, f32::sinh)),
-    unary("Cosh", |call, out| map(call, out, f32::cosh)),
-    unary("Asinh", |call, out| map(call, out, f32::asinh)),
-    unary("Asin", |call, out| map(call, out, f32::asin)).channels(keep_in_domain),
-    unary("Acos", |call, out| map(call, out, f32::acos)).channels(keep_in_domain),
-    unary("Acosh", |call, out| map(call, out, f32::acosh)).channels(keep_in_domain),
-    unary("Atanh", |call, out| map(call, out, f32::atanh)).channels(keep_in_domain),
-    unary("Tanh", |call, out| map(call, out, f32::tanh)),
-    unary("Log", |call, out| map(call, out, f32::ln)).channels(pass_if_positive),
-    unary("Reciprocal", |call, out| map(call, out, f32::recip)).channels(pass_if_positive),
-    unary("Sigmoid", |call, out| map(call, out, sigmoid)),
-    unary("Softplus", |call, out| map(call, out, softplus)),
-    unary("Softsign", |call, out| map(call, out, |x| x / (1.0 + x.abs()))),
-    unary("Mish", |call, out| map(call, out, |x| x * softplus(x).tanh())),
-    unary("HardSwish", |call, out| map(call, out, |x| x * (x / 6.0 + 0.5).clamp(0.0, 1.0))),
-    unary("HardSigmoid", |call, out| {
-        let (alpha, beta) = (call.node.float("alpha", 0.2), call.node.float("beta", 0.5));
-        map(call, out, |x| (alpha * x + beta).clamp(0.0, 1.0))
-    }),
-    unary("Swish", |call, out| map_with_alpha(call, out, 1.0, |x, alpha| x * sigmoid(alpha * x))),
-    unary("LeakyRelu", |call, out| map_with_alpha(call, out, 0.01, |x, alpha| if x < 0.0 { alpha * x } else { x })),
-    unary("ThresholdedRelu", |call, out| map_with_alpha(call, out, 1.0, |x, alpha| if x > alpha { x } else { 0.0 })),
-    unary("Elu", |call, out| map_with_alpha(call, out, 1.0, elu)),
-    unary("Celu", |call, out| map_with_alpha(call, out, 1.0, |x, alpha| alpha * elu(x / alpha, 1.0))),
-    unary("Selu", |call, out| {
-        let gamma = call.node.float("gamma", 1.050_701);
-        map_with_alpha(call, out, 1.673_263_2, |x, alpha| gamma * elu(x, alpha))
-    }),
-    unary("Gelu", |call, out| match call.node.text("approximate", "none") {
-        "tanh" => {
-            map(call, out, |x| 0.5 * x * (1.0 + (FRAC_2_SQRT_PI * FRAC_1_SQRT_2 * (x + 0.044_715 * x.powi(3))).tanh()))
+pub const Identity: Operator = unary(|call, _| Ok(vec![call.tensor(0)?.clone()]));
+pub const Abs: Operator = unary(|call, out| map_numbers(call, out, f32::abs, i64::wrapping_abs));
+pub const Neg: Operator = unary(|call, out| map_numbers(call, out, |x| -x, i64::wrapping_neg));
+pub const Sign: Operator =
+    unary(|call, out| map_numbers(call, out, |x| if x == 0.0 { x } else { x.signum() }, i64::signum));
+pub const Relu: Operator = unary(|call, out| map_numbers(call, out, |x| if x < 0.0 { 0.0 } else { x }, |x| x.max(0)));
+pub const Floor: Operator = unary(|call, out| map(call, out, f32::floor));
+pub const Ceil: Operator = unary(|call, out| map(call, out, f32::ceil));
+pub const Round: Operator = unary(|call, out| map(call, out, f32::round_ties_even));
+pub const Exp: Operator = unary(|call, out| map(call, out, f32::exp));
+pub const Sqrt: Operator = unary(|call, out| map(call, out, f32::sqrt)).channels(|call, outputs, flow| {
+    flow.otherwise("may take the root of a negative number on a zeroed channel");
+    if flow.least(0) >= 0.0 { pass(call, outputs, flow) } else { Ok(()) }
+});
+pub const Erf: Operator = unary(|call, out| map(call, out, libm::erff));
+pub const Sin: Operator = unary(|call, out| map(call, out, f32::sin));
+pub const Cos: Operator = unary(|call, out| map(call, out, f32::cos));
+pub const Tan: Operator = unary(|call, out| map(call, out, f32::tan));
+pub const Atan: Operator = unary(|call, out| map(call, out, f32::atan));
+pub const Sinh: Operator = unary(|call, out| map(call, out, f32::sinh));
+pub const Cosh: Operator = unary(|call, out| map(call, out, f32::cosh));
+pub const Asinh: Operator = unary(|call, out| map(call, out, f32::asinh));
+pub const Asin: Operator = unary(|call, out| map(call, out, f32::asin)).channels(keep_in_domain);
+pub const Acos: Operator = unary(|call, out| map(call, out, f32::acos)).channels(keep_in_domain);
+pub const Acosh: Operator = unary(|call, out| map(call, out, f32::acosh)).channels(keep_in_domain);
+pub const Atanh: Operator = unary(|call, out| map(call, out, f32::atanh)).channels(keep_in_domain);
+pub const Tanh: Operator = unary(|call, out| map(call, out, f32::tanh));
+pub const Log: Operator = unary(|call, out| map(call, out, f32::ln)).channels(pass_if_positive);
+pub const Reciprocal: Operator = unary(|call, out| map(call, out, f32::recip)).channels(pass_if_positive);
+pub const Sigmoid: Operator = unary(|call, out| map(call, out, sigmoid));
+pub const Softplus: Operator = unary(|call, out| map(call, out, softplus));
+pub const Softsign: Operator = unary(|call, out| map(call, out, |x| x / (1.0 + x.abs())));
+pub const Mish: Operator = unary(|call, out| map(call, out, |x| x * softplus(x).tanh()));
+pub const HardSwish: Operator = unary(|call, out| map(call, out, |x| x * (x / 6.0 + 0.5).clamp(0.0, 1.0)));
+pub const HardSigmoid: Operator = unary(|call, out| {
+    let (alpha, beta) = (call.node.attributes.alpha, call.node.attributes.beta);
+    map(call, out, |x| (alpha * x + beta).clamp(0.0, 1.0))
+});
+pub const Swish: Operator = unary(|call, out| map_with_alpha(call, out, |x, alpha| x * sigmoid(alpha * x)));
+pub const LeakyRelu: Operator =
+    unary(|call, out| map_with_alpha(call, out, |x, alpha| if x < 0.0 { alpha * x } else { x }));
+pub const ThresholdedRelu: Operator =
+    unary(|call, out| map_with_alpha(call, out, |x, alpha| if x > alpha { x } else { 0.0 }));
+pub const Elu: Operator = unary(|call, out| map_with_alpha(call, out, elu));
+pub const Celu: Operator = unary(|call, out| map_with_alpha(call, out, |x, alpha| alpha * elu(x / alpha, 1.0)));
+pub const Selu: Operator = unary(|call, out| {
+    let gamma = call.node.float("gamma", 1.050_701);
+    map_with_alpha(call, out, |x, alpha| gamma * elu(x, alpha))
+});
+pub const Gelu: Operator = unary(|call, out| match call.node.attributes.mode {
+    Mode::Tanh => {
+        map(call, out, |x| 0.5 * x * (1.0 + (FRAC_2_SQRT_PI * FRAC_1_SQRT_2 * (x + 0.044_715 * x.powi(3))).tanh()))
+    }
+    _ => map(call, out, |x| 0.5 * x * (1.0 + libm::erff(x * FRAC_1_SQRT_2))),
+});
+pub const Clip: Operator = unary(clip);
+pub const Not: Operator =
+    unary(|call, out| integers(out, call.integers(0)?.iter().map(|&x| i64::from(x == 0)).collect()));
+pub const IsNaN: Operator = converting(|call| typed(call, DType::Bool), |call, out| test(call, out, f32::is_nan));
+pub const IsInf: Operator = converting(
+    |call| typed(call, DType::Bool),
+    |call, out| {
+        let detects = |name| call.node.int(name, 1) != 0;
+        let (negative, positive) = (detects("detect_negative"), detects("detect_positive"));
+        test(call, out, |x| x.is_infinite() && if x < 0.0 { negative } else { positive })
+    },
+);
+pub const Cast: Operator = converting(|call| typed(call, DType::from_code(call.node.int("to", 0) as i32)), cast);
+pub const CastLike: Operator = converting(|call| typed(call, call.dtype(1)?), cast).channels(|call, outputs, flow| {
+    // Only the type of the second input matters.
+    for axis in 0..call.shape(1)?.len() {
+        flow.take(1, axis);
+    }
+    pass(call, outputs, flow)
+});
+pub const Dropout: Operator = converting(infer_dropout, |call, out| {
+    let mask = out.get(1).map(|mask| Tensor::from_i64(&mask.shape, vec![1; mask.len()]));
+    Ok([call.tensor(0)?.clone()].into_iter().chain(mask).collect())
+})
+.channels(|call, outputs, flow| {
+    for (axis, output) in (0..call.shape(0)?.len()).flat_map(|axis| (0..outputs.len()).map(move |at| (axis, at))) {
+        if let Some(lane) = flow.take(0, axis) {
+            flow.put(output, axis, lane);
         }
-        _ => map(call, out, |x| 0.5 * x * (1.0 + libm::erff(x * FRAC_1_SQRT_2))),
-    }),
-    unary("Clip", clip),
-    unary("Not", |call, out| integers(out, call.integers(0)?.iter().map(|&x| i64::from(x == 0)).collect())),
-    converting("IsNaN", |call| typed(call, DType::Bool), |call, out| test(call, out, f32::is_nan)),
-    converting(
-        "IsInf",
-        |call| typed(call, DType::Bool),
-        |call, out| {
-            let detects = |name| call.node.int(name, 1) != 0;
-            let (negative, positive) = (detects("detect_negative"), detects("detect_positive"));
-            test(call, out, |x| x.is_infinite() && if x < 0.0 { negative } else { positive })
-        },
-    ),
-    converting("Cast", |call| typed(call, DType::from_code(call.node.int("to", 0) as i32)), cast),
-    converting("CastLike", |call| typed(call, call.dtype(1)?), cast).channels(|call, outputs, flow| {
-        // Only the type of the second input matters.
-        for axis in 0..call.shape(1)?.len() {
-            flow.take(1, axis);
-        }
-        pass(call, outputs, flow)
-    }),
-    converting("Dropout", infer_dropout, |call, out| {
-        let mask = out.get(1).map(|mask| Tensor::from_i64(&mask.shape, vec![1; mask.len()]));
-        Ok([call.tensor(0)?.clone()].into_iter().chain(mask).collect())
-    })
-    .channels(|call, outputs, flow| {
-        for (axis, output) in (0..call.shape(0)?.len()).flat_map(|axis| (0..outputs.len()).map(move |at| (axis, at))) {
-            if let Some(lane) = flow.take(0, axis) {
-                flow.put(output, axis, lane);
-            }
-        }
-        Ok(())
-    }),
-];
+    }
+    Ok(())
+});
 
-const fn unary(name: &'static str, evaluate: Evaluate) -> Operator {
-    converting(name, like_input, evaluate)
+const fn unary(evaluate: Evaluate) -> Operator {
+    converting(like_input, evaluate)
 }
 
-const fn converting(name: &'static str, infer: Infer, evaluate: Evaluate) -> Operator {
-    Operator::new(name, infer, evaluate).channels(pass).elements(Elements::Pointwise)
+const fn converting(infer: Infer, evaluate: Evaluate) -> Operator {
+    Operator::new(infer, evaluate).channels(pass).elements(Elements::Pointwise)
 }
 
 fn pass(call: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
@@ -125,14 +126,8 @@ fn map(call: &Call, outputs: &[Type], function: impl Fn(f32) -> f32) -> Outcome<
     floats(outputs, call.floats(0)?.iter().map(|&x| function(x)).collect())
 }
 
-fn map_with_alpha(
-    call: &Call,
-    outputs: &[Type],
-    default: f32,
-    function: impl Fn(f32, f32) -> f32,
-) -> Outcome<Vec<Tensor>> {
-    let alpha = call.node.float("alpha", default);
-    map(call, outputs, |x| function(x, alpha))
+fn map_with_alpha(call: &Call, outputs: &[Type], function: impl Fn(f32, f32) -> f32) -> Outcome<Vec<Tensor>> {
+    map(call, outputs, |x| function(x, call.node.attributes.alpha))
 }
 
 fn map_numbers(

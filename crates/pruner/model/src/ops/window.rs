@@ -2,6 +2,7 @@
 
 use super::call::sizes;
 use super::{Call, Fault, Outcome, ensure};
+use crate::Op;
 use crate::tensor::strides_of;
 
 /// One entry per spatial axis, with `auto_pad`, `ceil_mode` and `output_shape` resolved.
@@ -30,9 +31,9 @@ impl Window {
             ensure!(list.len() == length && list.iter().all(|&x| x >= default), "{name} {list:?} do not fit {shape:?}");
             Ok(list)
         };
-        let kernel = match node.op.as_str() {
-            "Conv" | "ConvTranspose" => call.shape(1)?.get(2..).unwrap_or_default().to_vec(),
-            global if global.starts_with("Global") => input.clone(),
+        let kernel = match node.op {
+            Op::Conv | Op::ConvTranspose => call.shape(1)?.get(2..).unwrap_or_default().to_vec(),
+            op if op.is_global_pool() => input.clone(),
             _ => list("kernel_shape", 1, rank)?,
         };
         // Padding may make room for a kernel that is larger than the input, but not without end.
@@ -58,7 +59,7 @@ impl Window {
             let (stride, reach) = (window.strides[axis], (window.kernel[axis] - 1) * window.dilations[axis] + 1);
             let mut pads = if padding == "VALID" { (0, 0) } else { (pads[axis], pads[axis + rank]) };
             ensure!(size > 0, "its input {shape:?} is empty");
-            let output = if node.op == "ConvTranspose" {
+            let output = if node.op == Op::ConvTranspose {
                 let full = (size - 1) * stride + reach + output_padding[axis];
                 let same = padding.starts_with("SAME").then_some(size * stride);
                 match wanted.as_ref().and_then(|wanted| wanted.get(axis).copied()).or(same) {

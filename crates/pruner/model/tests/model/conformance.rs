@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use espalier_model::{DType, Graph, InputShapes, Model, Tensor, operator_names};
+use espalier_model::{DType, Graph, InputShapes, Model, Op, Tensor};
 use espalier_support::{Code, Error, Result};
 
 use crate::support::{initializer, onnx_tests, small_network, test_tensors, view, with_constant_inputs};
@@ -74,13 +74,13 @@ fn check(test: &Path) -> Result<Vec<String>> {
         Graph::new(&Model::from_bytes(with_constant_inputs(test, &graph), "folded")?, &InputShapes::default())?;
     assert_eq!(folded.steps().count(), 0, "{test:?}");
     compare(&folded.run_plain(&[])?, &expected)?;
-    Ok(graph.nodes.iter().map(|node| node.op.clone()).collect())
+    Ok(graph.nodes.iter().map(|node| node.op_name.clone()).collect())
 }
 
 #[test]
 fn the_manual_lists_each_operator() {
     let words: BTreeSet<_> = include_str!("../../../../../docs/reference/models.md").split([' ', ',']).collect();
-    assert_eq!(operator_names().filter(|name| !words.contains(name)).collect::<Vec<_>>(), [""; 0]);
+    assert_eq!(operator_names().filter(|name| !words.contains(name.as_str())).collect::<Vec<_>>(), [""; 0]);
 }
 
 #[test]
@@ -99,6 +99,11 @@ fn each_test_of_onnx_passes_or_is_refused_by_name() {
     }
     println!("{passed} of {} passed", tests.len());
     assert!(failures.is_empty(), "{}", failures.join("\n"));
-    let untested: Vec<_> = operator_names().filter(|&name| !covered.contains(name) && !NEWER.contains(&name)).collect();
+    let untested: Vec<_> =
+        operator_names().filter(|name| !covered.contains(name) && !NEWER.contains(&name.as_str())).collect();
     assert!(tests.is_empty() || untested.is_empty() && passed >= 700, "{passed} passed; untested: {untested:?}");
+}
+
+fn operator_names() -> impl Iterator<Item = String> {
+    Op::ALL.iter().map(|op| format!("{op:?}"))
 }

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use espalier_channels::{Channels, Kept};
 use espalier_evaluate::{Resources, Samples, downstream, load_inputs, widest_cut_bytes};
 use espalier_exec::{Batch, Moments, Watch, adapt};
-use espalier_model::{Graph, Layer, Node, NodeId, Tensor};
+use espalier_model::{Graph, Layer, Node, NodeId, Op, Tensor};
 use espalier_support::{Job, Result};
 
 use super::{disturbed, storable};
-use crate::junction::{Junction, epsilon, is_adjustable};
+use crate::junction::{Junction, is_adjustable};
 
 /// Keeps a channel that has fallen silent from being amplified without bound, as a share of the mean variance.
 const RELATIVE_EPSILON: f32 = 1e-4;
@@ -52,9 +52,9 @@ fn normalizations(original: &Graph, slim: &Graph, everywhere: bool) -> Vec<(Node
         let running = |slot| Some(slim.constant_input(id, slot)?.f32s().into_owned());
         let (value, target) =
             (slim.values[node.input(0)?].name.clone(), Moments { mean: running(3)?, variance: running(4)? });
-        Some((id, Watch { value, axis: 1, target: Some(target), epsilon: epsilon(node) }))
+        Some((id, Watch { value, axis: 1, target: Some(target), epsilon: node.attributes.epsilon }))
     };
-    let wanted = |(id, node): &(NodeId, &Node)| node.op == "BatchNormalization" && (everywhere || reached[*id]);
+    let wanted = |(id, node): &(NodeId, &Node)| node.op == Op::BatchNormalization && (everywhere || reached[*id]);
     slim.steps().filter(wanted).filter_map(watch).collect()
 }
 
@@ -78,7 +78,7 @@ pub fn restate_normalizations(
     for ((node, stated), measured) in nodes.into_iter().zip(stated).zip(measured) {
         let vector = |slot| Some(slim.constant_input(node, slot)?.f32s().into_owned());
         let (Some(mut scale), Some(mut shift)) = (vector(1), vector(2)) else { continue };
-        let deviation = |variance: f32| (variance + epsilon(&slim.nodes[node])).sqrt();
+        let deviation = |variance: f32| (variance + slim.nodes[node].attributes.epsilon).sqrt();
         for channel in 0..scale.len() {
             let gain = scale[channel] / deviation(stated.variance[channel]);
             scale[channel] = gain * deviation(measured.variance[channel]);

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use espalier_exec::Moments;
-use espalier_exec::plan::{Op, Operands, Plan, Prepared, Step, View};
+use espalier_exec::plan::{Kernel, Operands, Plan, Prepared, Step, View};
 use espalier_tensor as kernels;
 use espalier_tensor::{
     Addend, Binary, Bounds, Buffer, ChannelSums, Conv, ConvShape, Finish, Gate, Strided, StridedMut, Unary,
@@ -85,35 +85,39 @@ impl<'a> Backward<'a> {
         let input = self.value(source);
         // The slot to which the buffer then passes as a whole.
         let mut heir = step.addend;
-        match &step.op {
-            Op::Conv { shape, transposed, .. } => self.conv(index, shape, *transposed, gradient),
-            Op::Unary(function) => {
+        match &step.kernel {
+            Kernel::Conv { shape, transposed, .. } => self.conv(index, shape, *transposed, gradient),
+            Kernel::Unary(function) => {
                 function.backward(input, gradient);
                 heir = Some(source);
             }
-            Op::Softmax { width } => {
+            Kernel::Softmax { width } => {
                 kernels::softmax_backward(output, gradient, *width);
                 heir = Some(source);
             }
-            Op::Standardize { width, epsilon } => {
+            Kernel::Standardize { width, epsilon } => {
                 kernels::standardize_backward(input, output, gradient, *width, *epsilon);
                 heir = Some(source);
             }
-            Op::Pool { pooling, window, channels } => {
+            Kernel::Pool { pooling, window, channels } => {
                 let sums = self.gradients.open_zeroed(source, input.len());
                 kernels::pool_backward(*pooling, window, *channels, [input, output], gradient, sums);
             }
-            Op::Binary(operation) => self.binary(step, *operation, gradient),
-            Op::Place { targets, .. } => {
+            Kernel::Binary(operation) => self.binary(step, *operation, gradient),
+            Kernel::Place { targets, .. } => {
                 for (input, target) in step.inputs.iter().zip(targets) {
                     self.add_product(input, Term::Viewed(target, gradient), Term::Scalar(&1.0));
                 }
             }
-            Op::Sum { scale } => {
+            Kernel::Sum { scale } => {
                 self.add_product(&step.inputs[0], Term::Viewed(&step.summed_into(), gradient), Term::Scalar(scale))
             }
-            Op::MatMul => self.matmul(step, gradient),
-            Op::BatchNorm { .. } | Op::Chain(_) | Op::Affine(_) | Op::Watch { .. } | Op::General { .. } => {
+            Kernel::MatMul => self.matmul(step, gradient),
+            Kernel::BatchNorm { .. }
+            | Kernel::Chain(_)
+            | Kernel::Affine(_)
+            | Kernel::Watch { .. }
+            | Kernel::General { .. } => {
                 unreachable!("no gradient is asked of this step")
             }
         }

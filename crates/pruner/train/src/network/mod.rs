@@ -7,8 +7,8 @@ mod pass;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use espalier_exec::plan::{Op, Plan, Purpose, Step};
-use espalier_model::{Graph, NodeId, Tensor};
+use espalier_exec::plan::{Kernel, Plan, Purpose, Step};
+use espalier_model::{Graph, NodeId, Op, Tensor};
 use espalier_support::{Error, Result};
 pub(crate) use lane::Lane;
 pub(crate) use pass::Pass;
@@ -42,7 +42,7 @@ impl Network {
             model.parameters().map(named).collect::<HashMap<_, _>>()
         });
         let (mut kinds, mut needs_gradient) = (vec![None; plan.slots.len()], vec![false; plan.slots.len()]);
-        let last_layer = plan.steps.iter().rposition(|step| matches!(step.op, Op::Conv { .. })).unwrap_or(0);
+        let last_layer = plan.steps.iter().rposition(|step| matches!(step.kernel, Kernel::Conv { .. })).unwrap_or(0);
         for (index, step) in plan.steps.iter().enumerate() {
             let inner = index < last_layer && step.reads().any(|slot| needs_gradient[slot]);
             for (input, view) in step.inputs.iter().enumerate() {
@@ -55,13 +55,13 @@ impl Network {
             }
             let needed = step.reads().any(|slot| needs_gradient[slot]);
             let node = &graph.nodes[step.node];
-            match step.op {
-                Op::General { output }
+            match step.kernel {
+                Kernel::General { output }
                     if needed && node.outputs[output].is_some_and(|value| graph.values[value].dtype.is_float()) =>
                 {
                     return Err(Error::unsupported(format!("cannot train through {node}")).at(graph.model.label()));
                 }
-                Op::General { .. } => {}
+                Kernel::General { .. } => {}
                 _ => needs_gradient[step.output.slot] = needed,
             }
         }
@@ -78,9 +78,10 @@ impl Network {
 
     /// Whether most layers are followed by batch normalisation in training mode.
     pub fn is_normalized(&self) -> bool {
-        let count = |wanted: fn(&Op) -> bool| self.plan.steps.iter().filter(|step| wanted(&step.op)).count();
+        let count = |wanted: fn(&Kernel) -> bool| self.plan.steps.iter().filter(|step| wanted(&step.kernel)).count();
         self.batch_statistics
-            && 3 * count(|op| matches!(op, Op::BatchNorm { .. })) >= count(|op| matches!(op, Op::Conv { .. })).max(1)
+            && 3 * count(|op| matches!(op, Kernel::BatchNorm { .. }))
+                >= count(|op| matches!(op, Kernel::Conv { .. })).max(1)
     }
 }
 
@@ -99,17 +100,17 @@ fn kind_of(
     if node.input(origin.1).is_some_and(|value| !graph.is_editable(value) || !tensor.dtype().is_float()) {
         return None;
     }
-    match (&step.op, input) {
-        (Op::Conv { .. }, 1) => Some(Kind::Weights),
-        (Op::BatchNorm { .. }, 3..) => Some(Kind::Statistic),
-        (Op::Conv { .. } | Op::BatchNorm { .. }, _) => Some(Kind::Vector),
-        (Op::Binary(_), _) => {
+    match (&step.kernel, input) {
+        (Kernel::Conv { .. }, 1) => Some(Kind::Weights),
+        (Kernel::BatchNorm { .. }, 3..) => Some(Kind::Statistic),
+        (Kernel::Conv { .. } | Kernel::BatchNorm { .. }, _) => Some(Kind::Vector),
+        (Kernel::Binary(_), _) => {
             let is_bias = graph.layers().iter().any(|layer| layer.bias == Some(origin));
             let is_vector = tensor.len() > 1 && tensor.shape().contains(&tensor.len());
-            let trained = match node.op.as_str() {
-                "LayerNormalization" | "PRelu" => true,
-                "InstanceNormalization" => tensor.len() > 1,
-                "Add" => is_bias || (inner && is_vector && tensor.f32s().iter().all(|value| value.abs() < 1e3)),
+            let trained = match node.op {
+                Op::LayerNormalization | Op::PRelu => true,
+                Op::InstanceNormalization => tensor.len() > 1,
+                Op::Add => is_bias || (inner && is_vector && tensor.f32s().iter().all(|value| value.abs() < 1e3)),
                 _ => is_bias,
             };
             trained.then_some(Kind::Vector)

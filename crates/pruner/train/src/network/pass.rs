@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use espalier_exec::plan::{Affine, Op, Operands, Prepared, Step, View, gather};
+use espalier_exec::plan::{Affine, Kernel, Operands, Prepared, Step, View, gather};
 use espalier_exec::{Batch, MomentSums, Moments, Workers};
 use espalier_support::{Error, Job, Result};
 use espalier_tensor::{Buffer, ChannelSums, Conv, Strided, StridedMut, WeightGradient, copy};
@@ -57,7 +57,7 @@ impl<'a> Pass<'a> {
             lane.weights.clear();
         }
         let pack = |step: &mut &Step| {
-            let Op::Conv { shape, transposed, .. } = &step.op else { return Ok((Prepared::default(), None)) };
+            let Kernel::Conv { shape, transposed, .. } = &step.kernel else { return Ok((Prepared::default(), None)) };
             let weights = gather(&step.inputs[1], &constants[step.inputs[1].slot]);
             let make =
                 |transposed| if transposed { Conv::transposed(shape, &weights) } else { Conv::new(shape, &weights) };
@@ -90,7 +90,7 @@ impl<'a> Pass<'a> {
             Ok(())
         })?;
         for (index, step) in plan.steps.iter().enumerate() {
-            let Op::BatchNorm { epsilon } = step.op else { continue };
+            let Kernel::BatchNorm { epsilon } = step.kernel else { continue };
             let constant = |pass: &Self, input: usize| pass.constants[step.inputs[input].slot].to_vec();
             let (scale, bias) = (constant(self, 1), constant(self, 2));
             self.statistics[index] = if self.network.batch_statistics {
@@ -166,8 +166,8 @@ impl<'a> Pass<'a> {
         let (mut done, mut pending, mut held) = (plan.steps.len(), None::<Pullback>, 0);
         for index in (0..plan.steps.len()).rev() {
             let step = &plan.steps[index];
-            let normalizes = matches!(step.op, Op::BatchNorm { .. });
-            if let Op::Conv { shape, .. } = step.op {
+            let normalizes = matches!(step.kernel, Kernel::BatchNorm { .. });
+            if let Kernel::Conv { shape, .. } = step.kernel {
                 held += shape.weights_len();
             }
             if !normalizes && held < PENDING_WEIGHTS && index > 0 {
@@ -185,7 +185,7 @@ impl<'a> Pass<'a> {
                 Ok(normalizes.then(|| backward.begin_batch_norm(index, &statistics[index].0.mean)).flatten())
             })?;
             (done, pending) = (index, None);
-            if let (Op::BatchNorm { epsilon }, Some(_)) = (&step.op, &parts[0]) {
+            if let (Kernel::BatchNorm { epsilon }, Some(_)) = (&step.kernel, &parts[0]) {
                 let mut sums = ChannelSums::default();
                 parts.iter().flatten().for_each(|part| sums.add(part));
                 let (pullback, [scale, bias]) =

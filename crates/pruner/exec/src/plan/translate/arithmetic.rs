@@ -1,32 +1,14 @@
 //! Element-wise operators and reductions. They keep whichever layout their input has.
 
-use espalier_tensor::{Axis, Binary, Bounds, Pooling, Unary, Window};
+use espalier_model::Op;
+use espalier_tensor::{Axis, Binary, Pooling, Unary, Window};
 
 use super::{Translation, resolve_axis};
-use crate::plan::{Op, View};
+use crate::plan::{Kernel, View};
 
 impl Translation<'_> {
-    pub(super) fn arithmetic(&mut self, shape: &[usize]) -> Option<View> {
+    pub(super) fn combine(&mut self, operation: Binary, shape: &[usize]) -> Option<View> {
         let node = self.node();
-        if let Some(function) = self.function() {
-            let input = self.input(0)?;
-            return Some(self.unary(function, &input));
-        }
-        let operation = match node.op.as_str() {
-            "Add" | "Sum" => Binary::Add,
-            "Sub" => Binary::Sub,
-            "Mul" => Binary::Mul,
-            "Div" => Binary::Div,
-            "Max" => Binary::Max,
-            "Min" => Binary::Min,
-            "PRelu" => Binary::PRelu,
-            "Neg" => return self.input(0).map(|input| self.scaled(input, -1.0)),
-            "Pow" => return self.power(shape),
-            "GlobalAveragePool" | "GlobalMaxPool" | "ReduceMean" | "ReduceSum" | "ReduceMax" => {
-                return self.reduce(shape);
-            }
-            _ => return None,
-        };
         let operands = (0..node.inputs.len()).map(|index| self.input(index)).collect::<Option<Vec<_>>>()?;
         // Before opset 7, broadcasting had other rules.
         let broadcasts = |operand: &View| {
@@ -39,32 +21,10 @@ impl Translation<'_> {
         operands.into_iter().reduce(|a, b| self.binary(operation, &a, &b))
     }
 
-    fn function(&self) -> Option<Unary> {
-        let node = self.node();
-        Some(match node.op.as_str() {
-            "Relu" => Unary::Clamp(Bounds::RELU),
-            "Clip" => self.graph.clip_bounds(self.current).map(|(min, max)| Unary::Clamp(Bounds { min, max }))?,
-            "LeakyRelu" => Unary::LeakyRelu { slope: node.float("alpha", 0.01) },
-            "HardSigmoid" => Unary::HardSigmoid { slope: node.float("alpha", 0.2), offset: node.float("beta", 0.5) },
-            "HardSwish" => Unary::HardSwish,
-            "Elu" => Unary::Elu { scale: node.float("alpha", 1.0) },
-            "Sigmoid" => Unary::Sigmoid,
-            "Swish" if node.float("alpha", 1.0) == 1.0 => Unary::Silu,
-            "Tanh" => Unary::Tanh,
-            "Erf" => Unary::Erf,
-            "Gelu" if node.text("approximate", "none") == "tanh" => Unary::GeluTanh,
-            "Gelu" => Unary::Gelu,
-            "Exp" => Unary::Exp,
-            "Sqrt" => Unary::Sqrt,
-            "Reciprocal" => Unary::Reciprocal,
-            "Abs" => Unary::Abs,
-            _ => return None,
-        })
-    }
-
-    fn unary(&mut self, function: Unary, input: &View) -> View {
-        let input = self.in_order(input, &input.order());
-        self.emit_like(Op::Unary(function), vec![input])
+    pub(super) fn unary(&mut self, function: Unary) -> Option<View> {
+        let input = self.input(0)?;
+        let input = self.in_order(&input, &input.order());
+        Some(self.emit_like(Kernel::Unary(function), vec![input]))
     }
 
     pub(super) fn binary(&mut self, operation: Binary, a: &View, b: &View) -> View {
@@ -73,7 +33,7 @@ impl Translation<'_> {
         let shape: Vec<_> = (0..rank).map(|axis| size(a, axis).max(size(b, axis))).collect();
         let weight = |view: &View| (!self.is_constant(view), view.elements());
         let order = if weight(b) > weight(a) { b } else { a }.broadcast(&shape).order();
-        self.emit(Op::Binary(operation), vec![a.broadcast(&shape), b.broadcast(&shape)], &shape, &order)
+        self.emit(Kernel::Binary(operation), vec![a.broadcast(&shape), b.broadcast(&shape)], &shape, &order)
     }
 
     pub(super) fn scaled(&mut self, view: View, factor: f32) -> View {
@@ -84,10 +44,10 @@ impl Translation<'_> {
         self.binary(Binary::Mul, &view, &factor)
     }
 
-    fn power(&mut self, shape: &[usize]) -> Option<View> {
+    pub(super) fn power(&mut self, shape: &[usize]) -> Option<View> {
         let base = self.input(0).filter(|base| base.shape == shape)?;
         match self.constant_input(1)?.f32s()[..] {
-            [0.5] => Some(self.unary(Unary::Sqrt, &base)),
+            [0.5] => self.unary(Unary::Sqrt),
             [2.0] => Some(self.binary(Binary::Mul, &base, &base)),
             [3.0] => {
                 let square = self.binary(Binary::Mul, &base, &base);
@@ -97,10 +57,10 @@ impl Translation<'_> {
         }
     }
 
-    fn reduce(&mut self, shape: &[usize]) -> Option<View> {
+    pub(super) fn reduce(&mut self, shape: &[usize]) -> Option<View> {
         let (node, input) = (self.node(), self.input(0)?);
         let axes: Vec<_> = match self.integers("axes", 1)? {
-            _ if node.op.starts_with("Global") => (2..input.rank()).collect(),
+            _ if node.op.is_global_pool() => (2..input.rank()).collect(),
             axes if axes.is_empty() && node.int("noop_with_empty_axes", 0) == 0 => (0..input.rank()).collect(),
             axes => axes.iter().map(|&axis| resolve_axis(axis, input.rank())).collect::<Option<_>>()?,
         };
@@ -108,15 +68,15 @@ impl Translation<'_> {
             (0..input.rank()).map(|axis| if axes.contains(&axis) { 1 } else { input.shape[axis] }).collect();
         let channels = kept.iter().product();
         let (count, mut order) = (input.elements() / channels, input.order());
-        let reduced = if node.op.contains("Max") {
+        let reduced = if matches!(node.op, Op::GlobalMaxPool | Op::ReduceMax) {
             order.sort_by_key(|axis| !axes.contains(axis));
             let rows = self.in_order(&input, &order);
             let window =
                 Window { y: Axis::pointwise(1), x: Axis { output: 1, kernel: count, ..Axis::pointwise(count) } };
-            self.emit(Op::Pool { pooling: Pooling::Max, window, channels }, vec![rows], &kept, &order)
+            self.emit(Kernel::Pool { pooling: Pooling::Max, window, channels }, vec![rows], &kept, &order)
         } else {
-            let scale = if node.op == "ReduceSum" { 1.0 } else { 1.0 / count as f32 };
-            self.emit(Op::Sum { scale }, vec![input], &kept, &order)
+            let scale = if node.op == Op::ReduceSum { 1.0 } else { 1.0 / count as f32 };
+            self.emit(Kernel::Sum { scale }, vec![input], &kept, &order)
         };
         Some(self.reshape(&reduced, shape))
     }

@@ -7,11 +7,11 @@ mod movement;
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use espalier_model::{Certainty, Graph, Node, NodeId, Tensor, ValueId};
+use espalier_model::{Attributes, Certainty, Graph, Mode, Node, NodeId, Op, Tensor, ValueId};
 use espalier_support::{Error, Result};
-use espalier_tensor::Bounds;
+use espalier_tensor::{Binary, Bounds, Unary};
 
-use super::{Constant, Op, Plan, Port, Purpose, Slot, Step, View, order_ending_in};
+use super::{Constant, Kernel, Plan, Port, Purpose, Slot, Step, View, order_ending_in};
 use crate::Watch;
 use crate::batch::{to_words, words};
 
@@ -127,16 +127,147 @@ impl<'a> Translation<'a> {
             return None;
         }
         let steps = self.plan.steps.len();
-        let view = match node.op.as_str() {
-            "Split" => self.split(index, shape),
-            _ if index > 0 => None,
-            _ => self.layer(shape).or_else(|| self.arithmetic(shape)).or_else(|| self.movement(shape)),
-        };
+        let view = self.kernels(index, shape).filter(|view| view.shape == shape);
         if view.is_none() && self.plan.steps.len() > steps {
             self.plan.steps.truncate(steps);
             self.copies.clear();
         }
         view
+    }
+
+    fn kernels(&mut self, index: usize, shape: &[usize]) -> Option<View> {
+        use Op::*;
+        let Attributes { alpha, beta, axis, mode, .. } = self.node().attributes;
+        match self.node().op {
+            Split => self.split(index, shape),
+            _ if index > 0 => None,
+            Conv => self.conv(shape, false),
+            ConvTranspose => self.conv(shape, true),
+            Gemm => self.gemm(shape),
+            MatMul => self.input(0).zip(self.input(1)).and_then(|(a, b)| self.product(&a, &b, None, shape)),
+            MaxPool | AveragePool => self.pool(shape),
+            BatchNormalization => self.batch_norm(),
+            LayerNormalization => self.normalize(resolve_axis(axis, shape.len())?, None),
+            InstanceNormalization if shape.len() > 2 => {
+                self.normalize(2, Some([&shape[1..2], &vec![1; shape.len() - 2]].concat()))
+            }
+            Softmax => self.softmax(shape),
+            Relu => self.unary(Unary::Clamp(Bounds::RELU)),
+            Clip => {
+                self.unary(self.graph.clip_bounds(self.current).map(|(min, max)| Unary::Clamp(Bounds { min, max }))?)
+            }
+            LeakyRelu => self.unary(Unary::LeakyRelu { slope: alpha }),
+            HardSigmoid => self.unary(Unary::HardSigmoid { slope: alpha, offset: beta }),
+            HardSwish => self.unary(Unary::HardSwish),
+            Elu => self.unary(Unary::Elu { scale: alpha }),
+            Sigmoid => self.unary(Unary::Sigmoid),
+            Swish if alpha == 1.0 => self.unary(Unary::Silu),
+            Tanh => self.unary(Unary::Tanh),
+            Erf => self.unary(Unary::Erf),
+            Gelu => self.unary(if mode == Mode::Tanh { Unary::GeluTanh } else { Unary::Gelu }),
+            Exp => self.unary(Unary::Exp),
+            Sqrt => self.unary(Unary::Sqrt),
+            Reciprocal => self.unary(Unary::Reciprocal),
+            Abs => self.unary(Unary::Abs),
+            Add | Sum => self.combine(Binary::Add, shape),
+            Sub => self.combine(Binary::Sub, shape),
+            Mul => self.combine(Binary::Mul, shape),
+            Div => self.combine(Binary::Div, shape),
+            Max => self.combine(Binary::Max, shape),
+            Min => self.combine(Binary::Min, shape),
+            PRelu => self.combine(Binary::PRelu, shape),
+            Neg => self.input(0).map(|input| self.scaled(input, -1.0)),
+            Pow => self.power(shape),
+            GlobalAveragePool | GlobalMaxPool | ReduceMean | ReduceSum | ReduceMax => self.reduce(shape),
+            Identity | Dropout | Cast | CastLike | Reshape | Flatten | Squeeze | Unsqueeze => {
+                self.input(0).map(|input| self.reshape(&input, shape))
+            }
+            Transpose => self.transpose(),
+            Expand => self.input(0).map(|input| input.broadcast(shape)),
+            Slice => self.slice(shape),
+            Gather => self.gather(shape),
+            Concat => self.concat(shape),
+            Pad => self.pad(shape),
+            DepthToSpace => self.depth_to_space(shape),
+            Resize | Upsample => self.repeat_pixels(shape),
+            InstanceNormalization
+            | Swish
+            | Attention
+            | Mod
+            | Mean
+            | And
+            | Or
+            | Xor
+            | Equal
+            | Less
+            | LessOrEqual
+            | Greater
+            | GreaterOrEqual
+            | Where
+            | If
+            | NonMaxSuppression
+            | GridSample
+            | Einsum
+            | GatherElements
+            | GatherND
+            | ScatterND
+            | Trilu
+            | NonZero
+            | Constant
+            | ConstantOfShape
+            | Range
+            | Shape
+            | Size
+            | GroupNormalization
+            | RMSNormalization
+            | LRN
+            | LpNormalization
+            | Hardmax
+            | LogSoftmax
+            | QuantizeLinear
+            | DequantizeLinear
+            | LSTM
+            | GRU
+            | RNN
+            | ReduceProd
+            | ReduceMin
+            | ReduceL1
+            | ReduceL2
+            | ReduceSumSquare
+            | ReduceLogSumExp
+            | ArgMax
+            | ArgMin
+            | CumSum
+            | TopK
+            | Tile
+            | SpaceToDepth
+            | Sign
+            | Floor
+            | Ceil
+            | Round
+            | Sin
+            | Cos
+            | Tan
+            | Atan
+            | Sinh
+            | Cosh
+            | Asinh
+            | Asin
+            | Acos
+            | Acosh
+            | Atanh
+            | Log
+            | Softplus
+            | Softsign
+            | Mish
+            | ThresholdedRelu
+            | Celu
+            | Selu
+            | Not
+            | IsNaN
+            | IsInf
+            | Unknown => None,
+        }
     }
 
     fn general(&mut self, index: usize, value: ValueId) -> View {
@@ -148,7 +279,7 @@ impl<'a> Translation<'a> {
         }
         let shape = graph.shape(value);
         let slot = self.new_slot(shape.iter().product::<usize>() * words(!self.is_float(value)));
-        self.push(Op::General { output: index }, inputs, View::row_major(slot, shape))
+        self.push(Kernel::General { output: index }, inputs, View::row_major(slot, shape))
     }
 
     fn add_input(&mut self, value: ValueId) {
@@ -171,9 +302,11 @@ impl<'a> Translation<'a> {
                 graph.constant(input).is_none()
                     && graph.values[input].shape.as_ref().map(Vec::len) == Some(graph.shape(value).len())
             };
-            match (node.op.as_str(), node.inputs.iter().flatten().find(alike)) {
-                ("Conv" | "ConvTranspose" | "MaxPool" | "AveragePool" | "BatchNormalization", _) => return true,
-                ("Transpose", _) | (_, None) => return false,
+            match (node.op, node.inputs.iter().flatten().find(alike)) {
+                (Op::Conv | Op::ConvTranspose | Op::MaxPool | Op::AveragePool | Op::BatchNormalization, _) => {
+                    return true;
+                }
+                (Op::Transpose, _) | (_, None) => return false,
                 (_, Some(&input)) => value = input,
             }
         }
@@ -216,7 +349,7 @@ impl<'a> Translation<'a> {
             return Err(Error::invalid_argument(format!("the watch on {} does not suit its shape", watch.value)));
         };
         let view = self.with_innermost(&view, watch.axis);
-        let output = self.emit_like(Op::Watch { index, channels }, vec![view]);
+        let output = self.emit_like(Kernel::Watch { index, channels }, vec![view]);
         self.views.insert(value, output);
         Ok(())
     }
@@ -262,8 +395,9 @@ impl<'a> Translation<'a> {
         }
     }
 
-    fn push(&mut self, op: Op, inputs: Vec<View>, output: View) -> View {
-        let step = Step { node: self.current, op, inputs, output: output.clone(), addend: None, bounds: Bounds::NONE };
+    fn push(&mut self, kernel: Kernel, inputs: Vec<View>, output: View) -> View {
+        let step =
+            Step { node: self.current, kernel, inputs, output: output.clone(), addend: None, bounds: Bounds::NONE };
         self.plan.steps.push(step);
         output
     }
@@ -272,15 +406,15 @@ impl<'a> Translation<'a> {
         View::dense(self.new_slot(shape.iter().product()), shape, order)
     }
 
-    fn emit(&mut self, op: Op, inputs: Vec<View>, shape: &[usize], order: &[usize]) -> View {
+    fn emit(&mut self, kernel: Kernel, inputs: Vec<View>, shape: &[usize], order: &[usize]) -> View {
         let output = self.new_view(shape, order);
-        self.push(op, inputs, output)
+        self.push(kernel, inputs, output)
     }
 
     /// Emits a step whose output has the layout of its first input, which is a whole slot.
-    fn emit_like(&mut self, op: Op, inputs: Vec<View>) -> View {
+    fn emit_like(&mut self, kernel: Kernel, inputs: Vec<View>) -> View {
         let output = View { slot: self.new_slot(inputs[0].elements()), ..inputs[0].clone() };
-        self.push(op, inputs, output)
+        self.push(kernel, inputs, output)
     }
 
     /// The view as a whole slot with its axes in `order`. It is copied only if it is not that already.
@@ -295,7 +429,7 @@ impl<'a> Translation<'a> {
         }
         wanted.slot = self.new_slot(view.elements());
         self.copies.insert(key, wanted.slot);
-        self.push(Op::Place { targets: vec![wanted.clone()], fill: None }, vec![view.clone()], wanted)
+        self.push(Kernel::Place { targets: vec![wanted.clone()], fill: None }, vec![view.clone()], wanted)
     }
 
     fn row_major(&mut self, view: &View) -> View {

@@ -1,42 +1,27 @@
 //! Operators that only move elements. Most become a view, and cost nothing until a kernel needs another layout.
 
-use espalier_model::Tensor;
+use espalier_model::{Mode, Tensor};
 
 use super::{Translation, resolve_axis};
-use crate::plan::{Op, View, gather};
+use crate::plan::{Kernel, View, gather};
 
 impl Translation<'_> {
-    pub(super) fn movement(&mut self, shape: &[usize]) -> Option<View> {
-        let (node, input) = (self.node(), self.input(0)?);
-        let view = match node.op.as_str() {
-            "Identity" | "Dropout" | "Cast" | "CastLike" | "Reshape" | "Flatten" | "Squeeze" | "Unsqueeze" => {
-                self.reshape(&input, shape)
-            }
-            "Transpose" => {
-                let reversed: Vec<_> = (0..input.rank() as i64).rev().collect();
-                let axes = node.ints("perm").unwrap_or(&reversed).iter().map(|&axis| resolve_axis(axis, input.rank()));
-                input.permuted(&axes.collect::<Option<Vec<_>>>()?)
-            }
-            "Expand" => input.broadcast(shape),
-            "Slice" => self.slice(input, shape)?,
-            "Gather" => self.gather(&input, shape)?,
-            "Concat" => self.concat(shape)?,
-            "Pad" => self.pad(input, shape)?,
-            "DepthToSpace" => self.depth_to_space(&input, shape)?,
-            "Resize" | "Upsample" => self.repeat_pixels(&input, shape)?,
-            _ => return None,
-        };
-        (view.shape == shape).then_some(view)
+    pub(super) fn transpose(&mut self) -> Option<View> {
+        let input = self.input(0)?;
+        let reversed: Vec<_> = (0..input.rank() as i64).rev().collect();
+        let axes = self.node().ints("perm").unwrap_or(&reversed).iter().map(|&axis| resolve_axis(axis, input.rank()));
+        Some(input.permuted(&axes.collect::<Option<Vec<_>>>()?))
     }
 
     pub(super) fn split(&mut self, index: usize, shape: &[usize]) -> Option<View> {
-        let axis = resolve_axis(self.node().int("axis", 0), shape.len())?;
+        let axis = resolve_axis(self.node().attributes.axis, shape.len())?;
         let earlier = self.node().outputs[..index].iter().map(|value| Some(self.graph.shape((*value)?)[axis]));
         let start = earlier.sum::<Option<usize>>()?;
         Some(self.input(0)?.sliced(axis, start, shape[axis], 1))
     }
 
-    fn slice(&self, mut view: View, shape: &[usize]) -> Option<View> {
+    pub(super) fn slice(&mut self, shape: &[usize]) -> Option<View> {
+        let mut view = self.input(0)?;
         let (starts, axes, steps) =
             (self.integers("starts", 1)?, self.integers("axes", 3)?, self.integers("steps", 4)?);
         for (index, start) in starts.into_iter().enumerate() {
@@ -49,8 +34,9 @@ impl Translation<'_> {
     }
 
     /// Constant indices that rise evenly are a slice.
-    fn gather(&mut self, input: &View, shape: &[usize]) -> Option<View> {
-        let axis = resolve_axis(self.node().int("axis", 0), input.rank())?;
+    pub(super) fn gather(&mut self, shape: &[usize]) -> Option<View> {
+        let input = &self.input(0)?;
+        let axis = resolve_axis(self.node().attributes.axis, input.rank())?;
         let indices = self.constant_input(1)?.i64s();
         let indices =
             indices.iter().map(|&index| resolve_axis(index, input.shape[axis])).collect::<Option<Vec<_>>>()?;
@@ -59,8 +45,8 @@ impl Translation<'_> {
         even.then(|| self.reshape(&input.sliced(axis, indices[0], indices.len(), step), shape))
     }
 
-    fn concat(&mut self, shape: &[usize]) -> Option<View> {
-        let axis = resolve_axis(self.node().int("axis", 1), shape.len())?;
+    pub(super) fn concat(&mut self, shape: &[usize]) -> Option<View> {
+        let axis = resolve_axis(self.node().attributes.axis, shape.len())?;
         let mut parts = (0..self.node().inputs.len()).map(|index| self.input(index)).collect::<Option<Vec<_>>>()?;
         parts.retain(|part| part.elements() > 0);
         let order = parts.iter().max_by_key(|part| (!self.is_constant(part), part.elements()))?.order();
@@ -71,12 +57,13 @@ impl Translation<'_> {
             output.sliced(axis, end - part.shape[axis], part.shape[axis], 1)
         };
         let targets = parts.iter().map(target).collect();
-        Some(self.push(Op::Place { targets, fill: None }, parts, output))
+        Some(self.push(Kernel::Place { targets, fill: None }, parts, output))
     }
 
-    fn pad(&mut self, input: View, shape: &[usize]) -> Option<View> {
+    pub(super) fn pad(&mut self, shape: &[usize]) -> Option<View> {
+        let input = self.input(0)?;
         let (node, pads, axes) = (self.node(), self.integers("pads", 1)?, self.integers("axes", 3)?);
-        if node.text("mode", "constant") != "constant" || pads.is_empty() || pads.iter().any(|&pad| pad < 0) {
+        if node.attributes.mode != Mode::Constant || pads.is_empty() || pads.iter().any(|&pad| pad < 0) {
             return None;
         }
         if input.shape == shape {
@@ -90,13 +77,14 @@ impl Translation<'_> {
             let axis = resolve_axis(axes.get(index).copied().unwrap_or(index as i64), shape.len())?;
             target = target.sliced(axis, before as usize, input.shape[axis], 1);
         }
-        Some(self.push(Op::Place { targets: vec![target], fill: Some(fill) }, vec![input], output))
+        Some(self.push(Kernel::Place { targets: vec![target], fill: Some(fill) }, vec![input], output))
     }
 
-    fn depth_to_space(&mut self, input: &View, shape: &[usize]) -> Option<View> {
+    pub(super) fn depth_to_space(&mut self, shape: &[usize]) -> Option<View> {
+        let input = &self.input(0)?;
         let &[images, _, height, width] = &input.shape[..] else { return None };
         let (channels, block) = (shape[1], shape[2] / height);
-        let (split, axes) = if self.node().text("mode", "DCR") == "DCR" {
+        let (split, axes) = if self.node().attributes.mode == Mode::DepthColumnRow {
             ([images, block, block, channels, height, width], [0, 3, 4, 1, 5, 2])
         } else {
             ([images, channels, block, block, height, width], [0, 1, 4, 2, 5, 3])
@@ -106,12 +94,13 @@ impl Translation<'_> {
     }
 
     /// Enlarges by whole factors. Many settings amount to that, so the node itself is asked whether its own do.
-    fn repeat_pixels(&mut self, input: &View, shape: &[usize]) -> Option<View> {
+    pub(super) fn repeat_pixels(&mut self, shape: &[usize]) -> Option<View> {
+        let input = &self.input(0)?;
         /// Floats count exactly up to here.
         const EXACT: usize = 1 << 24;
         let node = self.node();
         let whole = input.shape.iter().zip(shape).all(|(from, to)| to.is_multiple_of(*from));
-        if node.text("mode", "nearest") != "nearest" || !whole || input.elements() > EXACT {
+        if node.attributes.mode != Mode::Nearest || !whole || input.elements() > EXACT {
             return None;
         }
         let probe = Tensor::from_f32(&input.shape, (0..input.elements()).map(|index| index as f32).collect());
