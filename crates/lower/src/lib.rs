@@ -17,6 +17,8 @@ mod quantize;
 mod reference;
 mod report;
 mod run;
+#[cfg(test)]
+mod tests;
 
 pub use map::{Outcome, Request, map};
 pub use mapping::{Mapping, Recorder};

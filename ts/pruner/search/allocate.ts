@@ -121,7 +121,7 @@ function extend(row: number[], index: number, value: number): void {
   row.push(value);
 }
 
-/** Gives, for each of `BINS` steps up to all that can be saved, the choice of least loss that saves at least as much. */
+/** A multiple-choice knapsack: for each of `BINS` steps of saving, the choice of least loss that saves as much. */
 async function knapsack(
   space: Space,
   savings: number[][],

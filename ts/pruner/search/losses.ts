@@ -38,7 +38,7 @@ function relativeLoss({ score }: CurvePoint, { measure, sign }: Baseline): numbe
   return (sign * (measure.score - score)) / (Math.abs(measure.score) + BASELINE_EPSILON);
 }
 
-/** The nearest sequence that never falls: neighbours in the wrong order are noise, and get their mean. */
+/** Isotonic regression by pooling adjacent violators: neighbours in the wrong order are noise, and get their mean. */
 function rising(values: number[]): number[] {
   const runs: { sum: number; length: number }[] = [];
   for (const value of values) {

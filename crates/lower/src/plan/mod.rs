@@ -4,7 +4,7 @@ mod cycles;
 mod demand;
 mod estimate;
 mod geometry;
-mod memory;
+pub(crate) mod memory;
 mod schedule;
 mod tiling;
 

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use espalier_model::flow::{Channel, FIXED, Lane};
 
-/// Sets of things that are tied to each other.
+/// Union-find, with path halving.
 pub struct DisjointSets(Vec<u32>);
 
 impl DisjointSets {

@@ -7,6 +7,8 @@ mod formats;
 mod options;
 mod pictures;
 mod roles;
+#[cfg(test)]
+mod tests;
 
 use std::path::PathBuf;
 

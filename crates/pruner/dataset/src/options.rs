@@ -52,6 +52,8 @@ pub struct Options {
 
 const IMAGENET_MEAN: [f32; 3] = [0.485, 0.456, 0.406];
 const IMAGENET_STD: [f32; 3] = [0.229, 0.224, 0.225];
+/// Values from 0 to 1, or from -1 to 1, have no mean or deviation above this.
+const LARGEST_UNIT_STATISTIC: f32 = 2.0;
 const MAX_RESIZE: u32 = 16_384;
 
 impl Options {
@@ -123,7 +125,7 @@ impl Scaling {
 
     /// A mean of 127.5 cannot be meant for values from 0 to 1.
     pub fn is_on_byte_scale(&self) -> bool {
-        self.mean.iter().chain(&self.std).any(|&value| value > 2.0)
+        self.mean.iter().chain(&self.std).any(|&value| value > LARGEST_UNIT_STATISTIC)
     }
 
     /// Scales one sample, whose channel changes every `run` values.

@@ -10,6 +10,8 @@ use crate::column::EncodedImage;
 use crate::{Fit, Options};
 
 const MAX_DECODED_BYTES: u64 = 512 << 20;
+/// A picture that would be enlarged to this many times the area of its crop is cropped first.
+const MOST_CROPPED_AWAY: f64 = 16.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ImageLayout {
@@ -137,7 +139,9 @@ fn fit(picture: RgbaImage, width: u32, height: u32, options: &Options) -> RgbaIm
     let (from_width, from_height) = (f64::from(picture.width()), f64::from(picture.height()));
     let covering = (f64::from(width) / from_width).max(f64::from(height) / from_height);
     let scale = options.resize.map_or(covering, |side| covering.max(f64::from(side) / from_width.min(from_height)));
-    if scale > 1.0 && from_width * from_height * scale * scale > 16.0 * f64::from(width) * f64::from(height) {
+    if scale > 1.0
+        && from_width * from_height * scale * scale > MOST_CROPPED_AWAY * f64::from(width) * f64::from(height)
+    {
         // Enlarging all of a sliver, only to drop most of it, could take any amount of memory.
         let before = |side: u32| ((f64::from(side) / scale).round() as u32).max(1);
         return resized(centre(picture, before(width), before(height)), width, height);

@@ -15,6 +15,9 @@ use crate::{Batch, MomentSums, Moments, Workers};
 /// The floats of activations that are held at once. More samples than fit are corrected in groups.
 const BUDGET: usize = 128 << 20;
 
+/// A shard of this size stays in a second-level cache.
+const SHARD_FLOATS: usize = 256 << 10;
+
 /// A value whose channels are measured.
 #[derive(Clone, Debug)]
 pub struct Watch {
@@ -65,7 +68,7 @@ pub fn adapt(
     }
     let arena_for = |runs| Arena::new(plan, &[Stage { steps: 0..plan.steps.len(), runs }], runs);
     let run_len = arena_for(1).len.max(1);
-    let shard_runs = ((256 << 10) / run_len).clamp(2, 8);
+    let shard_runs = (SHARD_FLOATS / run_len).clamp(2, 8);
     let arena = &arena_for(shard_runs);
     // Without corrections no shard depends on another, and a small group stays in cache.
     let budget = if watches.iter().any(|watch| watch.target.is_some()) { BUDGET } else { BUDGET / 32 };

@@ -4,6 +4,7 @@ use espalier_channels::Channels;
 
 /// About a quarter of a minute on two cores.
 const QUICK_MACS: u64 = 2_000_000_000_000;
+/// Past this, a full sweep takes minutes, and fewer widths are measured.
 const SLOW_MACS: u64 = 10 * QUICK_MACS;
 const FEWEST_SAMPLES: usize = 128;
 const MOST_SAMPLES: usize = 1024;

@@ -1,15 +1,24 @@
-//! Dense linear algebra on the SIMD kernels, spread over the current pool.
+//! Dense linear algebra: products on the SIMD kernels, spread over the current pool, and factorisations by faer.
 
 use std::ops::Range;
 
 use espalier_support::{Code, Error, Job, Result};
 use espalier_tensor::{Matrix, gram, matmul};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::triangular_inverse::invert_lower_triangular;
+use faer::{MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 /// The fewest rows of a product that one thread computes at a time.
 const TILE: usize = 96;
 /// Terms summed between two looks at whether the job was cancelled.
 const DEPTH: usize = 2048;
+
+/// What the ridge is multiplied by while the factorisation fails. Finite inputs never need the last.
+const RIDGE_ATTEMPTS: [f32; 4] = [1.0, 10.0, 100.0, 1e4];
+/// Stands in for a variance of zero, so that dividing by it stays finite in single precision.
+pub const LEAST_VARIANCE: f32 = 1e-20;
 
 /// A row-major matrix.
 #[derive(Clone, Debug, Default)]
@@ -175,40 +184,33 @@ fn add_to_tile(tile: &mut [f32], stride: usize, left: View, right: View, job: &J
     Ok(())
 }
 
-/// The inverse of a symmetric matrix, kept as the lower triangle `R` for which `RᵀR` is that inverse.
+/// The inverse of a symmetric matrix, kept as `R = L⁻¹`, where `L` is its Cholesky factor, so that `RᵀR` is that inverse.
 pub struct Inverse(pub Mat);
 
 impl Inverse {
     /// None if the matrix is not positive definite, as far as single precision can tell.
-    pub fn new(matrix: View, job: &Job) -> Result<Option<Self>> {
-        let (size, half) = (matrix.rows, matrix.rows / 2);
-        if size <= 1 {
-            let root = Mat::from_fn(size, size, |_, _| matrix.data[0].sqrt().recip());
-            return Ok(root.data.iter().all(|value| value.is_normal()).then_some(Self(root)));
-        }
-        let (top, bottom) = (matrix.rows(0..half), matrix.rows(half..size));
-        let Some(Self(first)) = Self::new(top.columns(0..half), job)? else { return Ok(None) };
-        let below = product(bottom.columns(0..half), first.view().transposed(), job)?;
-        let minus_below = below.clone().negated();
-        let mut rest = bottom.columns(half..size).to_mat();
-        add_product(&mut rest.data, minus_below.view(), below.view().transposed(), job)?;
-        let Some(Self(second)) = Self::new(rest.view(), job)? else { return Ok(None) };
-        let corner = product(second.view(), product(minus_below.view(), first.view(), job)?.view(), job)?;
+    fn new(matrix: &Mat) -> Option<Self> {
+        let size = matrix.rows;
+        let mut factor = MatRef::from_column_major_slice(&matrix.data, size, size).to_owned();
+        let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f32>(size, Par::Seq, Default::default()));
+        let stack = MemStack::new(&mut scratch);
+        cholesky_in_place(factor.as_mut(), Default::default(), Par::Seq, stack, Default::default()).ok()?;
         let mut root = Mat::zeros(size, size);
-        (0..half).for_each(|row| root.row_mut(row)[..half].copy_from_slice(first.row(row)));
-        for row in half..size {
-            root.row_mut(row)[..half].copy_from_slice(corner.row(row - half));
-            root.row_mut(row)[half..].copy_from_slice(second.row(row - half));
-        }
-        Ok(Some(Self(root)))
+        invert_lower_triangular(
+            MatMut::from_row_major_slice_mut(&mut root.data, size, size),
+            factor.as_ref(),
+            Par::Seq,
+        );
+        (0..size).all(|index| root.at(index, index).is_normal()).then_some(Self(root))
     }
 
     /// Inverts `matrix` with `ridge` added to its diagonal, and with more of it where that is not enough.
     pub fn with_ridge(mut matrix: Mat, ridge: &[f32], job: &Job) -> Result<Self> {
-        for factor in [1.0, 10.0, 100.0, 1e4] {
+        for factor in RIDGE_ATTEMPTS {
             let diagonal = matrix.data.iter_mut().step_by(matrix.columns + 1);
             diagonal.zip(ridge).for_each(|(value, ridge)| *value += factor * ridge);
-            if let Some(inverse) = Self::new(matrix.view(), job)? {
+            job.check()?;
+            if let Some(inverse) = Self::new(&matrix) {
                 return Ok(inverse);
             }
         }
@@ -220,16 +222,20 @@ impl Inverse {
     }
 }
 
-/// What to add to a covariance's diagonal: more, the fewer rows there were to estimate it from.
+/// Tikhonov regularisation. What to add to a covariance's diagonal: more, the fewer rows there were to estimate it from.
 /// The typical variance enters too, so that a column that was all but silent in these rows gets no huge weight.
 pub fn ridge(covariance: &Mat, rows_per_unknown: f32) -> Vec<f32> {
+    /// The share of a variance that is added where there are as many rows as unknowns.
     const STRENGTH: f32 = 0.2;
+    /// Keeps the condition number within what single precision can factorise.
     const LEAST: f32 = 1e-4;
+    /// A variance below this share of the largest is rounding noise.
+    const SILENT: f32 = 1e-8;
     let variances: Vec<_> = (0..covariance.rows).map(|index| covariance.at(index, index)).collect();
     let largest = variances.iter().copied().fold(0.0, f32::max);
-    let mut alive: Vec<_> = variances.iter().copied().filter(|&variance| variance > largest * 1e-8).collect();
+    let mut alive: Vec<_> = variances.iter().copied().filter(|&variance| variance > largest * SILENT).collect();
     alive.sort_by(f32::total_cmp);
-    let typical = alive.get(alive.len() / 2).copied().unwrap_or(1.0).max(1e-20);
+    let typical = alive.get(alive.len() / 2).copied().unwrap_or(1.0).max(LEAST_VARIANCE);
     let strength = (STRENGTH / rows_per_unknown).max(LEAST);
     variances.iter().map(|variance| strength * (variance + typical) / 2.0).collect()
 }
@@ -255,7 +261,7 @@ pub mod tests {
             let corner = (0..x.rows).map(|row| x.at(row, 0) * x.at(row, size - 1)).sum::<f32>() / x.rows as f32;
             assert!((matrix.at(size - 1, 0) - corner).abs() < 1e-5);
             let right = product(matrix.view(), wanted.view(), &job).unwrap();
-            let found = Inverse::new(matrix.view(), &job).unwrap().unwrap().times(right.view(), &job).unwrap();
+            let found = Inverse::new(&matrix).unwrap().times(right.view(), &job).unwrap();
             assert!(found.data.iter().zip(&wanted.data).all(|(a, b)| (a - b).abs() < 1e-4), "size {size}");
         }
     }
@@ -263,7 +269,7 @@ pub mod tests {
     #[test]
     fn a_singular_matrix_needs_its_ridge() {
         let (job, zeros) = (Job::default(), Mat::zeros(3, 3));
-        assert!(Inverse::new(zeros.view(), &job).unwrap().is_none());
+        assert!(Inverse::new(&zeros).is_none());
         assert!(Inverse::with_ridge(zeros.clone(), &ridge(&zeros, 10.0), &job).is_ok());
     }
 }

@@ -11,6 +11,7 @@ use crate::summary::summary_tokens;
 
 /// A wider filter is cut into parts, whose correlation with each other is not stored.
 const MAX_PART_COLUMNS: usize = 3072;
+/// Small filters get this many rows anyway, since they cost next to nothing.
 const MIN_ROWS: usize = 8192;
 /// Up to here the usual ridge is as good as one found by trial.
 const SAFE_UNKNOWNS_PER_SAMPLE: usize = 2;

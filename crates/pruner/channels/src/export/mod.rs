@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::Path;
 
-use espalier_model::{Graph, LayerKind, NodeId, Op, Tensor};
-use espalier_support::{Result, write_atomically, write_atomically_with};
-use serde_json::{Map, Value, json};
+use espalier_model::{DType, Graph, LayerKind, NodeId, Op, Tensor};
+use espalier_support::{Error, Result, write_atomically, write_atomically_with};
+use safetensors::tensor::{Dtype, Metadata, TensorInfo};
+use serde_json::{Value, json};
 
 use crate::{Channels, Kept, module_path};
 
@@ -106,18 +107,24 @@ fn state(graph: &Graph, keys: &[(String, &str)]) -> BTreeMap<String, Tensor> {
     state
 }
 
-/// Streams the tensors: a JSON header, padded to 8 bytes and led by its length, then the data.
+/// The library's own writer makes a private file and does not sync it, so only the header is left to it.
 fn write_safetensors(path: &Path, tensors: &BTreeMap<String, Tensor>) -> Result<()> {
-    let (mut header, mut end) = (Map::new(), 0);
-    header.insert("__metadata__".into(), json!({"format": "pt", "version": VERSION.to_string()}));
-    for (name, tensor) in tensors {
-        let start = end;
-        end += tensor.len() * tensor.dtype().size();
-        // The format's names for float types are those of `DType`'s variants.
-        let dtype = format!("{:?}", tensor.dtype());
-        header.insert(name.clone(), json!({"dtype": dtype, "shape": tensor.shape(), "data_offsets": [start, end]}));
-    }
-    let mut header = Value::Object(header).to_string().into_bytes();
+    let mut end = 0;
+    let entries = tensors.iter().map(|(name, tensor)| {
+        let dtype = match tensor.dtype() {
+            DType::F16 => Dtype::F16,
+            DType::BF16 => Dtype::BF16,
+            DType::F64 => Dtype::F64,
+            _ => Dtype::F32,
+        };
+        let data_offsets = (end, end + tensor.len() * tensor.dtype().size());
+        end = data_offsets.1;
+        (name.clone(), TensorInfo { dtype, shape: tensor.shape().to_vec(), data_offsets })
+    });
+    let notes = [("format".into(), "pt".into()), ("version".into(), VERSION.to_string())];
+    let header = Metadata::new(Some(notes.into()), entries.collect())
+        .map_err(|error| Error::unsupported(error.to_string()).at(path.display()))?;
+    let mut header = json!(header).to_string().into_bytes();
     header.resize(header.len().next_multiple_of(8), b' ');
     write_atomically_with(path, |file| {
         file.write_all(&(header.len() as u64).to_le_bytes())?;

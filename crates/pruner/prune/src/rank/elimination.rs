@@ -10,6 +10,7 @@ use super::statistics::{PartStatistics, Statistics};
 use crate::linalg::{Inverse, Mat, add_product, add_scaled, product};
 use crate::patches::weight_index;
 
+/// A batch is chosen among three times as many units, so that those which its own removals make dear can stay.
 const SHORTLIST: usize = 96;
 const BATCH: usize = 32;
 
@@ -171,12 +172,13 @@ fn error(block: &Mat, weights: Mat) -> f64 {
     lanes.iter().map(|&lane| f64::from(lane)).sum()
 }
 
-/// `L⁻¹ rows`, where `L Lᵀ` is the small matrix `block`.
+/// `L⁻¹ rows` by forward substitution, where `L` is the Cholesky factor of the small matrix `block`.
 fn whiten(block: &Mat, mut rows: Mat) -> Mat {
+    /// A pivot that has shrunk to this share is only rounding, and its direction is left alone.
+    const SPENT: f32 = 1e-6;
     let mut rest = block.clone();
     for pivot in 0..block.rows {
-        // Rounding can use up a pivot; such a direction is left alone.
-        let root = Some(rest.at(pivot, pivot)).filter(|&value| value > block.at(pivot, pivot).abs() * 1e-6);
+        let root = Some(rest.at(pivot, pivot)).filter(|&value| value > block.at(pivot, pivot).abs() * SPENT);
         let scale = root.map_or(0.0, |value| value.sqrt().recip());
         let factors: Vec<_> = rest.row(pivot).iter().map(|value| value * scale).collect();
         let (done, later) = rows.data.split_at_mut((pivot + 1) * rows.columns);

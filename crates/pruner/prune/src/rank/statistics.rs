@@ -9,9 +9,10 @@ use espalier_support::{Job, Result};
 use rayon::prelude::*;
 
 use crate::junction::{Junction, is_adjustable};
-use crate::linalg::{Mat, covariance, ridge};
+use crate::linalg::{LEAST_VARIANCE, Mat, covariance, ridge};
 use crate::patches::{Part, Patches, gather_outputs};
 
+/// Enough for a covariance that ranks; a refit, which must also predict, takes ten times as many.
 const ROWS_PER_UNKNOWN: usize = 24;
 
 /// One entry per layer, for those that can lose inputs.
@@ -92,6 +93,6 @@ fn importance(junction: &Junction, mut outputs: Mat) -> Vec<f32> {
     outputs.data.iter_mut().for_each(|value| *value = value.max(low).min(high));
     outputs.centre();
     let variance = outputs.data.iter().map(|&value| f64::from(value).powi(2)).sum::<f64>() / outputs.rows as f64;
-    let variance = (variance as f32).max(1e-20);
+    let variance = (variance as f32).max(LEAST_VARIANCE);
     passing.column_means().iter().zip(&junction.scale).map(|(share, scale)| share * scale * scale / variance).collect()
 }

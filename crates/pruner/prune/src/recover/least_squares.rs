@@ -1,6 +1,6 @@
 //! Ridge regression through a ReLU or a Clip: where the target lies beyond a bound, any value beyond it is right.
 //!
-//! The loss stays convex. Conjugate gradients minimise it for all outputs at once, preconditioned with the inverse
+//! The loss stays convex. Nonlinear conjugate gradients (Polak-Ribière) minimise it for all outputs at once, preconditioned with the inverse
 //! covariance, so that a plain linear problem of one block is solved by the first step.
 
 use std::ops::Range;

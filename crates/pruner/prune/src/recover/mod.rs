@@ -42,5 +42,6 @@ fn disturbed(original: &Graph, slim: &Graph) -> Vec<usize> {
 
 /// Whether new weights can be stored even as float16.
 fn storable(values: &[f32]) -> bool {
-    values.iter().all(|value| value.abs() < 6e4)
+    const LARGEST_FLOAT16: f32 = 65_504.0;
+    values.iter().all(|value| value.abs() < LARGEST_FLOAT16)
 }

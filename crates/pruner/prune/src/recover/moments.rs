@@ -11,6 +11,7 @@ use espalier_support::{Job, Result};
 
 use super::{disturbed, storable};
 use crate::junction::{Junction, is_adjustable};
+use crate::linalg::LEAST_VARIANCE;
 
 /// Keeps a channel that has fallen silent from being amplified without bound, as a share of the mean variance.
 const RELATIVE_EPSILON: f32 = 1e-4;
@@ -151,7 +152,7 @@ pub fn restore_moments(
 
 fn watch_output(graph: &Graph, layer: &Layer, target: Option<Moments>) -> Watch {
     let variances = target.iter().flat_map(|target| &target.variance);
-    let epsilon = (RELATIVE_EPSILON * variances.sum::<f32>() / layer.outputs as f32).max(1e-20);
+    let epsilon = (RELATIVE_EPSILON * variances.sum::<f32>() / layer.outputs as f32).max(LEAST_VARIANCE);
     Watch { value: graph.values[layer.output].name.clone(), axis: layer.output_axis, target, epsilon }
 }
 

@@ -12,7 +12,11 @@ use crate::junction::{Junction, is_adjustable};
 use crate::linalg::Mat;
 use crate::patches::{Part, Patches, gather_outputs, weight_index};
 
+/// Neighbouring pixels are alike, so it takes this many rows before a fit no longer follows their noise.
 const ROWS_PER_UNKNOWN: usize = 256;
+/// A channel whose normalisation scales it by less than this share of the largest scale is switched off, and could
+/// only answer with enormous weights.
+const SWITCHED_OFF: f32 = 1e-4;
 
 /// Fits each disturbed layer in turn, so that it also mends what the layers before it left wrong.
 pub fn refit(
@@ -106,8 +110,7 @@ fn fit(
     for (parts, solution) in groups.into_iter().zip(solutions) {
         for (place, output) in parts[0].outputs.clone().enumerate() {
             let scale = junction.scale[output];
-            // A channel that its normalisation has switched off could only answer with enormous weights.
-            if scale.abs() <= largest_scale * 1e-4 {
+            if scale.abs() <= largest_scale * SWITCHED_OFF {
                 continue;
             }
             bias[output] += solution.shift[place] / scale;

@@ -106,11 +106,15 @@ fn kind_of(
         (Kernel::Conv { .. } | Kernel::BatchNorm { .. }, _) => Some(Kind::Vector),
         (Kernel::Binary(_), _) => {
             let is_bias = graph.layers().iter().any(|layer| layer.bias == Some(origin));
+            /// A constant this large is an attention mask, not a bias.
+            const LEAST_MASK: f32 = 1e3;
             let is_vector = tensor.len() > 1 && tensor.shape().contains(&tensor.len());
             let trained = match node.op {
                 Op::LayerNormalization | Op::PRelu => true,
                 Op::InstanceNormalization => tensor.len() > 1,
-                Op::Add => is_bias || (inner && is_vector && tensor.f32s().iter().all(|value| value.abs() < 1e3)),
+                Op::Add => {
+                    is_bias || (inner && is_vector && tensor.f32s().iter().all(|value| value.abs() < LEAST_MASK))
+                }
                 _ => is_bias,
             };
             trained.then_some(Kind::Vector)
