@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { tableFromArrays, tableToIPC } from 'apache-arrow';
 import test from 'ava';
-import { evaluate, loadModel } from '../../../dist/index.js';
+import { evaluate, finetune, loadModel } from '../../../dist/index.js';
 import { python, run, scratch, testWith } from '../../support/index.mjs';
 import { onnxModel } from '../model/onnx.mjs';
 import { firstChoices, idx, noise } from './support.mjs';
@@ -175,7 +175,7 @@ testWith({ pythonModules: ['numpy', 'pyarrow', 'PIL'] })(
     for (const name of ['flags.npz', 'flags.arrow']) t.like(await score(name), { score: agreeing / COUNT }, name);
 
     // A damaged file may still be readable, but it never brings down the process or shows a fault of ours.
-    for (const name of ['one-hot.npz', 'fortran.npz', 'lz4.feather', 'hub.arrow', 'nested.arrows']) {
+    for (const name of ['one-hot.npz', 'fortran.npz', 'lz4.feather', 'hub.arrow', 'nested.arrows', 'zstd.parquet']) {
       const bytes = readFileSync(join(folder, 'sets', name));
       for (const [trial, place] of noise(60, 4).entries()) {
         const damaged = Buffer.from(bytes);
@@ -188,3 +188,31 @@ testWith({ pythonModules: ['numpy', 'pyarrow', 'PIL'] })(
     }
   },
 );
+
+/** Sample `n` as a PPM file. */
+const picture = (n) =>
+  Buffer.concat([
+    Buffer.from('P6 8 8 255\n'),
+    Uint8Array.from({ length: 192 }, (_, at) => pixel(n, at % 3, Math.floor(at / 3))),
+  ]);
+
+test('a scoring folder that lacks a class takes the numbers of the training folder', async (t) => {
+  const filed = (root, isKept) =>
+    [...unitLabels].flatMap((label, n) => (isKept(label) ? [[`${root}/${'abcd'[label]}/${n}.ppm`, picture(n)]] : []));
+  const partial = ['set/val', 'few'].flatMap((root) => filed(root, (label) => label > 0));
+  const folder = scratch(t, Object.fromEntries([...filed('set/train', () => true), ...partial]));
+  const [model, train, few] = [linear([3, 8, 8]), join(folder, 'set/train'), join(folder, 'few')];
+  t.like(await evaluate(model, { data: join(folder, 'set/val') }), { score: 1, warnings: [] });
+  t.like(await finetune(model, { train, data: few, epochs: 1, threads: 1 }), { scoreBefore: 1 });
+  t.regex((await evaluate(model, { data: few })).warnings[0], /has 3 class folders, but the model has 4/);
+});
+
+test('a table of labels may lack headings, and its faults name their line', async (t) => {
+  const files = Object.fromEntries([0, 1, 2].map((n) => [`${n}.ppm`, picture(n)]));
+  const score = (table) => evaluate(linear([3, 8, 8]), { data: scratch(t, { ...files, 'labels.csv': table }) });
+  const partial = await score(`0.ppm,${unitLabels[0]}\nC:\\photos\\2.ppm, ${unitLabels[2]}.0\n`);
+  t.like(partial, { score: 1, samples: 2 });
+  t.regex(partial.warnings[0], /skipped 1 picture\(s\) outside labels.csv/);
+  await t.throwsAsync(score('file,label\n0.ppm,1\n7.ppm,1\n'), { message: /labels.csv:3: "7.ppm" is not a picture/ });
+  await t.throwsAsync(score('0.ppm,1\n0.ppm,2\n'), { message: /labels.csv:2: .* has the label "1" already/ });
+});

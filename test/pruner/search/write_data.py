@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 from PIL import Image
-from pyarrow import feather
+from pyarrow import feather, parquet
 
 folder = Path(sys.argv[1])
 pixels = np.frombuffer((folder / "pixels").read_bytes(), np.uint8).reshape(-1, 3, 8, 8)
@@ -70,3 +70,29 @@ for name, content in [("whole", jpeg.getvalue() + b"trailer"), ("cut", jpeg.getv
     (folder / name / "0" / "a.jpg").write_bytes(content)
 write_arrow("../ragged.arrow", pa.table({"x": [[1.0], [1.0, 2.0]], "y": [0, 1]}))
 (folder / "bomb.gz").write_bytes(gzip.compress(bytes([0, 0, 8, 3]) + (60000).to_bytes(4, "big") * 3))
+
+# As Hugging Face keeps data sets: shards of two splits, and single files with each codec.
+hub = pa.table({"image": [{"bytes": png(p), "path": None} for p in nhwc], "label": labels, "note": ["a"] * len(labels)})
+(out / "shards" / "data").mkdir(parents=True)
+for name, part in [
+    ("test-00000-of-00002", hub[:25]),
+    ("test-00001-of-00002", hub[25:]),
+    ("train-00000-of-00001", hub[:3]),
+]:
+    parquet.write_table(part, out / "shards" / "data" / f"{name}.parquet")
+for codec in ["snappy", "zstd", "gzip"]:
+    parquet.write_table(pa.table({"x": unit.tolist(), "y": labels}), out / f"{codec}.parquet", compression=codec)
+feather.write_feather(hub, out / "zstd.feather", compression="zstd")
+
+# Each of EXIF's eight orientations, stored so that it is upright once turned.
+turns = Image.Transpose
+undo = [None, turns.FLIP_LEFT_RIGHT, turns.ROTATE_180, turns.FLIP_TOP_BOTTOM, turns.TRANSPOSE, turns.ROTATE_90]
+undo += [turns.TRANSVERSE, turns.ROTATE_270]
+(out / "turned" / "images").mkdir(parents=True)
+for index, picture in enumerate(nhwc):
+    exif, stored = Image.Exif(), Image.fromarray(picture)
+    exif[0x0112] = index % 8 + 1
+    stored = stored.transpose(undo[index % 8]) if index % 8 else stored
+    stored.save(out / "turned" / "images" / f"p{index}.jpg", exif=exif, quality=100, subsampling=0, keep_rgb=True)
+rows = "".join(f'"kind {label}";p{index}\r\n' for index, label in enumerate(labels))
+(out / "turned" / "labels.csv").write_text(f"Class;Image ID\r\n{rows};\r\n", encoding="utf-8-sig", newline="")

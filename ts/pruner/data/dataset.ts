@@ -2,7 +2,11 @@ import { resolve } from 'node:path';
 import { threadsFor } from '../../support/budget';
 import { type Addon, runNative } from '../../support/native';
 import { type Model, nativeOf } from '../model/model';
+import { addressSpaceLeft } from './address-space';
 import { type DataOptions, type DataSource, DEFAULT_MEGABYTES, type RunOptions } from './options';
+
+/** glibc reserves this much to give a thread a heap of its own. */
+const THREAD_ADDRESS_SPACE = 2 ** 27;
 
 export type Metric = Addon.Metric | 'custom';
 
@@ -16,12 +20,13 @@ export type Measure = Partial<Omit<Addon.Measure, 'metric'>> & { score: number; 
 export function openDataset(
   model: Model,
   source: DataSource,
-  options: DataOptions & { preferTraining?: boolean } = {},
+  options: DataOptions & { preferTraining?: boolean; train?: DataSource; calib?: DataSource } = {},
 ): Promise<Addon.NativeDataset> {
   const { limit, normalize, mean, std, resize, fit, bgr, preferTraining } = options;
   const list = (values: DataOptions['mean']): number[] | undefined =>
     values === undefined ? undefined : [values].flat();
-  const settings = { limit, normalize, mean: list(mean), std: list(std), resize, fit, bgr, preferTraining };
+  const classesOf = [options.train, options.calib].find((other) => typeof other === 'string');
+  const settings = { limit, normalize, mean: list(mean), std: list(std), resize, fit, bgr, preferTraining, classesOf };
   return runNative({}, (native) => native.openDataset(nativeOf(model), toNative(source), settings));
 }
 
@@ -33,8 +38,13 @@ function toNative(source: DataSource): string | Uint8Array | Addon.NativeColumn[
   });
 }
 
-export function resourcesOf({ threads, memory = DEFAULT_MEGABYTES }: RunOptions): Addon.NativeResources {
-  return { threads: threadsFor(threads), memoryBytes: memory * 2 ** 20 };
+export function resourcesOf({ threads, memory }: RunOptions): Addon.NativeResources {
+  // A third each for the threads, the activations, and the models. Whole powers of two keep results repeatable.
+  const share = 2 ** Math.floor(Math.log2(Math.max(addressSpaceLeft() / 3, THREAD_ADDRESS_SPACE)));
+  return {
+    threads: threads === undefined ? Math.min(threadsFor(), share / THREAD_ADDRESS_SPACE) : threadsFor(threads),
+    memoryBytes: memory === undefined ? Math.min(DEFAULT_MEGABYTES * 2 ** 20, share) : memory * 2 ** 20,
+  };
 }
 
 /** A trained model that does little better than guessing is nearly always fed wrongly. */

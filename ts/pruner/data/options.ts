@@ -21,7 +21,7 @@ export type DataSource = string | Uint8Array | Record<string, { data: NumberArra
 
 export const DEFAULT_MEGABYTES = 3072;
 export const DEFAULT_CALIBRATION_SAMPLES = 512;
-export const DATA_KINDS = 'class folders, a CIFAR .bin, IDX images, .npz or Arrow IPC';
+export const DATA_KINDS = 'class folders, a CIFAR .bin, IDX images, .npz, Parquet or Arrow IPC';
 
 const shape = list(whole(0, 2 ** 32 - 1));
 

@@ -82,7 +82,7 @@ export class Model {
   }
 }
 
-/** Reads an ONNX model. A large file is mapped, so it must not be rewritten in place while the model is in use. */
+/** Reads an ONNX model. A large file is mapped: once it is rewritten in place, calls on the model fail. */
 export async function loadModel(source: string | URL | Uint8Array, options: LoadModelOptions = {}): Promise<Model> {
   const from = source instanceof URL && source.protocol === 'file:' ? fileURLToPath(source) : source;
   if (typeof from !== 'string' && !(from instanceof Uint8Array)) {

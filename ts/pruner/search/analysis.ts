@@ -8,10 +8,11 @@ import type { AnaOptions, SearchOptions } from './options';
 import { ratioOf } from './plan';
 import type { Analysis, GroupAnalysis, SearchResult } from './results';
 import { analyse } from './sensitivity';
-import { at, withStudy } from './study';
+import { at, settleVaiDir, withStudy } from './study';
 
 export async function ana(source: ModelSource, options: AnaOptions): Promise<Analysis> {
   return withStudy(source, options, async (study) => {
+    await settleVaiDir(study);
     const { baseline, curves, path, reused } = await analyse(study, options.fast ?? study.description.slowToSweep);
     const { score, metric, samples } = baseline.measure;
     const groups = study.groups.map(({ nodes, levels }, group): GroupAnalysis => {
@@ -28,6 +29,7 @@ export async function searchSubnets(source: ModelSource, options: SearchOptions)
     throw new EspalierError('INVALID_ARGUMENT', 'a search needs a ratio, or else a latency target');
   }
   return withStudy(source, { ...options, divisor: divisorFor(options) }, async (study) => {
+    await settleVaiDir(study);
     const space = await spaceFor(study, options);
     const found = await search(study, space, (await askedRatio(space, options)) as number, options);
     const { score: baseline, metric } = found.baseline.measure;

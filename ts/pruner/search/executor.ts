@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import type { Piscina } from 'piscina';
 import { threadsFor, withCore } from '../../support/budget';
 import { EspalierError, throwIfAborted } from '../../support/errors';
+import { addressSpaceLeft } from '../data/address-space';
 import { type Measure, resourcesOf } from '../data/dataset';
 import type { Study } from './study';
 import { performTask, type Task, userCallsOf } from './tasks';
@@ -12,6 +13,8 @@ import type { Reply } from './worker';
 /** The addon spreads each task over all threads, so a few at once are enough to leave none idle. */
 const DEFAULT_BUILT_IN_WORKERS = 4;
 const IDLE_MILLISECONDS = 2000;
+/** V8 reserves up to this much for a worker's code and heap, and aborts where it cannot. */
+const WORKER_ADDRESS_SPACE = 2 ** 30;
 
 /** Somewhere to run a study's tasks. */
 export interface Executor {
@@ -54,7 +57,8 @@ async function executorFor(study: Study, example: Task, stop: AbortSignal): Prom
   // The user's function may call the library, and must then find a core free.
   const inTurn = (work: () => Promise<Measure[]>): Promise<Measure[]> =>
     calls.length > 0 ? work() : withCore({ signal: stop, among: workers, isPooled: true }, work);
-  if (workers === 1 || calls.some(({ target }) => typeof target === 'function')) {
+  const lacksRoom = addressSpaceLeft() < workers * WORKER_ADDRESS_SPACE;
+  if (workers === 1 || lacksRoom || calls.some(({ target }) => typeof target === 'function')) {
     return { concurrency: 1, run: (task) => inTurn(() => performTask({ study: study.native.id, task })) };
   }
   // The addon's work ends with the study's job. The user's code can only be ended with its worker.

@@ -13,7 +13,7 @@ import type { PrunedGroup, PruneReport, PruneResult } from './results';
 import { measureModel } from './scoring';
 import { narrowest, type Space } from './space';
 import { markLatest, writeSpec } from './spec';
-import { at, type Kept, type Study, sizesOf, vaiDirOf, withStudy } from './study';
+import { at, type Kept, type Study, settleVaiDir, sizesOf, withStudy } from './study';
 import { tradeoffs } from './tradeoff';
 import { callUser, userCall } from './user-functions';
 
@@ -24,7 +24,8 @@ export async function prune(source: ModelSource, given: PruneOptions): Promise<P
   return withStudy(source, { ...given, rank, divisor: divisorFor(given) }, async (study) => {
     const space = await spaceFor(study, given);
     const options = { ...given, ratio: await askedRatio(space, given) };
-    for (const folder of [vaiDirOf(options), options.exportDir]) if (folder !== undefined) await checkFolder(folder);
+    await settleVaiDir(study);
+    if (options.exportDir !== undefined) await checkFolder(options.exportDir);
     if (options.method === undefined && method === 'uniform' && !study.canCalibrate) {
       study.warnings.push(
         'without data, every group loses the same share and nothing is recovered; --data does far better',

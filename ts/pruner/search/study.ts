@@ -1,9 +1,9 @@
-import { basename, extname, join } from 'node:path';
+import { basename, dirname, extname, join, resolve } from 'node:path';
 import type { Criterion, GroupDescription as Group, Kept, Ranking, StudyDescription } from '../../support/border';
 import { withCore } from '../../support/budget';
 import { EspalierError, throwIfAborted } from '../../support/errors';
 import { type Addon, runNative } from '../../support/native';
-import { checkOutputs } from '../../support/outputs';
+import { checkFolder, checkOutputs } from '../../support/outputs';
 import type { Progress } from '../../support/progress';
 import { type Measure, openDataset, resourcesOf } from '../data/dataset';
 import { type DataSource, DEFAULT_CALIBRATION_SAMPLES } from '../data/options';
@@ -98,6 +98,21 @@ export class Study extends StudyHandle {
 
 export function vaiDirOf({ vaiDir = DEFAULT_VAI_DIR }: { vaiDir?: string }): string {
   return vaiDir;
+}
+
+/** Makes sure that the study's files can be kept. Where `.vai` cannot be made, they go beside the output. */
+export async function settleVaiDir({ options, warnings }: Study): Promise<void> {
+  try {
+    await checkFolder(vaiDirOf(options));
+  } catch (error) {
+    const cause = `${vaiDirOf(options)}: analyses and specs cannot be kept here (${(error as Error).message})`;
+    if (resolve(vaiDirOf(options)) !== resolve(DEFAULT_VAI_DIR) || options.output === undefined) {
+      throw new EspalierError('INVALID_ARGUMENT', `${cause}; name another folder with --vai-dir`);
+    }
+    options.vaiDir = join(dirname(options.output), DEFAULT_VAI_DIR);
+    warnings.push(`${cause}, so they go to ${options.vaiDir}`);
+    await checkFolder(options.vaiDir);
+  }
 }
 
 class ProgressSwitch {

@@ -108,6 +108,7 @@ enum Role {
     Unmappable,
 }
 
+#[rustfmt::skip] // It would give each name a line.
 fn role(node: &Node) -> Role {
     use Op::*;
     match node.op {
@@ -125,32 +126,10 @@ fn role(node: &Node) -> Role {
         | CastLike | Dropout => Role::Pointwise,
         Softmax | LogSoftmax | ArgMax | ArgMin | TopK | NonMaxSuppression | LpNormalization | ReduceSum
         | ReduceProd | ReduceMin | ReduceL1 | ReduceL2 | ReduceSumSquare | ReduceLogSumExp => Role::Ending,
-        Attention
-        | GridSample
-        | Einsum
-        | GatherElements
-        | GatherND
-        | ScatterND
-        | Trilu
-        | NonZero
-        | Constant
-        | ConstantOfShape
-        | Range
-        | Shape
-        | Size
-        | InstanceNormalization
-        | GroupNormalization
-        | LayerNormalization
-        | RMSNormalization
-        | LRN
-        | Hardmax
-        | QuantizeLinear
-        | DequantizeLinear
-        | LSTM
-        | GRU
-        | RNN
-        | CumSum
-        | Unknown => Role::Unmappable,
+        Attention | GridSample | Einsum | GatherElements | GatherND | ScatterND | Trilu | NonZero
+        | Constant | ConstantOfShape | Range | Shape | Size | InstanceNormalization | GroupNormalization
+        | LayerNormalization | RMSNormalization | LRN | Hardmax | QuantizeLinear | DequantizeLinear
+        | LSTM | GRU | RNN | CumSum | Unknown => Role::Unmappable,
     }
 }
 

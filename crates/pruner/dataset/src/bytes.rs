@@ -9,11 +9,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use arrow_buffer::Buffer;
+use espalier_mapped::Map;
 use espalier_support::{Code, Error, Result};
-use memmap2::{Mmap, UncheckedAdvice};
+use tempfile::{SpooledData, SpooledTempFile};
 
-/// Larger data is unpacked to disk.
-const MAX_UNPACKED_IN_MEMORY: u64 = 16 << 20;
+/// Larger files are mapped, and larger data is unpacked to disk.
+const MOST_IN_MEMORY: u64 = 16 << 20;
 /// Up to this size, data may be as repetitive as it likes.
 const ALWAYS_UNPACKED: u64 = 256 << 20;
 const MAX_EXPANSION: u64 = 200;
@@ -22,7 +23,7 @@ const MOST_RESIDENT: usize = 16 << 20;
 /// The most that the kernel maps around a page that is touched.
 const FAULT_AROUND: usize = 2 << 20;
 
-static LARGE_MAPS: Mutex<Vec<Weak<Mmap>>> = Mutex::new(Vec::new());
+static LARGE_MAPS: Mutex<Vec<Weak<Map>>> = Mutex::new(Vec::new());
 static TOUCHED: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
@@ -39,41 +40,57 @@ pub fn note_read(bytes: &[u8]) {
         return;
     }
     TOUCHED.store(0, Ordering::Relaxed);
-    LARGE_MAPS.lock().unwrap_or_else(PoisonError::into_inner).retain(|map| {
-        // SAFETY: the pages of a read-only file mapping come back unchanged on their next use.
-        // A refusal costs only memory.
-        map.upgrade().map(|map| unsafe { map.unchecked_advise(UncheckedAdvice::DontNeed) }).is_some()
-    });
+    let mut maps = LARGE_MAPS.lock().unwrap_or_else(PoisonError::into_inner);
+    maps.retain(|map| map.upgrade().map(|map| map.release_pages()).is_some());
 }
 
-pub fn map(path: &Path) -> Result<Buffer> {
-    let read = || {
-        let mut file = File::open(path)?;
-        if file.metadata()?.is_file() {
-            return map_file(&file);
-        }
-        let mut piped = Vec::new();
-        file.by_ref().take(ALWAYS_UNPACKED + 1).read_to_end(&mut piped)?;
-        if piped.len() as u64 > ALWAYS_UNPACKED {
-            return Err(io::Error::other("a pipe may carry 256 MiB at most; save the data as a file"));
-        }
-        Ok(Buffer::from_vec(piped))
-    };
-    read().map_err(|error| Error::io(path, &error))
+/// The files that a data set reads from while it lives.
+#[derive(Default)]
+pub struct Maps(Vec<Arc<Map>>);
+
+impl Maps {
+    /// A small file is copied, so that it may change while it is in use.
+    pub fn open(&mut self, path: &Path) -> Result<Buffer> {
+        let mut read = || {
+            let file = File::open(path)?;
+            let size = file.metadata()?.len();
+            if size > MOST_IN_MEMORY {
+                let (buffer, map) = map_file(file, path)?;
+                self.0.push(map);
+                return Ok(buffer);
+            }
+            let mut bytes = Vec::with_capacity(size as usize);
+            // A pipe has no size, and may have no end.
+            if file.take(ALWAYS_UNPACKED + 1).read_to_end(&mut bytes)? as u64 > ALWAYS_UNPACKED {
+                return Err(io::Error::other("a pipe may carry 256 MiB at most; save the data as a file"));
+            }
+            Ok(Buffer::from_vec(bytes))
+        };
+        read().map_err(|error| Error::io(path, &error))
+    }
+
+    /// Gives `result`, unless a file changed while that was read from it.
+    pub fn vouch<T>(&self, result: Result<T>) -> Result<T> {
+        self.0.iter().try_for_each(|map| map.check()).and(result)
+    }
 }
 
-fn map_file(file: &File) -> io::Result<Buffer> {
-    if file.metadata()?.len() == 0 {
-        return Ok(Buffer::from_vec(Vec::<u8>::new()));
-    }
-    // SAFETY: the map is only read, and data files are not to be rewritten while they are in use.
-    let map = Arc::new(unsafe { Mmap::map(file)? });
-    if map.len() > MOST_RESIDENT {
-        LARGE_MAPS.lock().unwrap_or_else(PoisonError::into_inner).push(Arc::downgrade(&map));
-    }
+fn map_file(file: File, path: &Path) -> io::Result<(Buffer, Arc<Map>)> {
+    let map = Arc::new(Map::new(file, path)?);
+    LARGE_MAPS.lock().unwrap_or_else(PoisonError::into_inner).push(Arc::downgrade(&map));
     let start = NonNull::from(&map[..]).cast::<u8>();
     // SAFETY: the buffer owns the map, which covers exactly these bytes.
-    Ok(unsafe { Buffer::from_custom_allocation(start, map.len(), map) })
+    Ok((unsafe { Buffer::from_custom_allocation(start, map.len(), map.clone()) }, map))
+}
+
+/// What `write` writes: in memory, or in a nameless file if it is large.
+pub fn spool(write: impl FnOnce(&mut SpooledTempFile) -> io::Result<()>) -> io::Result<Buffer> {
+    let mut spooled = SpooledTempFile::new(MOST_IN_MEMORY as usize);
+    write(&mut spooled)?;
+    match spooled.into_inner() {
+        SpooledData::InMemory(bytes) => Ok(Buffer::from_vec(bytes.into_inner())),
+        SpooledData::OnDisk(file) => Ok(map_file(file, Path::new(""))?.0),
+    }
 }
 
 /// The most that `packed` bytes may unpack to.
@@ -91,17 +108,7 @@ pub fn unpack(stream: &mut dyn Read, size: u64, packed: usize) -> Result<Buffer>
     }
     // One byte more makes the decoder reach its checksum, and shows data past the promised end.
     let mut stream = stream.take(size + 1);
-    let mut read = || {
-        if size <= MAX_UNPACKED_IN_MEMORY {
-            let mut bytes = Vec::with_capacity(size as usize + 1);
-            stream.read_to_end(&mut bytes)?;
-            return Ok(Buffer::from_vec(bytes));
-        }
-        let mut file = tempfile::tempfile()?;
-        io::copy(&mut stream, &mut file)?;
-        map_file(&file)
-    };
-    let bytes = read().map_err(unpack_error)?;
+    let bytes = spool(|file| io::copy(&mut stream, file).map(drop)).map_err(unpack_error)?;
     match (bytes.len() as u64).cmp(&size) {
         std::cmp::Ordering::Equal => Ok(bytes),
         std::cmp::Ordering::Less => Err(cut_short(bytes.len() as u64, size)),

@@ -18,6 +18,7 @@ pub use column::{Column, Element};
 pub use options::{Fit, InputSpec, Normalize, Options};
 pub use pictures::ImageLayout;
 
+use bytes::Maps;
 use feed::Feed;
 
 /// Where samples come from.
@@ -57,6 +58,7 @@ pub struct Dataset {
     labels: Option<Vec<i64>>,
     warnings: Vec<String>,
     files: Vec<PathBuf>,
+    maps: Maps,
 }
 
 impl Dataset {
@@ -66,7 +68,9 @@ impl Dataset {
             Source::Path(path) => path.display().to_string(),
             _ => "the data".to_owned(),
         };
-        let mut contents = formats::read(source, options)?;
+        let mut maps = Maps::default();
+        let contents = formats::read(source, options, &mut maps);
+        let mut contents = maps.vouch(contents)?;
         let mut open = || {
             let roles = roles::assign(&mut contents, inputs, options)?;
             let len = roles.samples.min(options.limit.unwrap_or(usize::MAX));
@@ -84,9 +88,10 @@ impl Dataset {
                 .map(|(column, input)| Feed::new(column, input, options_for(input), &mut warnings))
                 .collect::<Result<_>>()?;
             let warnings = warnings.iter().map(|warning| format!("{name}: {warning}")).collect();
-            Ok(Self { name: name.clone(), len, feeds, labels, warnings, files: std::mem::take(&mut contents.files) })
+            Ok((len, feeds, labels, warnings))
         };
-        open().map_err(|error: Error| error.at(&name))
+        let (len, feeds, labels, warnings) = maps.vouch(open().map_err(|error: Error| error.at(&name)))?;
+        Ok(Self { name, len, feeds, labels, warnings, files: contents.files, maps })
     }
 
     /// The path, for messages.
@@ -131,7 +136,7 @@ impl Dataset {
         }
         let inputs = self.feeds.iter().map(|feed| feed.read(indices)).collect::<Result<_>>();
         Ok(Batch {
-            inputs: inputs.map_err(|error| error.at(&self.name))?,
+            inputs: self.maps.vouch(inputs.map_err(|error| error.at(&self.name)))?,
             labels: self.labels.as_ref().map(|labels| indices.iter().map(|&index| labels[index]).collect()),
         })
     }

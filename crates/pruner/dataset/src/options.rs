@@ -48,6 +48,8 @@ pub struct Options {
     pub prefer_training: bool,
     /// How many classes the model tells apart, if it is a classifier.
     pub classes: Option<usize>,
+    /// The folder that is trained on, whose classes keep their numbers in this one.
+    pub classes_of: Option<std::path::PathBuf>,
 }
 
 const IMAGENET_MEAN: [f32; 3] = [0.485, 0.456, 0.406];

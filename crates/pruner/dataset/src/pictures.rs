@@ -4,7 +4,8 @@ use std::io::Cursor;
 
 use espalier_support::{Error, Result};
 use image::imageops::{self, FilterType};
-use image::{DynamicImage, ImageReader, RgbaImage};
+use image::metadata::Orientation;
+use image::{DynamicImage, ImageDecoder, ImageReader, ImageResult, RgbaImage};
 
 use crate::column::EncodedImage;
 use crate::{Fit, Options};
@@ -59,7 +60,9 @@ pub(crate) fn decode(encoded: &EncodedImage, index: usize) -> Result<RgbaImage> 
             decode_bytes(bytes).map_err(|error| error.at(format!("row {index}")))
         }
         EncodedImage::File { folder, path } => {
-            decode_bytes(&crate::bytes::map(&folder.join(path))?).map_err(|error| error.at(path.display()))
+            let mut maps = crate::bytes::Maps::default();
+            let picture = decode_bytes(&maps.open(&folder.join(path))?);
+            maps.vouch(picture.map_err(|error| error.at(path.display())))
         }
     }
 }
@@ -77,9 +80,19 @@ fn decode_bytes(bytes: &[u8]) -> Result<RgbaImage> {
         ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(|error| unreadable(error.to_string()))?;
     let mut limits = image::Limits::default();
     limits.max_alloc = Some(MAX_DECODED_BYTES);
-    reader.limits(limits);
-    let picture = reader.decode().map(DynamicImage::into_rgba8).map_err(|error| unreadable(error.to_string()))?;
+    reader.limits(limits.clone());
+    let picture = decode_upright(reader, limits).map_err(|error| unreadable(error.to_string()))?;
     if picture.is_empty() { Err(unreadable("it has no pixels".into())) } else { Ok(picture) }
+}
+
+/// Cameras store the sensor's rows, and say in EXIF how to turn them.
+fn decode_upright(reader: ImageReader<Cursor<&[u8]>>, mut limits: image::Limits) -> ImageResult<RgbaImage> {
+    let mut decoder = reader.into_decoder()?;
+    limits.reserve(decoder.total_bytes())?;
+    let orientation = decoder.orientation().unwrap_or(Orientation::NoTransforms);
+    let mut picture = DynamicImage::from_decoder(decoder)?;
+    picture.apply_orientation(orientation);
+    Ok(picture.into_rgba8())
 }
 
 /// The decoder would fill in the missing part without a word. The segments before the first scan are skipped, since a

@@ -69,6 +69,7 @@ impl Program {
             job.check()?;
             MEMORY.with_borrow_mut(|memory| self.run_chunk(inputs, runs, targets, memory))
         })?;
+        plan.graph.model.check_files()?;
         let batch = |(port, data)| Batch::of_output(port, samples, run_samples, data);
         Ok(plan.outputs.iter().zip(outputs).map(batch).collect())
     }

@@ -29,7 +29,8 @@ impl Model {
     }
 
     fn parse(bytes: Bytes, path: Option<&Path>, mut backing: Backing) -> Result<Self> {
-        let proto = file::parse(bytes, path, &mut backing).map_err(|error| error.at(&backing.label))?;
+        let parsed = file::parse(bytes, path, &mut backing).map_err(|error| error.at(&backing.label));
+        let proto = backing.check().and(parsed)?;
         Ok(Self { proto: Arc::new(proto), backing: Arc::new(backing) })
     }
 
@@ -44,7 +45,8 @@ impl Model {
     }
 
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        file::to_bytes(self)
+        let bytes = file::to_bytes(self);
+        self.check_files().and(bytes)
     }
 
     /// The size as a single file.
@@ -59,6 +61,11 @@ impl Model {
     /// The files that the model was read from: its own, then those of its external data.
     pub fn files(&self) -> &[PathBuf] {
         &self.backing.files
+    }
+
+    /// Fails if a file that is mapped has been rewritten. Call it after reading weights, before the result counts.
+    pub fn check_files(&self) -> Result<()> {
+        self.backing.check()
     }
 
     pub fn name(&self) -> &str {

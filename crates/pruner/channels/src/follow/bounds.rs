@@ -2,6 +2,7 @@ use espalier_model::{Graph, Op, ValueId};
 
 /// A number that a value stays at or above for any data, in the sparse form too, looking back `depth` nodes.
 pub fn lower_bound(graph: &Graph, value: ValueId, depth: usize) -> Option<f32> {
+    use Op::*;
     if let Some(constant) = graph.constant(value) {
         let least = constant.f32s().iter().copied().reduce(f32::min)?;
         // The sparse form may zero a constant that has channels.
@@ -14,33 +15,20 @@ pub fn lower_bound(graph: &Graph, value: ValueId, depth: usize) -> Option<f32> {
     let exponent =
         || graph.constant_input(id, 1).filter(|exponent| exponent.len() == 1).map(|exponent| exponent.f32s()[0]);
     match node.op {
-        Op::Add => Some(of(0)? + of(1)?),
-        Op::Sqrt => not_negative(0).map(f32::sqrt),
-        Op::Max => of(0).into_iter().chain(of(1)).reduce(f32::max),
-        Op::Clip => graph.clip_bounds(id).map(|(low, high)| low.min(high)),
-        Op::ReduceMean
-        | Op::GlobalAveragePool
-        | Op::Identity
-        | Op::Expand
-        | Op::Reshape
-        | Op::Transpose
-        | Op::Unsqueeze => of(0),
-        Op::Cast if graph.values[value].dtype.is_float() => of(0),
-        Op::ReduceSum => not_negative(0),
-        Op::AveragePool => not_negative(0).map(|_| 0.0),
-        Op::Abs
-        | Op::Relu
-        | Op::Exp
-        | Op::Sigmoid
-        | Op::Softplus
-        | Op::ReduceL1
-        | Op::ReduceL2
-        | Op::ReduceSumSquare => Some(0.0),
-        Op::Mul if node.input(0) == node.input(1) => Some(0.0),
-        Op::Mul => Some(not_negative(0)? * not_negative(1)?),
-        Op::Div => not_negative(0).and(not_negative(1)).map(|_| 0.0),
-        Op::Pow if exponent() == Some(2.0) => Some(0.0),
-        Op::Pow => not_negative(0).map(|_| 0.0),
+        Add => Some(of(0)? + of(1)?),
+        Sqrt => not_negative(0).map(f32::sqrt),
+        Max => of(0).into_iter().chain(of(1)).reduce(f32::max),
+        Clip => graph.clip_bounds(id).map(|(low, high)| low.min(high)),
+        ReduceMean | GlobalAveragePool | Identity | Expand | Reshape | Transpose | Unsqueeze => of(0),
+        Cast if graph.values[value].dtype.is_float() => of(0),
+        ReduceSum => not_negative(0),
+        AveragePool => not_negative(0).map(|_| 0.0),
+        Abs | Relu | Exp | Sigmoid | Softplus | ReduceL1 | ReduceL2 | ReduceSumSquare => Some(0.0),
+        Mul if node.input(0) == node.input(1) => Some(0.0),
+        Mul => Some(not_negative(0)? * not_negative(1)?),
+        Div => not_negative(0).and(not_negative(1)).map(|_| 0.0),
+        Pow if exponent() == Some(2.0) => Some(0.0),
+        Pow => not_negative(0).map(|_| 0.0),
         _ => None,
     }
 }

@@ -17,14 +17,19 @@ use crate::column::{Column, Content, Element, EncodedImage, Numbers, strided_pla
 const CONTINUATION: [u8; 4] = [0xff; 4];
 const WRONG_OFFSET: &str = "an offset is wrong";
 
-pub fn read(bytes: &Buffer) -> Result<Contents> {
+pub fn decode(bytes: &Buffer) -> Result<Vec<RecordBatch>> {
     check_sizes(bytes)?;
     // The decoder trusts the offsets in a file, and panics where they are wrong.
     let decode = || if bytes.starts_with(&CONTINUATION) { decode_stream(bytes) } else { decode_file(bytes) };
-    let batches = catch_unwind(AssertUnwindSafe(decode)).map_err(|_| damaged(WRONG_OFFSET))?;
-    let mut batches = batches.map_err(damaged)?;
+    catch_unwind(AssertUnwindSafe(decode)).map_err(|_| damaged(WRONG_OFFSET))?.map_err(damaged)
+}
+
+pub fn contents(mut batches: Vec<RecordBatch>) -> Result<Contents> {
     batches.retain(|batch| batch.num_rows() > 0);
     let schema = batches.first().ok_or_else(|| Error::invalid_input("has no samples"))?.schema();
+    if batches.iter().any(|batch| batch.schema_ref().fields() != schema.fields()) {
+        return Err(Error::invalid_input("its shards differ in their columns"));
+    }
     let columns = schema.fields().iter().enumerate().map(|(index, field)| {
         let parts: Vec<_> = batches.iter().map(|batch| batch.column(index).clone()).collect();
         let samples = parts.iter().map(|part| part.len()).sum();
@@ -102,10 +107,7 @@ fn check_sizes(bytes: &[u8]) -> Result<()> {
         if !whole || !buffers.all(|buffer| lies_within(buffer.offset(), buffer.length(), message.bodyLength())) {
             return Err(damaged(WRONG_OFFSET));
         }
-        let Some((batch, compression)) = batch.and_then(|batch| Some((batch, batch.compression()?))) else { continue };
-        if compression.codec() != arrow_ipc::CompressionType::LZ4_FRAME {
-            return Err(Error::unsupported("is compressed with Zstandard; save it uncompressed or with LZ4"));
-        }
+        let Some(batch) = batch.filter(|batch| batch.compression().is_some()) else { continue };
         for buffer in batch.buffers().into_iter().flatten().filter(|buffer| buffer.length() > 0) {
             let size = body.get(buffer.offset() as usize..).and_then(<[u8]>::first_chunk);
             claimed = claimed.saturating_add(size.map_or(0, |size| i64::from_le_bytes(*size).max(0) as u64));

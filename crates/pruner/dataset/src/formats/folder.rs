@@ -1,4 +1,4 @@
-//! A folder of class folders, or of pictures without classes.
+//! A folder of class folders, of pictures with a table of their labels, or of pictures without classes.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use espalier_support::{Error, Result};
 
-use super::Contents;
+use super::{Contents, classes, label_table, shards};
 use crate::Options;
+use crate::bytes::Maps;
 use crate::column::{Column, Content, Element, EncodedImage};
 use crate::roles::SPLITS;
 
@@ -15,37 +16,67 @@ const READABLE: [&str; 10] = ["jpg", "jpeg", "jpe", "jfif", "png", "bmp", "webp"
 const UNREADABLE: [&str; 6] = ["gif", "tif", "tiff", "heic", "avif", "jxl"];
 const MAX_DEPTH: usize = 32;
 
-pub fn read(root: &Path, options: &Options) -> Result<Contents> {
-    let (class_folders, loose) = list(root)?;
-    let mut walk = Walk::default();
-    let classes = class_folders.iter().map(|folder| walk.pictures_under(folder, 0)).collect::<Result<Vec<_>>>()?;
-    let loose_pictures = walk.keep_pictures(&loose);
-    let names: Vec<_> = class_folders.iter().map(|folder| name_of(folder)).collect();
-    let mut contents = Contents::default();
-    if let Some(first) = walk.skipped.first() {
-        let (count, first) = (walk.skipped.len(), first.display());
-        contents
-            .warnings
-            .push(format!("skipped {count} picture(s) that are empty or of an unsupported format, such as {first}"));
-    }
-    if classes.iter().all(Vec::is_empty) {
-        if loose_pictures.is_empty() {
-            return only_data_file(root, &loose);
+/// The pictures of a folder, by class.
+#[derive(Default)]
+pub struct Listing {
+    /// In ascending order.
+    pub names: Vec<String>,
+    pub pictures: Vec<Vec<PathBuf>>,
+    /// Those of no class.
+    loose: Vec<PathBuf>,
+    table: Option<PathBuf>,
+    warnings: Vec<String>,
+}
+
+impl Listing {
+    pub fn of(root: &Path) -> Result<Self> {
+        let ((folders, files), mut walk) = (list(root)?, Walk::default());
+        let mut listing = Self {
+            names: folders.iter().map(|folder| name_of(folder)).collect(),
+            pictures: folders.iter().map(|folder| walk.pictures_under(folder, 0)).collect::<Result<_>>()?,
+            loose: walk.keep_pictures(&files),
+            ..Self::default()
+        };
+        if let Some(first) = walk.skipped.first() {
+            let (count, first) = (walk.skipped.len(), first.display());
+            let warning =
+                format!("skipped {count} picture(s) that are empty or of an unsupported format, such as {first}");
+            listing.warnings.push(warning);
         }
-        contents.columns.push(pictures_column(root, loose_pictures));
+        let all = [listing.pictures.concat(), listing.loose.clone()].concat();
+        if let Some(table) = label_table::among(&files).filter(|_| !all.is_empty())
+            && let Some((classes, unlisted)) = label_table::read(table, root, all)?
+        {
+            (listing.names, listing.pictures) = classes.into_iter().unzip();
+            (listing.loose, listing.table) = (unlisted, Some(table.clone()));
+        }
+        Ok(listing)
+    }
+}
+
+pub fn read(root: &Path, options: &Options, maps: &mut Maps) -> Result<Contents> {
+    let mut listing = Listing::of(root)?;
+    let mut contents = Contents { warnings: std::mem::take(&mut listing.warnings), ..Contents::default() };
+    if listing.pictures.iter().all(Vec::is_empty) {
+        if listing.loose.is_empty() {
+            return shards::read(root, options, maps);
+        }
+        contents.columns.push(pictures_column(root, listing.loose));
         return Ok(contents);
     }
-    let is_split = |name: &String| SPLITS.contains(&name.to_lowercase().as_str());
-    if names.iter().zip(&classes).all(|(name, pictures)| pictures.is_empty() || is_split(name)) {
-        let cause = format!("holds the splits {}; give one of those folders", names.join(", "));
+    let mut classes = listing.names.iter().zip(&listing.pictures);
+    if classes.all(|(name, pictures)| pictures.is_empty() || SPLITS.contains(&name.to_lowercase().as_str())) {
+        let cause = format!("holds the splits {}; give one of those folders", listing.names.join(", "));
         return Err(Error::invalid_input(cause).at(root.display()));
     }
-    if !loose_pictures.is_empty() {
-        contents.warnings.push(format!("skipped {} picture(s) outside the class folders", loose_pictures.len()));
+    if !listing.loose.is_empty() {
+        let place = listing.table.as_deref().map_or("the class folders".into(), name_of);
+        contents.warnings.push(format!("skipped {} picture(s) outside {place}", listing.loose.len()));
     }
-    let class_numbers = class_numbers(&names, &classes, options.classes, &mut contents.warnings);
+    let class_numbers = classes::numbers(root, &listing, options, &mut contents.warnings);
+    contents.files.extend(listing.table);
     // Classes take turns, so that the first N samples are balanced.
-    let mut samples: Vec<_> = (classes.into_iter().zip(class_numbers))
+    let mut samples: Vec<_> = (listing.pictures.into_iter().zip(class_numbers))
         .flat_map(|(paths, class)| paths.into_iter().enumerate().map(move |(turn, path)| (turn, class, path)))
         .collect();
     samples.sort();
@@ -53,59 +84,6 @@ pub fn read(root: &Path, options: &Options) -> Result<Contents> {
     contents.columns.push(Column::new("labels", Element::Uint64, &[samples.len()], labels)?);
     contents.columns.push(pictures_column(root, samples.into_iter().map(|(_, _, path)| path).collect()));
     Ok(contents)
-}
-
-/// Folders named by numbers are those classes. Others are numbered in the order of their names, as torchvision does.
-fn class_numbers(
-    names: &[String],
-    pictures: &[Vec<PathBuf>],
-    model_classes: Option<usize>,
-    warnings: &mut Vec<String>,
-) -> Vec<usize> {
-    let filled = pictures.iter().filter(|pictures| !pictures.is_empty()).count();
-    // A folder without pictures holds its place only if the model has a class to spare for it.
-    let counts = |class: usize| !pictures[class].is_empty() || model_classes.is_some_and(|classes| classes > filled);
-    let numbered: Option<Vec<usize>> = (names.iter().zip(pictures))
-        .map(|(name, paths)| if paths.is_empty() { Some(0) } else { name.parse().ok() })
-        .collect();
-    match numbered {
-        Some(numbers) if model_classes.is_none_or(|classes| numbers.iter().all(|&number| number < classes)) => {
-            return numbers;
-        }
-        Some(numbers) if !numbers.is_sorted() => warnings.push(
-            "its folders' numbers are not the model's classes, so they count in the order of their names: 1, 10, 2"
-                .into(),
-        ),
-        _ => {}
-    }
-    let mut found = 0;
-    let mut number = |class| {
-        found += usize::from(counts(class));
-        found.saturating_sub(1)
-    };
-    let numbers = (0..names.len()).map(&mut number).collect();
-    if let Some(classes) = model_classes.filter(|&classes| classes != found) {
-        warnings.push(format!(
-            "has {found} class folders, but the model has {classes} classes; folders are numbered in the order of their names"
-        ));
-    }
-    numbers
-}
-
-/// People often give the folder that their one data file is in.
-fn only_data_file(root: &Path, files: &[PathBuf]) -> Result<Contents> {
-    let is_data = |path: &&PathBuf| {
-        let name = name_of(path).to_lowercase();
-        [".bin", ".npz", ".arrow", ".feather"].iter().any(|end| name.ends_with(end)) || name.contains("idx3")
-    };
-    let cause = match files.iter().filter(is_data).collect::<Vec<_>>()[..] {
-        [file] => return super::read_path(file),
-        [] => "holds no pictures (JPEG, PNG, BMP, WebP or PNM)".to_owned(),
-        [first, second, ..] => {
-            format!("holds several data files; give one, such as {} or {}", name_of(first), name_of(second))
-        }
-    };
-    Err(Error::invalid_input(cause).at(root.display()))
 }
 
 fn pictures_column(root: &Path, paths: Vec<PathBuf>) -> Column {
@@ -159,7 +137,7 @@ impl Walk {
 }
 
 /// Folders and files, sorted, without those that desktops and notebooks leave behind.
-fn list(folder: &Path) -> Result<(Vec<PathBuf>, Vec<PathBuf>)> {
+pub fn list(folder: &Path) -> Result<(Vec<PathBuf>, Vec<PathBuf>)> {
     let entries = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     let mut paths: Vec<PathBuf> = entries.map_err(|error| Error::io(folder, &error))?;
     paths.retain(|path| {
@@ -170,6 +148,6 @@ fn list(folder: &Path) -> Result<(Vec<PathBuf>, Vec<PathBuf>)> {
     Ok(paths.into_iter().partition(|path| path.is_dir()))
 }
 
-fn name_of(path: &Path) -> String {
+pub fn name_of(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }

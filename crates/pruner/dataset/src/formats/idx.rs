@@ -8,7 +8,7 @@ use espalier_support::{Error, Result};
 use flate2::bufread::MultiGzDecoder;
 
 use super::Contents;
-use crate::bytes;
+use crate::bytes::{self, Maps};
 use crate::column::{Column, Content, Element, Numbers};
 
 const GZIP: [u8; 2] = [0x1f, 0x8b];
@@ -17,7 +17,7 @@ pub fn fits(bytes: &[u8]) -> bool {
     bytes.starts_with(&GZIP) || matches!(bytes, [0, 0, code, 1..=5, ..] if element(*code).is_some())
 }
 
-pub fn read(bytes: Buffer, path: Option<&Path>) -> Result<Contents> {
+pub fn read(bytes: Buffer, path: Option<&Path>, maps: &mut Maps) -> Result<Contents> {
     let images = read_array("images", &bytes)?;
     if matches!(&images.content, Content::Numbers(numbers) if numbers.sample_shape.is_empty()) {
         return Err(Error::invalid_input("holds labels; give the images file, and the labels are found beside it"));
@@ -25,7 +25,7 @@ pub fn read(bytes: Buffer, path: Option<&Path>) -> Result<Contents> {
     let mut contents = Contents::from(vec![images]);
     match path.and_then(labels_beside) {
         Some(labels) => {
-            let column = read_array("labels", &bytes::map(&labels)?).map_err(|error| error.at(labels.display()))?;
+            let column = read_array("labels", &maps.open(&labels)?).map_err(|error| error.at(labels.display()))?;
             contents.columns.push(column);
             contents.files.push(labels);
         }

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
+use espalier_mapped::Map;
 use espalier_support::{Error, Result};
-use memmap2::{Mmap, UncheckedAdvice};
 
 use super::PROTOBUF_LIMIT;
 
@@ -16,10 +16,10 @@ const SMALLEST_MAPPED: u64 = 64 << 20;
 pub struct Backing {
     pub label: String,
     pub files: Vec<PathBuf>,
-    maps: Vec<Arc<Mmap>>,
+    maps: Vec<Arc<Map>>,
 }
 
-struct SharedMap(Arc<Mmap>);
+struct SharedMap(Arc<Map>);
 
 impl AsRef<[u8]> for SharedMap {
     fn as_ref(&self) -> &[u8] {
@@ -46,18 +46,16 @@ impl Backing {
             file.take(PROTOBUF_LIMIT as u64 + 1).read_to_end(&mut bytes)?;
             return Ok(bytes.into());
         }
-        // SAFETY: the map is only read. Espalier replaces files by renaming, which leaves a mapping intact, and the
-        // docs tell users not to rewrite a large model in place while it is loaded.
-        let map = Arc::new(unsafe { Mmap::map(&file) }?);
+        let map = Arc::new(Map::new(file, path)?);
         self.maps.push(map.clone());
         Ok(Bytes::from_owner(SharedMap(map)))
     }
 
     pub fn release_pages(&self) {
-        for map in &self.maps {
-            // SAFETY: the pages of a read-only file mapping come back unchanged on their next use.
-            // A refusal costs only memory.
-            let _ = unsafe { map.unchecked_advise(UncheckedAdvice::DontNeed) };
-        }
+        self.maps.iter().for_each(|map| map.release_pages());
+    }
+
+    pub fn check(&self) -> Result<()> {
+        self.maps.iter().try_for_each(|map| map.check())
     }
 }

@@ -70,9 +70,11 @@ fn earlier_data_files(path: &Path) -> Vec<PathBuf> {
 }
 
 fn write_pieces(model: &Model, path: &Path, pieces: &[Bytes]) -> Result<u64> {
-    write_atomically_with(path, |file| {
-        pieces.iter().try_for_each(|piece| file.write_all(piece).map(|()| model.release_pages(piece.len())))
-    })?;
+    let written = write_atomically_with(path, |file| {
+        pieces.iter().try_for_each(|piece| file.write_all(piece).map(|()| model.release_pages(piece.len())))?;
+        model.check_files().map_err(std::io::Error::other)
+    });
+    written.map_err(|error| model.check_files().err().unwrap_or(error))?;
     Ok(total_len(pieces) as u64)
 }
 

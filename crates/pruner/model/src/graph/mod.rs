@@ -54,7 +54,8 @@ pub enum Certainty {
 
 impl Graph {
     pub fn new(model: &Model, shapes: &InputShapes) -> Result<Self> {
-        build::build(model, shapes).map_err(|error| error.at(model.label()))
+        let graph = build::build(model, shapes).map_err(|error| error.at(model.label()));
+        model.check_files().and(graph)
     }
 
     /// The shapes that this view was made for.

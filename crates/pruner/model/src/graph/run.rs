@@ -13,7 +13,8 @@ impl Graph {
     /// As [`Self::run_plain`], for any values of the graph.
     pub fn run_plain_until(&self, inputs: &[Tensor], wanted: &[usize], job: &Job) -> Result<Vec<Tensor>> {
         self.check_runnable()?;
-        self.interpret(inputs, wanted, job).map_err(|error| error.at(self.model.label()))
+        let outputs = self.interpret(inputs, wanted, job).map_err(|error| error.at(self.model.label()));
+        self.model.check_files().and(outputs)
     }
 
     fn interpret(&self, inputs: &[Tensor], wanted: &[usize], job: &Job) -> Result<Vec<Tensor>> {

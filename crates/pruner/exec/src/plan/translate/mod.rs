@@ -135,6 +135,7 @@ impl<'a> Translation<'a> {
         view
     }
 
+    #[rustfmt::skip] // It would give each name a line.
     fn kernels(&mut self, index: usize, shape: &[usize]) -> Option<View> {
         use Op::*;
         let Attributes { alpha, beta, axis, mode, .. } = self.node().attributes;
@@ -190,83 +191,15 @@ impl<'a> Translation<'a> {
             Pad => self.pad(shape),
             DepthToSpace => self.depth_to_space(shape),
             Resize | Upsample => self.repeat_pixels(shape),
-            InstanceNormalization
-            | Swish
-            | Attention
-            | Mod
-            | Mean
-            | And
-            | Or
-            | Xor
-            | Equal
-            | Less
-            | LessOrEqual
-            | Greater
-            | GreaterOrEqual
-            | Where
-            | If
-            | NonMaxSuppression
-            | GridSample
-            | Einsum
-            | GatherElements
-            | GatherND
-            | ScatterND
-            | Trilu
-            | NonZero
-            | Constant
-            | ConstantOfShape
-            | Range
-            | Shape
-            | Size
-            | GroupNormalization
-            | RMSNormalization
-            | LRN
-            | LpNormalization
-            | Hardmax
-            | LogSoftmax
-            | QuantizeLinear
-            | DequantizeLinear
-            | LSTM
-            | GRU
-            | RNN
-            | ReduceProd
-            | ReduceMin
-            | ReduceL1
-            | ReduceL2
-            | ReduceSumSquare
-            | ReduceLogSumExp
-            | ArgMax
-            | ArgMin
-            | CumSum
-            | TopK
-            | Tile
-            | SpaceToDepth
-            | Sign
-            | Floor
-            | Ceil
-            | Round
-            | Sin
-            | Cos
-            | Tan
-            | Atan
-            | Sinh
-            | Cosh
-            | Asinh
-            | Asin
-            | Acos
-            | Acosh
-            | Atanh
-            | Log
-            | Softplus
-            | Softsign
-            | Mish
-            | ThresholdedRelu
-            | Celu
-            | Selu
-            | Not
-            | IsNaN
-            | IsInf
-            | Unknown => None,
+            InstanceNormalization | Swish | Attention | Mod | Mean | And | Or | Xor | Equal | Less
+            | LessOrEqual | Greater | GreaterOrEqual | Where | If | NonMaxSuppression | GridSample
+            | Einsum | GatherElements | GatherND | ScatterND | Trilu | NonZero | Constant
+            | ConstantOfShape | Range | Shape | Size | GroupNormalization | RMSNormalization | LRN
+            | LpNormalization | Hardmax | LogSoftmax | QuantizeLinear | DequantizeLinear | LSTM | GRU
+            | RNN | ReduceProd | ReduceMin | ReduceL1 | ReduceL2 | ReduceSumSquare | ReduceLogSumExp
+            | ArgMax | ArgMin | CumSum | TopK | Tile | SpaceToDepth | Sign | Floor | Ceil | Round | Sin
+            | Cos | Tan | Atan | Sinh | Cosh | Asinh | Asin | Acos | Acosh | Atanh | Log | Softplus
+            | Softsign | Mish | ThresholdedRelu | Celu | Selu | Not | IsNaN | IsInf | Unknown => None,
         }
     }
 
