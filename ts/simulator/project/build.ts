@@ -22,7 +22,7 @@ import { type BuildSettings, DEFAULT_DEVICE, type SimulationMode } from './optio
 import { askRunner, runnerIdentity } from './runner';
 
 /** What the runner needs to load and place a design. */
-type Design = Omit<RunnerRequest, 'action' | 'inputDir' | 'outputDir'>;
+type Design = Omit<RunnerRequest, 'action' | 'inputDir' | 'outputDir' | 'graphLatency' | 'dumpGlobalMemory'>;
 
 /** Plain JSON. Its libraries lie in the cache, unless `copyBuild` has moved them. */
 export interface Build {

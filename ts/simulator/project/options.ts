@@ -28,6 +28,11 @@ export const RUN_OPTIONS = {
   outputDir: flag(path, '<folder>', 'in place of aiesimulator_output or x86simulator_output'),
   cycleTimeout: flag(whole(), '<cycles>', 'stop after this many cycles of the array'),
   timeout: flag(positive, '<seconds>', 'stop after this many seconds, not counting the build'),
+  graphLatency: flag(
+    boolean,
+    '',
+    'write T_<file> for each input file: its beats, with the times at which they entered',
+  ),
   memoryLimit: flag(positive, '<MB>', 'end a run as crashed where it uses more megabytes than this'),
   onOutput: option(
     callback<(text: string, stream: 'stdout' | 'stderr') => void>(),
@@ -64,6 +69,8 @@ export interface RunSettings extends RunOptions, LongWork {
   stdout?: 'stdout' | 'stderr' | 'ignore';
   /** A text image of global memory, in which the blocks of `GMIO::malloc` follow each other from address 0. */
   gmInitFile?: string;
+  /** Leaves a dump of those blocks even without an image. */
+  dumpGlobalMemory?: boolean;
   /** The working directory of the project's own code. Paths among the options still start from ours. */
   cwd?: string;
   /** Where the default input and output folders are, in place of the working directory. */

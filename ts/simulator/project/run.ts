@@ -35,6 +35,8 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
     outputDir: forChild(outputDir),
     memoryLimitMegabytes: settings.memoryLimit,
     gmInitFile: gmInitFile === undefined ? undefined : { path: gmInitFile, text: await readText(gmInitFile) },
+    dumpGlobalMemory: settings.dumpGlobalMemory,
+    graphLatency: settings.graphLatency,
     timestamps: settings.timestamps,
     cycleTimeout: settings.cycleTimeout || undefined,
     timeoutSeconds: settings.gdb ? undefined : settings.timeout,

@@ -37,9 +37,17 @@ const WHAT_TO_INSTALL = `install g++ ${OLDEST_GCC} or clang++ 14 or later (on Ub
 /** By command, unless it is a wrapper, which may choose another compiler at any time. */
 const probed = new Map<string, { setting: string; programs: string[]; states: string; compiler: Compiler }>();
 
+/** One that builds the board's host program, whose code could not run here. */
+const CROSS_COMPILER = /(^|[/\s])(aarch64|arm|microblaze|mb)[\w.]*-\S*\+\+|--sysroot|espalier-host-g\+\+/;
+
+function chosenCompiler(): string | undefined {
+  const chosen = process.env.CXX?.trim();
+  return CROSS_COMPILER.test(chosen ?? '') ? undefined : chosen;
+}
+
 /** `CXX`, or else the first of the usual compilers that is new enough. */
 export async function findCompiler(): Promise<Compiler> {
-  const chosen = process.env.CXX?.trim();
+  const chosen = chosenCompiler();
   let lack = chosen ? `CXX is "${chosen}", but there is no such program` : 'no C++ compiler was found';
   for await (const command of compilerCommands()) {
     const compiler = await probe(command);
@@ -50,7 +58,7 @@ export async function findCompiler(): Promise<Compiler> {
 }
 
 export async function* compilerCommands(): AsyncGenerator<Compiler['command'], undefined> {
-  const chosen = process.env.CXX?.trim();
+  const chosen = chosenCompiler();
   for (const [name = '', ...args] of chosen ? [[chosen], chosen.split(/\s+/)] : USUAL_COMPILERS.map((one) => [one])) {
     const path = await findProgram(name);
     if (path) yield [path, ...args];

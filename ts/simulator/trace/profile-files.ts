@@ -72,7 +72,25 @@ function functionsAsText(description: Description, actor: number, rows: ProfileR
     '',
     ...textTable([...HEADINGS, 'Function'], cells),
     '',
+    ...withCallees(description, rows),
   ].join('\n');
+}
+
+/** The vendor's columns, in which scripts know a kernel that is a class by its symbol. */
+function withCallees(description: Description, rows: ProfileRow[]): string[] {
+  const methods = rows.filter((row) => row.node !== null && row.function.includes('::'));
+  const cells = methods.map(({ calls, total, min, average, max, function: name }) => {
+    const times = [total, `${percentOfRun(description, total)}%`, min, Math.round(average), max];
+    const symbol = `_ZN${name
+      .split('::')
+      .map((part) => `${part.length}${part}`)
+      .join('')}E`;
+    return [calls, ...times.map(() => null), ...times, symbol];
+  });
+  const times = HEADINGS.slice(1, -1);
+  const title =
+    "The same methods in the vendor's columns: without their callees, which is not told apart, and with them.";
+  return cells.length === 0 ? [] : [title, '', ...textTable(['Calls', ...times, ...times, 'Symbol'], cells), ''];
 }
 
 function loopsAsText(description: Description, actor: number, rows: LoopRow[]): string {
@@ -90,7 +108,7 @@ function loopsAsText(description: Description, actor: number, rows: LoopRow[]): 
   ].join('\n');
 }
 
-function xmlFile(description: Description, actor: number, tag: string, rows: object[]): string {
+function xmlFile(description: Description, actor: number, tag: string, rows: object[], bodies: string[] = []): string {
   const attributes = (fields: object): string =>
     Object.entries(fields)
       .filter(([, value]) => value !== null)
@@ -98,7 +116,9 @@ function xmlFile(description: Description, actor: number, tag: string, rows: obj
       .join('');
   const { first: _first, last: _last, ...totals } = at(description.summary.actors, actor);
   const core = { version: 1, core: corePath(description, actor), cycles: description.summary.cycles, ...totals };
-  const elements = rows.map((row) => `  <${tag}${attributes(row)}/>\n`).join('');
+  const elements = rows
+    .map((row, index) => `  <${tag}${attributes(row)}${bodies[index] ? `>\n${bodies[index]}  </${tag}>` : '/>'}\n`)
+    .join('');
   return `<?xml version="1.0" encoding="UTF-8"?>\n<profile${attributes(core)}>\n${elements}</profile>\n`;
 }
 
@@ -109,7 +129,20 @@ function functionsAsXml(description: Description, actor: number, rows: ProfileRo
     const [percent, average] = [percentOfRun(description, total), row.average.toFixed(2)];
     return { name: row.function, kernel, calls, total, percent, min, average, max, stalled };
   });
-  return xmlFile(description, actor, 'function', functions);
+  return xmlFile(description, actor, 'function', functions, rows.map(vendorElements));
+}
+
+/** AMD's scripts read these by their indentation and their order. */
+function vendorElements({ function: name, node, total, min, max, average }: ProfileRow): string {
+  if (node === null && name !== 'main') return '';
+  const counts = Object.entries({ total, min, max, avg: Math.round(average) });
+  const lines = [
+    `<function_name>${escapeXml(name.split('::').at(-1) ?? name)}</function_name>`,
+    '<function_and_descendants_time>',
+    ...counts.map(([kind, count]) => `    <${kind}_cycle_count>${count ?? 0}</${kind}_cycle_count>`),
+    '</function_and_descendants_time>',
+  ];
+  return lines.map((line) => `        ${line}\n`).join('');
 }
 
 function loopsAsXml(description: Description, actor: number, rows: LoopRow[]): string {
@@ -131,6 +164,7 @@ export async function writeRunSummary(description: Description, folder: string, 
     trace: relative(folder, trace),
     run,
     device: design.device.name,
+    frequency: design.device.clockHz / 1e6,
     status: summary.status,
     cycles: design.timed ? summary.cycles : null,
     profile: profileRows(description).map(({ actor: _, node, ...row }) => ({

@@ -19,7 +19,8 @@ thread_local! {
     static WRITERS: ManuallyDrop<RefCell<Vec<Writer>>> = const { ManuallyDrop::new(RefCell::new(Vec::new())) };
 }
 
-struct InputFile(Reader);
+/// With `--graph-latency`, the second file gets each beat with the time at which it entered.
+struct InputFile(Reader, Option<OutputFile>);
 
 /// An index into `WRITERS`.
 struct OutputFile(usize);
@@ -29,13 +30,19 @@ pub fn attach(plios: &[PlioFile], design: &Design, request: &Request, bindings: 
     let name = |plio: &PlioFile| design.graph.nodes[plio.node].name.as_str();
     let in_context = |plio, error: Error| Error { message: format!("{error} (PLIO {})", name(plio)), ..error };
     let (mut inputs, mut outputs, mut external) = (Vec::new(), Vec::new(), Vec::new());
+    // Of the PLIOs that read files of one name, the first is stamped.
+    let mut stamps = std::collections::HashSet::new();
     for plio in plios {
         match plio.file.as_ref().filter(|_| !system::claims(request, name(plio))) {
             None => external.push(plio.node),
             Some(file) if plio.to_array => {
                 let path = request.input_dir.join(file);
                 let reader = Reader::open(&path, plio.layout).map_err(|error| in_context(plio, error))?;
-                bindings.source(plio.node, Box::new(InputFile(reader)));
+                let name = format!("T_{}", path.file_name().unwrap_or_default().to_string_lossy());
+                let stamped = Some(request.output_dir.join(name))
+                    .filter(|path| request.graph_latency && stamps.insert(path.clone()));
+                let stamped = stamped.map(|path| OutputFile::create(&path, plio, Timestamps::Auto)).transpose()?;
+                bindings.source(plio.node, Box::new(InputFile(reader, stamped)));
                 inputs.extend(identity(&path));
             }
             Some(file) => outputs.push((plio, request.output_dir.join(file.trim_start_matches('/')))),
@@ -53,10 +60,9 @@ pub fn attach(plios: &[PlioFile], design: &Design, request: &Request, bindings: 
         }
     }
     let timestamps = request.timestamps.unwrap_or(if request.timed { Timestamps::Auto } else { Timestamps::None });
-    for (index, (plio, path)) in outputs.into_iter().enumerate() {
-        let writer = Writer::create(&path, plio.layout, timestamps).map_err(|error| in_context(plio, error))?;
-        WRITERS.with(|writers| writers.borrow_mut().push(writer));
-        bindings.sink(plio.node, Box::new(OutputFile(index)));
+    for (plio, path) in outputs {
+        let file = OutputFile::create(&path, plio, timestamps).map_err(|error| in_context(plio, error))?;
+        bindings.sink(plio.node, Box::new(file));
     }
     Ok(external)
 }
@@ -78,6 +84,20 @@ impl Source for InputFile {
             crate::warnings::add(&warning);
         }
         Ok(beat.map(|plio::Beat { data, words, last, stall }| Beat { data, words, last, stall }))
+    }
+
+    fn taken(&mut self, beat: &Beat, time_ps: u64) -> Result<()> {
+        self.1.as_mut().map_or(Ok(()), |stamped| stamped.write(beat, time_ps))
+    }
+}
+
+impl OutputFile {
+    fn create(path: &Path, plio: &PlioFile, timestamps: Timestamps) -> Result<Self> {
+        let writer = Writer::create(path, plio.layout, timestamps)?;
+        WRITERS.with(|writers| {
+            writers.borrow_mut().push(writer);
+            Ok(Self(writers.borrow().len() - 1))
+        })
     }
 }
 

@@ -25,13 +25,15 @@ fn memory() -> MutexGuard<'static, Memory> {
 pub fn load_image() -> Result<()> {
     if let Some(file) = &parent::request().gm_init_file {
         memory().image = Some(MemoryImage::parse(&file.text).map_err(|error| error.at(&file.path))?);
+    } else if parent::request().dump_global_memory {
+        memory().image = Some(MemoryImage::default());
     }
     Ok(())
 }
 
 pub fn write_dump() -> Result<()> {
     let memory = memory();
-    if memory.image.is_none() {
+    if memory.blocks.is_empty() && parent::request().gm_init_file.is_none() {
         return Ok(());
     }
     let dump = |&(address, data, bytes): &(u64, usize, usize)| {

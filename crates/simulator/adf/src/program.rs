@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ffi::{CString, c_char, c_int};
 use std::sync::Arc;
 
-use espalier_array::{Design, Device, Generation, NodeKind, apply_constraints_file, compile};
+use espalier_array::{Design, Device, Generation, NodeKind, apply_constraints_file, compile, compile_leniently};
 use espalier_support::{Code, Error, Result};
 use serde_json::{Value, json};
 
@@ -27,7 +27,8 @@ pub fn serve() -> ! {
         let device = request.platform.as_deref().map_or_else(|| Device::named(&request.device), Device::of_platform);
         let device = device.unwrap_or_else(|error| parent::refuse(&error));
         let architecture = if device.generation == Generation::Aie1 { 10 } else { 20 };
-        parent::answer(&json!(DeviceFacts { name: device.name, architecture }));
+        let Device { name, clock_mhz, memory_rows, .. } = device;
+        parent::answer(&json!(DeviceFacts { name, architecture, clock_mhz, memory_rows }));
         parent::exit_now(0);
     }
     faults::install(request);
@@ -53,8 +54,19 @@ pub fn serve() -> ! {
 pub fn call_main(main: Main, arguments: &[String]) -> i32 {
     let texts: Vec<_> = arguments.iter().map(|text| CString::new(&**text).unwrap_or_default()).collect();
     let pointers: Vec<_> = texts.iter().map(|text| text.as_ptr()).chain([std::ptr::null()]).collect();
-    // SAFETY: both lists end with null, and outlive the call.
-    unsafe { main(texts.len() as c_int, pointers.as_ptr(), [std::ptr::null()].as_ptr()) }
+    type Guard = unsafe extern "C" fn(Main, c_int, *const *const c_char, *const *const c_char) -> c_int;
+    let (count, environment) = (texts.len() as c_int, [std::ptr::null()]);
+    // SAFETY: both lists end with null, and outlive the call. The guard, which catches C++ exceptions, is that of
+    // adf/graph/process.h.
+    unsafe {
+        match std::mem::transmute::<*mut libc::c_void, Option<Guard>>(libc::dlsym(
+            libc::RTLD_DEFAULT,
+            c"espalier_guard_main".as_ptr(),
+        )) {
+            Some(guard) => guard(main, count, pointers.as_ptr(), environment.as_ptr()),
+            None => main(count, pointers.as_ptr(), environment.as_ptr()),
+        }
+    }
 }
 
 fn no_main(request: &Request) -> Error {
@@ -112,5 +124,17 @@ pub fn design(request: &Request) -> Result<(Arc<Design>, Handles)> {
         let aliases = handles.aliases(&graph);
         apply_constraints_file(&mut graph, &device, &aliases, &file.text).map_err(|error| error.at(&file.path))?;
     }
-    Ok((Arc::new(compile(graph, device).map_err(in_graph_file)?), handles))
+    let compiled = if request.timed {
+        compile(graph, device).map(|design| (design, None))
+    } else {
+        compile_leniently(graph, device)
+    };
+    let (design, shortage) = compiled.map_err(in_graph_file)?;
+    if let Some(shortage) = shortage {
+        crate::warnings::add(&format!(
+            "the design does not fit {}, and runs in functional mode only: {shortage}",
+            request.device
+        ));
+    }
+    Ok((Arc::new(design), handles))
 }

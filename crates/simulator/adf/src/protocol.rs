@@ -44,6 +44,10 @@ pub struct Request {
     pub stack_bytes: Option<u32>,
     pub heap_bytes: Option<u32>,
     pub gm_init_file: Option<TextFile>,
+    /// Leaves a dump of global memory, as a run with an image of it always does.
+    pub dump_global_memory: bool,
+    /// Writes `T_<file>` for each input file: its beats, with the times at which they entered.
+    pub graph_latency: bool,
     pub input_dir: PathBuf,
     pub output_dir: PathBuf,
     pub timestamps: Option<Timestamps>,
@@ -115,10 +119,13 @@ pub struct PortSummary {
 
 /// The answer to `Action::Device`.
 #[derive(Debug, Serialize, TS)]
+#[serde(rename_all = "camelCase")]
 pub struct DeviceFacts {
     pub name: String,
     /// `__AIE_ARCH__`.
     pub architecture: u32,
+    pub clock_mhz: f64,
+    pub memory_rows: u32,
 }
 
 /// The answer to `Action::List`.

@@ -102,6 +102,11 @@ pub fn is_busy() -> bool {
     SESSION.with(|cell| cell.try_borrow_mut().is_err())
 }
 
+/// Whether the simulation has started, and waits for the host.
+pub fn is_running() -> bool {
+    !CONCLUDED.get() && SESSION.with(|cell| cell.try_borrow().is_ok_and(|session| session.is_some()))
+}
+
 /// Ends the run where it stands.
 pub fn abort(status: Status, message: &str) -> ! {
     match MONITOR.get().filter(|_| !CONCLUDED.replace(true)) {

@@ -50,6 +50,13 @@ pub enum Statement {
         kernel: Id,
     },
     Tiling(TilingDeclaration),
+    /// Counts 32-bit words.
+    BufferDescriptor {
+        length: u32,
+        offset: u32,
+        steps: Vec<u32>,
+        wraps: Vec<u32>,
+    },
     /// `control` is a parameter port of the kernel, beyond those of its function.
     Bypass {
         kernel: Id,

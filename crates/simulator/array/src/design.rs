@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use espalier_support::Result;
+use espalier_support::{Code, Error, Result};
 
 use crate::place::{Context, Strategy, place};
 use crate::{Device, Endpoint, Graph, NodeId, Tile, Wiring, check, rates, route, stamps};
@@ -73,8 +73,8 @@ pub fn compile(mut graph: Graph, device: Device) -> Result<Design> {
     let repetitions = rates::repetitions(&graph, &wiring)?;
     let context = Context::new(&graph, &device, &wiring, &repetitions)?;
     let attempt = |strategy: Strategy| {
-        let placement = place(&context, strategy)?;
-        let routes = route::route(&context, &placement)?;
+        let mut placement = place(&context, strategy)?;
+        let routes = route::route(&context, &mut placement)?;
         Ok((placement, routes))
     };
     // The first strategy is the natural one, so its failure is the one that explains most.
@@ -82,6 +82,31 @@ pub fn compile(mut graph: Graph, device: Device) -> Result<Design> {
         .or_else(|error| Strategy::FALLBACKS.into_iter().find_map(|other| attempt(other).ok()).ok_or(error))?;
     let (tiles, cores, memory) = (placement.tiles, placement.cores, placement.memory);
     Ok(Design { graph, device, wiring, repetitions, tiles, cores, memory, routes })
+}
+
+/// For runs that count no cycles. A graph that the device is too small for is compiled for a roomier one, and comes
+/// with what it ran out of.
+pub fn compile_leniently(graph: Graph, device: Device) -> Result<(Design, Option<Error>)> {
+    let shortage = match compile(graph.clone(), device.clone()) {
+        Err(error) if error.code == Code::PlacementFailed => error,
+        outcome => return Ok((outcome?, None)),
+    };
+    let roomy = with_room(device, 1);
+    let design = compile(graph.clone(), roomy.clone()).or_else(|_| compile(graph, with_room(roomy, 4)));
+    design.map(|design| (design, Some(shortage.clone()))).map_err(|_| shortage)
+}
+
+/// More of all that a tile, a switch or a column has, and `row_factor` times the rows.
+fn with_room(mut device: Device, row_factor: u32) -> Device {
+    const BYTES: u32 = 1 << 28;
+    const COUNT: u32 = 1 << 10;
+    let Device { tile, memory_tile, switch, interface, .. } = &mut device;
+    (tile.memory_bytes, memory_tile.memory_bytes) = (BYTES, BYTES);
+    (tile.locks, tile.dma_channels, memory_tile.dma_channels) = (COUNT, COUNT, COUNT);
+    (switch.north, switch.south, switch.sideways) = (COUNT, COUNT, COUNT);
+    (interface.pl_inputs, interface.pl_outputs, interface.gmio_channels) = (COUNT, COUNT, COUNT);
+    device.rows *= row_factor;
+    device
 }
 
 impl Banks {

@@ -17,7 +17,7 @@ mod wiring;
 
 pub use constraint::{Area, Constraint, Layer, Location, Region, Subgraph, Subject, Tile};
 pub use constraints_file::apply_constraints_file;
-pub use design::{Banks, BufferPlan, CorePlan, Design, MemoryPlan, Route, compile};
+pub use design::{Banks, BufferPlan, CorePlan, Design, MemoryPlan, Route, compile, compile_leniently};
 pub use device::{CoreTile, Device, Generation, Interface, MemoryTile, Noc, Switch, Timing};
 pub use graph::{
     Buffer, Direction, Element, Endpoint, Gmio, Graph, Kernel, Net, Node, NodeId, NodeKind, Parameter, Plio, Port,

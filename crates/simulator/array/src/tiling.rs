@@ -36,6 +36,43 @@ pub struct Span {
 const MOST_ROWS: u64 = 1 << 24;
 
 impl Tiling {
+    /// The walk of a DMA's buffer descriptor, whose figures count 32-bit words. Each step but the last has a wrap.
+    pub fn of_descriptor(
+        words: u32,
+        offset: u32,
+        steps: &[u32],
+        wraps: &[u32],
+        element_bytes: u32,
+    ) -> Option<Vec<Self>> {
+        let elements = |words: u32| {
+            words.checked_mul(4).filter(|bytes| bytes.is_multiple_of(element_bytes)).map(|bytes| bytes / element_bytes)
+        };
+        let wraps = &wraps[..wraps.iter().position(|&wrap| wrap == 0).unwrap_or(wraps.len()).min(steps.len())];
+        let (mut tilings, mut left, mut start) = (Vec::new(), u64::from(words), offset);
+        // The length may end the walk inside any loop, so each loop, from the outermost, gives its whole rounds.
+        for depth in (0..=wraps.len()).rev() {
+            let round_words = product(wraps[..depth].iter().copied());
+            let (rounds, step) = ((left / round_words) as u32, steps.get(depth).copied().unwrap_or(0));
+            let mut loops: Vec<_> =
+                steps.iter().copied().zip(wraps[..depth].iter().copied()).chain([(step, rounds)]).collect();
+            if rounds > 0 {
+                let reach = loops.iter().map(|&(step, wrap)| u64::from(step) * u64::from(wrap - 1)).sum::<u64>();
+                let run = if loops[0].0 == 1 { loops.remove(0).1 } else { 1 };
+                let traversal =
+                    |&(step, wrap): &(u32, u32)| Some(Traversal { dimension: 0, stride: elements(step)?, wrap });
+                tilings.push(Self {
+                    buffer_dimension: vec![elements(u32::try_from(u64::from(start) + reach + 1).ok()?)?],
+                    tiling_dimension: vec![elements(run)?],
+                    offset: vec![elements(start)?.try_into().ok()?],
+                    tile_traversal: loops.iter().map(traversal).collect::<Option<_>>()?,
+                    ..Self::default()
+                });
+            }
+            (left, start) = (left % round_words, start.saturating_add(rounds.saturating_mul(step)));
+        }
+        Some(tilings).filter(|tilings| !tilings.is_empty())
+    }
+
     /// Elements that the walk visits, padding included.
     pub fn elements(&self) -> u64 {
         self.rows().saturating_mul(self.tiling_dimension.first().map_or(0, |&width| width.into()))

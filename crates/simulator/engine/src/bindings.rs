@@ -41,6 +41,11 @@ pub struct Beat {
 /// Feeds an input PLIO.
 pub trait Source {
     fn next_beat(&mut self) -> Result<Option<Beat>>;
+
+    /// When the last beat entered the array.
+    fn taken(&mut self, _beat: &Beat, _time_ps: u64) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// Drains an output PLIO.

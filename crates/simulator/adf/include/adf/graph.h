@@ -4,6 +4,7 @@
 #include <adf/graph/graph.h>
 #include <adf/graph/io.h>
 #include <adf/graph/location.h>
+#include <adf/graph/process.h>
 #include <adf/graph/routing.h>
 
 // Graph files rely on adf.h for these.

@@ -89,6 +89,26 @@ extern "C" fn espalier_host_sleep(nanoseconds: f64) {
     });
 }
 
+/// Simulated time once a graph has been initialised, and real time before that and on other threads.
+#[unsafe(no_mangle)]
+extern "C" fn espalier_usleep(microseconds: u32) -> i32 {
+    if crate::faults::on_main_thread() && crate::session::is_running() {
+        espalier_host_sleep(f64::from(microseconds) * 1000.0);
+    } else {
+        std::thread::sleep(std::time::Duration::from_micros(microseconds.into()));
+    }
+    0
+}
+
+/// `_exit`: the run is concluded, and the user's destructors are skipped.
+#[unsafe(no_mangle)]
+extern "C" fn espalier_exit(code: i32) -> ! {
+    if crate::faults::on_main_thread() && !crate::session::is_busy() {
+        crate::session::conclude(Some(code));
+    }
+    crate::parent::exit_now(code)
+}
+
 #[unsafe(no_mangle)]
 unsafe extern "C" fn espalier_parameter_update(port: u32, scalar: *const c_char, data: *const u8, bytes: usize) {
     // SAFETY: see the module above.

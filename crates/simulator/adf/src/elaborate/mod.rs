@@ -1,5 +1,6 @@
 //! From the statements of the graph code to the array's flat graph.
 
+mod access;
 mod code;
 mod links;
 mod locations;

@@ -7,6 +7,7 @@ use espalier_array::{Direction, Element, Endpoint, Graph, NodeKind, Port, PortKi
 use espalier_plio::Layout;
 use espalier_support::{Error, Result};
 
+use super::access;
 use super::links::{Links, Path};
 use super::nesting::Nesting;
 use super::{Bypass, Handles, InitialValue, KernelInstance, PlioFile, invalid, kernel_code, kernel_name};
@@ -303,32 +304,9 @@ impl Builder<'_> {
     fn port(&self, id: Id, way: Way, rank: usize, kind: PortKind) -> Result<Port> {
         let sample = self.sample_at(id);
         let direction = if way == Way::In { Direction::In } else { Direction::Out };
-        let tilings = attribute!(self.declarations, id, Access).last().into_iter().flatten();
-        Ok(Port {
-            element: Element { name: sample.name(), bytes: sample.element_bits.div_ceil(8) },
-            access: tilings.map(|&tiling| self.tiling(tiling)).collect::<Result<_>>()?,
-            ..Port::new(format!("{way}[{rank}]"), direction, kind)
-        })
-    }
-
-    fn tiling(&self, id: Id) -> Result<array::Tiling> {
-        let Statement::Tiling(tiling) = self.declarations.get(id) else {
-            return Err(Error::unsupported(
-                "Espalier lacks access patterns other than tiling(), such as buffer_descriptor",
-            ));
-        };
-        if tiling.packet_port_id >= 0 {
-            return Err(Error::unsupported("Espalier lacks packet_port_id in a tiling"));
-        }
-        let step = |numbers: &[u32]| array::Traversal { dimension: numbers[0], stride: numbers[1], wrap: numbers[2] };
-        Ok(array::Tiling {
-            buffer_dimension: tiling.buffer_dimension.clone(),
-            tiling_dimension: tiling.tiling_dimension.clone(),
-            offset: tiling.offset.clone(),
-            tile_traversal: tiling.traversal.chunks_exact(3).map(step).collect(),
-            repetition: tiling.repetition,
-            boundary_dimension: tiling.boundary_dimension.clone(),
-        })
+        let element = Element { name: sample.name(), bytes: sample.element_bits.div_ceil(8) };
+        let access = access::tilings(self.declarations, id, element.bytes)?;
+        Ok(Port { element, access, ..Port::new(format!("{way}[{rank}]"), direction, kind) })
     }
 
     fn note_port(&mut self, id: Id, at: Endpoint, sample: Sample) {

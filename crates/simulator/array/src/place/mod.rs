@@ -14,6 +14,7 @@ use espalier_support::{Code, Error, Result};
 use crate::{
     Constraint, CorePlan, Device, Endpoint, Graph, Location, MemoryPlan, NodeId, Region, Subject, Tile, Wiring,
 };
+pub(crate) use edge::{PlioChoice, plio_choice};
 use fences::Fences;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

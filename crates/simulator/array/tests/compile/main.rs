@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 
 use espalier_array::{
     Buffer, Constraint, Design, Device, Direction, Graph, Kernel, Location, NodeId, NodeKind, Plio, Port, PortKind,
-    SharedBuffer, Subject, Tile, apply_constraints_file, compile,
+    SharedBuffer, Subject, Tile, Tiling, apply_constraints_file, compile, spans,
 };
 use espalier_support::{Code, Result};
 
@@ -229,6 +229,44 @@ fn what_cannot_be_built_says_why() {
         assert!(error.message.contains(expected), "{error}");
         assert!(matches!(error.code, Code::PlacementFailed | Code::InvalidGraph));
     }
+}
+
+#[test]
+fn plios_change_columns_where_links_run_short() {
+    // Every link south is taken by the 160 outputs, and each input feeds four kernels that lie far apart.
+    let mut graph = Graph::default();
+    let plio = |graph: &mut Graph, width_bits, input, output| {
+        node(graph, NodeKind::Plio(Plio { width_bits, frequency_mhz: None }), input, output)
+    };
+    let sources: Vec<_> = (0..40).map(|_| plio(&mut graph, 64, None, Some(PortKind::Stream))).collect();
+    for index in 0..160 {
+        let kernel = node(&mut graph, NodeKind::Kernel(Kernel::default()), Some(buffer(32)), Some(buffer(32)));
+        let sink = plio(&mut graph, if index < 16 { 128 } else { 64 }, Some(PortKind::Stream), None);
+        graph.connect((sources[index as usize % 40], 0), (kernel, 0));
+        graph.connect((kernel, 1), (sink, 0));
+        let tile = Some(Tile::new(6 + index / 4, 2 * (index % 4) + index / 4 % 2));
+        let locations = vec![Location { tile, ..Location::default() }];
+        graph.constraints.push(Constraint::At { subject: Subject::Node(kernel), locations });
+    }
+    let design = on("vc1902", graph).unwrap();
+    let mut leaving = HashMap::new();
+    for (net, route) in design.graph.nets.iter().zip(&design.routes) {
+        if let NodeKind::Plio(plio) = &design.graph.nodes[net.to.node].kind {
+            assert_eq!(route.switches.last(), Some(&design.tiles[net.to.node]));
+            *leaving.entry(design.tiles[net.to.node].column).or_insert(0) += plio.width_bits / 64;
+        } else {
+            assert_eq!(route.switches[0], design.tiles[net.from.node]);
+        }
+    }
+    assert!(leaving.iter().all(|(column, &streams)| (6..=44).contains(column) && streams <= 6));
+}
+
+#[test]
+fn a_buffer_descriptor_walks_words_until_its_length_is_reached() {
+    let tilings = Tiling::of_descriptor(7, 1, &[1, 4, 2], &[2, 2], 2).unwrap();
+    let spans = spans(&tilings, 2, 64).into_iter();
+    let words: Vec<_> = spans.flat_map(|span| (span.offset.unwrap() / 4..).take(span.bytes / 4)).collect();
+    assert_eq!(words, [1, 2, 5, 6, 3, 4, 7]);
 }
 
 #[test]

@@ -91,7 +91,12 @@ pub(crate) fn feed_plio(
         loop {
             // By reference: a copy of what has just been stored field by field would stall the host's processor.
             match &source.next_beat() {
-                Ok(Some(beat)) => _ = input.send(&mut context, beat),
+                Ok(Some(beat)) => {
+                    let edge = input.send(&mut context, beat);
+                    if !world.is_rehearsal.get() {
+                        or_fail(&mut context, source.taken(beat, clock.picoseconds(edge)));
+                    }
+                }
                 Ok(None) => context.retire(),
                 Err(error) => context.fail(Failure::Error(error.clone())),
             }

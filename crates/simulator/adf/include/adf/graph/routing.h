@@ -97,11 +97,11 @@ inline access_pattern tiling(const tiling_parameters &pattern) {
                  {"boundary_dimension", pattern.boundary_dimension}})};
 }
 
-/// Can be named, as projects do for a placeholder, but is refused on a port.
-inline access_pattern buffer_descriptor(uint32_t /* length */, uint32_t /* offset */,
-                                        const std::vector<uint32_t> & /* steps */,
-                                        const std::vector<uint32_t> & /* wraps */) {
-  return {};
+/// All figures count 32-bit words. The innermost loop comes first, and the outermost runs until `length` is reached.
+inline access_pattern buffer_descriptor(uint32_t length, uint32_t offset, const std::vector<uint32_t> &steps,
+                                        const std::vector<uint32_t> &wraps) {
+  return {espalier::graph::declare("buffer_descriptor",
+                                   {{"length", length}, {"offset", offset}, {"steps", steps}, {"wraps", wraps}})};
 }
 
 /// One pattern, or several that follow each other.

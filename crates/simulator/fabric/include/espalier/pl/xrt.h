@@ -2,6 +2,7 @@
 #pragma once
 
 #include <adf/graph/abi.h>
+#include <adf/graph/process.h>
 
 #include <chrono>
 #include <cstdio>

@@ -1,11 +1,14 @@
 //! Routes streams through the switches. Nets negotiate for crowded links, as in PathFinder
 //! (McMurchie and Ebeling, 1995).
 
+mod gates;
+
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
-use espalier_support::Result;
+use espalier_support::{Error, Result};
 
+use self::gates::Gates;
 use crate::place::fences::{self, Fence};
 use crate::place::{Context, Placement, failed, ran_out};
 use crate::{Constraint, Device, Endpoint, Net, NodeKind, PortKind, Route, Tile};
@@ -18,6 +21,8 @@ const PATIENCE_NEAR_SUCCESS: u64 = 100;
 const NEAR_SUCCESS: u32 = 12;
 /// Every so often all signals are routed anew, so that those with a choice make way.
 const FULL_ROUND_PERIOD: u64 = 8;
+/// The first round in which PLIOs may change columns. Until then they stay where the placer found them nearest.
+const FIRST_MOVING_ROUND: u64 = FULL_ROUND_PERIOD;
 const HOP_COST: u64 = 16;
 
 /// Nets that may share links: a broadcast, or the branches of a packet stream.
@@ -36,53 +41,108 @@ struct Mesh<'a> {
     history: Vec<u64>,
 }
 
-pub(crate) fn route(context: &Context, placement: &Placement) -> Result<Vec<Route>> {
+struct Router<'a> {
+    context: &'a Context<'a>,
+    placement: &'a mut Placement,
+    mesh: Mesh<'a>,
+    gates: Gates,
+    /// By net.
+    paths: Vec<Vec<Tile>>,
+    waypoints: Vec<&'a [Tile]>,
+}
+
+/// May move PLIOs to other columns.
+pub(crate) fn route(context: &Context, placement: &mut Placement) -> Result<Vec<Route>> {
     let graph = context.graph;
-    let switch = |at: Endpoint| placement.memory.tile_of(at).unwrap_or(placement.tiles[at.node]);
     let mut signals = signals(context, placement);
-    let mut mesh = Mesh::new(context.device);
-    let mut paths = vec![Vec::new(); graph.nets.len()];
     let mut waypoints = vec![&[][..]; graph.nets.len()];
     for constraint in &graph.constraints {
         if let Constraint::Through { net, tiles } = constraint {
             waypoints[*net] = tiles;
         }
     }
-    let (mut least_excess, mut best_round) = (u32::MAX, 0);
-    for round in 0..=MOST_ROUNDS {
+    let (mesh, gates) = (Mesh::new(context.device), Gates::new(context, &placement.tiles));
+    let mut router = Router { context, placement, mesh, gates, paths: vec![Vec::new(); graph.nets.len()], waypoints };
+    let (mut least_excess, mut best_round, mut shortage) = (u32::MAX, 0, None);
+    for round in 0.. {
         for signal in &mut signals {
-            if round % FULL_ROUND_PERIOD != 0 && !signal.links.iter().any(|&link| mesh.is_overloaded(link)) {
-                continue;
-            }
-            std::mem::take(&mut signal.links).into_iter().for_each(|link| mesh.load[link] -= 1);
-            for &net in &signal.nets {
-                let Net { from, to, .. } = graph.nets[net];
-                let mut path = vec![switch(from)];
-                for &next in waypoints[net].iter().chain([&switch(to)]) {
-                    let fences = &context.fences.of_nets[net];
-                    let fenced_off = || failed(format!("no route stays {}", fences::describe(fences)));
-                    let leg = mesh.connect([path[path.len() - 1], next], fences, &mut signal.links, round);
-                    path.extend(&leg.ok_or_else(|| fenced_off().at(graph.net_name(net)))?[1..]);
-                }
-                paths[net] = path;
+            if round % FULL_ROUND_PERIOD == 0 || router.is_crowded(signal) {
+                router.reroute(signal, round)?;
             }
         }
+        let mesh = &mut router.mesh;
         let overloaded: Vec<_> = (0..mesh.load.len()).filter(|&link| mesh.is_overloaded(link)).collect();
-        let excess = overloaded.iter().map(|&link| mesh.load[link] - mesh.capacity[link]).sum();
+        let excess_of = |link: &usize| mesh.load[*link] - mesh.capacity[*link];
+        let excess = overloaded.iter().map(excess_of).sum::<u32>()
+            + router.gates.penalise(&router.placement.tiles, HOP_COST / 2);
+        if excess == 0 {
+            break;
+        }
         if excess < least_excess {
             (least_excess, best_round) = (excess, round);
         }
+        shortage = overloaded.iter().copied().max_by_key(excess_of).map(|link| mesh.shortage(link)).or(shortage);
         let patience = if least_excess <= NEAR_SUCCESS { PATIENCE_NEAR_SUCCESS } else { PATIENCE };
-        match overloaded.iter().max_by_key(|&&link| mesh.load[link] - mesh.capacity[link]) {
-            None => break,
-            Some(&link) if round == MOST_ROUNDS.min(best_round + patience) => {
-                let resource = format!("stream links going {} from tile {}", STEPS[link % 4].2, mesh.tile(link / 4));
-                return Err(ran_out(resource, mesh.load[link].into(), mesh.capacity[link].into()));
+        if round == MOST_ROUNDS.min(best_round + patience) {
+            return Err(shortage.unwrap_or_else(|| failed("the PLIOs do not fit the columns that their streams reach")));
+        }
+        overloaded.into_iter().for_each(|link| mesh.history[link] += HOP_COST / 2);
+    }
+    Ok(graph.nets.iter().zip(router.paths).map(|(net, switches)| measure(context, net, switches)).collect())
+}
+
+/// What one more user costs of a link or a column, if that makes `excess` too many.
+fn congestion_cost(history: u64, excess: u32, round: u64) -> u64 {
+    (HOP_COST + history) * (1 + u64::from(excess) * (2 + round.min(30)) / 2)
+}
+
+impl Router<'_> {
+    fn is_crowded(&self, signal: &Signal) -> bool {
+        let nets = signal.nets.iter().map(|&net| &self.context.graph.nets[net]);
+        let mut ends = nets.flat_map(|net| [net.from.node, net.to.node]);
+        signal.links.iter().any(|&link| self.mesh.is_overloaded(link))
+            || ends.any(|node| self.gates.excess(node, self.placement.tiles[node]) > 0)
+    }
+
+    fn reroute(&mut self, signal: &mut Signal, round: u64) -> Result<()> {
+        let graph = self.context.graph;
+        std::mem::take(&mut signal.links).into_iter().for_each(|link| self.mesh.load[link] -= 1);
+        let may_move = round >= FIRST_MOVING_ROUND;
+        // The first branch of a broadcast chooses its column, so each gets its turn.
+        signal.nets.rotate_left(usize::from(may_move));
+        let mut sources = BTreeSet::new();
+        for &net in &signal.nets {
+            let Net { from, to, .. } = graph.nets[net];
+            let (mut starts, start_moves) = self.choices(from, may_move && sources.insert(from.node), round);
+            let (ends, end_moves) = self.choices(to, may_move, round);
+            let fences = &self.context.fences.of_nets[net];
+            let fenced_off = || failed(format!("no route stays {}", fences::describe(fences))).at(graph.net_name(net));
+            let mut path = Vec::new();
+            for targets in self.waypoints[net].iter().map(|&tile| vec![(tile, 0)]).chain([ends]) {
+                let leg = self.mesh.connect(&starts, &targets, fences, &mut signal.links, round);
+                path.pop();
+                path.extend(leg.ok_or_else(fenced_off)?);
+                starts = vec![(path[path.len() - 1], 0)];
             }
-            Some(_) => overloaded.into_iter().for_each(|link| mesh.history[link] += HOP_COST / 2),
+            for (node, moves, tile) in [(from.node, start_moves, path[0]), (to.node, end_moves, path[path.len() - 1])] {
+                if moves {
+                    self.placement.tiles[node] = tile;
+                    self.gates.enter(node, tile);
+                }
+            }
+            self.paths[net] = path;
+        }
+        Ok(())
+    }
+
+    /// The switches at which this end of a net may lie, with their costs, and whether it has left its place for them.
+    fn choices(&mut self, at: Endpoint, may_move: bool, round: u64) -> (Vec<(Tile, u64)>, bool) {
+        let tile = self.placement.memory.tile_of(at).unwrap_or(self.placement.tiles[at.node]);
+        match may_move.then(|| self.gates.leave(at.node, tile, round)).flatten() {
+            Some(offers) => (offers, true),
+            None => (vec![(tile, 0)], false),
         }
     }
-    Ok(graph.nets.iter().zip(paths).map(|(net, switches)| measure(context, net, switches)).collect())
 }
 
 fn signals(context: &Context, placement: &Placement) -> Vec<Signal> {
@@ -162,6 +222,11 @@ impl<'a> Mesh<'a> {
         self.load[link] > self.capacity[link]
     }
 
+    fn shortage(&self, link: usize) -> Error {
+        let resource = format!("stream links going {} from tile {}", STEPS[link % 4].2, self.tile(link / 4));
+        ran_out(resource, self.load[link].into(), self.capacity[link].into())
+    }
+
     fn index(&self, tile: Tile) -> usize {
         ((tile.row - self.device.interface_row()) * self.device.columns as i32 + tile.column) as usize
     }
@@ -179,39 +244,50 @@ impl<'a> Mesh<'a> {
         (self.device.has_switch(next) && !between_memory_tiles).then_some(next)
     }
 
-    /// Finds the cheapest path by A*, and adds its links to `owned`.
+    /// Finds the cheapest path from any of `starts` to any of `ends` by A*, and adds its links to `owned`.
     fn connect(
         &mut self,
-        [from, to]: [Tile; 2],
+        starts: &[(Tile, u64)],
+        ends: &[(Tile, u64)],
         fences: &[Fence],
         owned: &mut BTreeSet<usize>,
         round: u64,
     ) -> Option<Vec<Tile>> {
-        let is_open = |tile: &Tile| *tile == to || fences.iter().all(|fence| fence.lets_pass(self.device, *tile));
+        let end_cost = |tile: Tile| {
+            ends.iter().take_while(|(end, _)| end.row == tile.row).find(|(end, _)| *end == tile).map(|end| end.1)
+        };
+        let is_open =
+            |tile: &Tile| fences.iter().all(|fence| fence.lets_pass(self.device, *tile)) || end_cost(*tile).is_some();
         // A link that the signal owns is a little cheaper, until links run short.
         let owned_cost = if round == 0 { HOP_COST - 2 } else { HOP_COST / 4 };
-        let mut best = vec![(u64::MAX, usize::MAX); self.load.len() / 4];
-        best[self.index(from)].0 = 0;
-        let mut frontier = BinaryHeap::from([Reverse((0, 0, from))]);
-        while let Some(Reverse((_, cost, tile))) = frontier.pop().filter(|Reverse((.., tile))| *tile != to) {
+        // Several ends all lie in the interface row.
+        let hops_left =
+            |tile: Tile| if ends.len() == 1 { tile.distance(ends[0].0) } else { tile.row.abs_diff(ends[0].0.row) };
+        let mut best = vec![(u64::MAX, None); self.load.len() / 4];
+        starts.iter().for_each(|&(tile, cost)| best[self.index(tile)].0 = cost);
+        let mut frontier: BinaryHeap<_> = starts.iter().map(|&(tile, cost)| Reverse((0, cost, tile))).collect();
+        let mut arrival: Option<(u64, Tile)> = None;
+        while let Some(Reverse((estimate, cost, tile))) = frontier.pop() {
+            if arrival.is_some_and(|(total, _)| total <= estimate) {
+                break;
+            }
+            if let Some(total) = end_cost(tile).map(|last| cost + last) {
+                arrival = arrival.filter(|&(earlier, _)| earlier <= total).or(Some((total, tile)));
+            }
             for step in 0..STEPS.len() {
                 let Some(next) = self.neighbour(tile, step).filter(is_open) else { continue };
                 let link = 4 * self.index(tile) + step;
-                let excess = u64::from((self.load[link] + 1).saturating_sub(self.capacity[link]));
-                let fresh_cost = (HOP_COST + self.history[link]) * (1 + excess * (2 + round.min(30)) / 2);
+                let excess = (self.load[link] + 1).saturating_sub(self.capacity[link]);
+                let fresh_cost = congestion_cost(self.history[link], excess, round);
                 let total = cost + if owned.contains(&link) { owned_cost } else { fresh_cost };
                 if total < best[self.index(next)].0 {
-                    best[self.index(next)] = (total, link);
-                    frontier.push(Reverse((total + owned_cost * u64::from(next.distance(to)), total, next)));
+                    best[self.index(next)] = (total, Some(link));
+                    frontier.push(Reverse((total + owned_cost * u64::from(hops_left(next)), total, next)));
                 }
             }
         }
-        if best[self.index(to)].0 == u64::MAX {
-            return None;
-        }
-        let mut path = vec![to];
-        while let Some(&tile) = path.last().filter(|&&tile| tile != from) {
-            let link = best[self.index(tile)].1;
+        let mut path = vec![arrival?.1];
+        while let Some(link) = best[self.index(path[path.len() - 1])].1 {
             self.load[link] += u32::from(owned.insert(link));
             path.push(self.tile(link / 4));
         }
