@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { cli, scratch } from './index.mjs';
+import { cli, run, scratch } from './index.mjs';
 
 export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
@@ -34,8 +34,8 @@ export function startUntil(t, ready, command, args, options) {
 export const PASSWORD = 'open-sesame';
 
 /** Gives the URL of a Redis of the test's own, on loopback. `tls` names a certificate and its key. */
-export async function startRedis(t, tls) {
-  const port = await freePort();
+export async function startRedis(t, tls, { port: given, flags = [] } = {}) {
+  const port = given ?? (await freePort());
   const listen = tls
     ? [
         '--port',
@@ -50,10 +50,12 @@ export async function startRedis(t, tls) {
         'no',
       ]
     : ['--port', port];
-  const args = ['--bind', '127.0.0.1', '--save', '', '--requirepass', PASSWORD, ...listen];
+  const args = ['--bind', '127.0.0.1', '--save', '', '--requirepass', PASSWORD, ...listen, ...flags];
   await startUntil(t, /Ready to accept/, 'redis-server', args.map(String), { cwd: scratch(t) });
   return `${tls ? 'rediss' : 'redis'}://:${PASSWORD}@127.0.0.1:${port}`;
 }
+
+export const redisCli = (url, ...words) => run('redis-cli', ['-u', url.replace('//:', '//default:'), ...words]);
 
 /** Starts `espalier worker` in a folder of its own. */
 export function startWorker(t, url, env = {}) {

@@ -56,8 +56,17 @@ export async function connectRedis(url: string, signal: AbortSignal | undefined)
   } finally {
     clearTimeout(silence);
   }
+  await refuseCluster(redis, address);
   connected = true;
   return redis;
+}
+
+/** A proxy may hide that it is a cluster, but not that two keys lie on different nodes. */
+async function refuseCluster(redis: Redis, address: string): Promise<void> {
+  const answer = await redis.exists('espalier:one', 'espalier:two').catch((error: Error) => error.message);
+  if (!/^(CROSSSLOT|MOVED|CLUSTERDOWN)/.test(String(answer))) return;
+  redis.disconnect();
+  throw new EspalierError('UNSUPPORTED', `${address}: Redis Cluster is not supported; use a single Redis server`);
 }
 
 /** BullMQ's `close` never ends if Redis is away, so it is raced with the end of the connection. */
@@ -65,9 +74,4 @@ export async function closeRedis(redis: Redis, closing: Promise<unknown>[]): Pro
   const ended = new Promise((end) => (redis.status === 'end' ? end(undefined) : redis.once('end', end)));
   await Promise.race([Promise.allSettled(closing), ended]);
   redis.disconnect();
-}
-
-/** A Redis that is full or gone is a fault of the machine, and no result of a job. */
-export function redisFault(thrown: unknown): EspalierError {
-  return new EspalierError('IO_ERROR', `Redis failed: ${(thrown as Error).message}`);
 }

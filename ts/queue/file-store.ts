@@ -1,12 +1,12 @@
 // Files travel through Redis by the hash of their content, outside the jobs.
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
-import { dirname, join, resolve, sep } from 'node:path';
-import type { Redis } from 'ioredis';
-import { EspalierError, fileError } from '../support/errors';
+import { mkdir, mkdtemp, rename, rm, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { fileError } from '../support/errors';
 import { exists, writeAtomically } from '../support/files';
-import { redisFault } from './connection';
+import { below, type Layout, layOut, layoutOf, type Selection } from '../support/mirror';
+import { LostError, redisFault } from './faults';
 
 const CHUNK_BYTES = 4 << 20;
 const KEPT_SECONDS = 3 * 24 * 3600;
@@ -14,8 +14,17 @@ const KEPT_SECONDS = 3 * 24 * 3600;
 const BRIEF_SECONDS = 3600;
 const REMEMBERED_FILES = 4096;
 
-/** Each file's path, with the hashes of its chunks. */
-type Manifest = [path: string, chunks: string[]][];
+interface Manifest extends Omit<Layout, 'files'> {
+  /** Each file's path, with the hashes of its chunks. */
+  files: [path: string, chunks: string[]][];
+}
+
+/** The part of ioredis that is needed here. The package is optional, so no public type may name it. */
+interface Store {
+  expire(key: string, seconds: number): Promise<number>;
+  set(key: string, value: Buffer, mode: 'EX', seconds: number): Promise<unknown>;
+  getBuffer(key: string): Promise<Buffer | null>;
+}
 
 const BRIEF_MARK = 'brief:';
 
@@ -26,32 +35,30 @@ export class FileStore {
   private readonly uploaded = new Map<string, Promise<string[]>>();
   private readonly lastUses = new Map<string, number>();
 
-  constructor(private readonly redis: Redis) {}
+  constructor(private readonly redis: Store) {}
 
-  /**
-   * Stores files and whole folders, and gives the name by which a worker checks them out.
-   * Each keeps its path from `base`, which is the root unless it is given.
-   */
-  async put(paths: string[], { base = sep as string, isBrief = false } = {}): Promise<string> {
-    const manifest: Manifest = [];
-    const add = async (path: string): Promise<void> => {
-      const status = await stat(path).catch((error) => Promise.reject(fileError(path, error)));
-      if (status.isDirectory()) for (const name of (await readdir(path)).sort()) await add(join(path, name));
-      else if (status.isFile())
-        manifest.push([path.slice(base.length), await this.upload(path, `${status.size} ${status.ctimeMs}`, isBrief)]);
-    };
-    for (const path of [...new Set(paths.map((one) => resolve(one)))].sort()) await add(path);
+  /** Stores files and whole folders, and gives the name by which the other side gets them. */
+  async put(selection: Selection, { isBrief = false } = {}): Promise<string> {
+    const { files, ...rest } = await layoutOf(selection);
+    const manifest: Manifest = { ...rest, files: [] };
+    for (const file of files) {
+      const path = (selection.base ?? '') + file;
+      const chunks = stat(path).then((status) => this.upload(path, `${status.size} ${status.ctimeMs}`, isBrief));
+      manifest.files.push([file, await chunks.catch((error) => Promise.reject(fileError(path, error)))]);
+    }
     return this.putChunk(Buffer.from(JSON.stringify(manifest)), isBrief);
   }
 
-  /** Writes what `put` stored below `folder`. */
-  async copyOut(name: string, folder: string): Promise<void> {
-    for (const [path, chunks] of JSON.parse((await this.getChunk(name)).toString()) as Manifest) {
-      const target = join(resolve(folder), path);
-      if (!target.startsWith(resolve(folder) + sep))
-        throw new EspalierError('RUN_FAILED', `${path} lies outside its folder`);
-      await writeAtomically(target, this.read(chunks));
-    }
+  /** Redis may no longer have what was stored, so the next `put` asks for each file again. */
+  forgetUploads(): void {
+    this.uploaded.clear();
+  }
+
+  /** Writes what `put` stored below `folder`. A sender takes no links, which could lead a later file elsewhere. */
+  async copyOut(name: string, folder: string, { withLinks = false } = {}): Promise<void> {
+    const manifest: Manifest = JSON.parse((await this.getChunk(name)).toString());
+    if (withLinks) await layOut(folder, manifest);
+    for (const [path, chunks] of manifest.files) await writeAtomically(below(folder, path), this.read(chunks));
   }
 
   /** As `copyOut`, once for all jobs: gives the folder in `cache` below which the files are. */
@@ -63,7 +70,7 @@ export class FileStore {
     await mkdir(dirname(folder), { recursive: true });
     const staged = await mkdtemp(`${folder}-`);
     try {
-      await this.copyOut(name, staged);
+      await this.copyOut(name, staged, { withLinks: true });
       await rename(staged, folder);
     } catch (error) {
       await rm(staged, { recursive: true, force: true });
@@ -114,10 +121,7 @@ export class FileStore {
   private async getChunk(name: string): Promise<Buffer> {
     const bytes = await this.redis.getBuffer(keyOf(name)).catch((error) => Promise.reject(redisFault(error)));
     if (bytes && name.endsWith(hashOf(bytes))) return bytes;
-    throw new EspalierError(
-      'RUN_FAILED',
-      'a file of this job is gone from Redis; set its maxmemory-policy to noeviction',
-    );
+    throw new LostError();
   }
 
   private async *read(chunks: string[]): AsyncGenerator<Buffer> {

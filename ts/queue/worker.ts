@@ -1,17 +1,17 @@
 import { setMaxListeners } from 'node:events';
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp, realpath, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { threadsFor } from '../support/budget';
 import { EspalierError, toEspalierError } from '../support/errors';
-import { version } from '../support/installation';
 import { callback, count, text } from '../support/kinds';
 import { flag, type OptionsOf, option, readKnownOptions, required } from '../support/options';
 import { LONG_WORK } from '../support/progress';
 import { addressOf, closeRedis, connectRedis, peers, QUEUE_NAME } from './connection';
+import { LostError } from './faults';
 import { FileStore } from './file-store';
 import { whileWanted } from './presence';
-import type { JobKind, Order, Reply } from './sender';
+import { type JobKind, type Order, QUEUE_VERSION, type Reply } from './protocol';
 
 /** A lost worker's jobs run again after about this long. */
 const LOCK_MILLISECONDS = 6000;
@@ -51,14 +51,15 @@ async function perform(
   signal: AbortSignal,
 ): Promise<Reply> {
   try {
-    if (order.version !== version || !Object.hasOwn(handlers, kind)) {
+    if (order.version !== QUEUE_VERSION || !Object.hasOwn(handlers, kind)) {
       throw new EspalierError(
         'UNSUPPORTED',
-        `the job comes from Espalier ${order.version}, but a worker runs ${version}`,
+        `the job comes from Espalier ${order.version}, but a worker runs ${QUEUE_VERSION}`,
       );
     }
     return { value: await handlers[kind as JobKind](order.payload as never, workplace, signal) };
   } catch (thrown) {
+    if (thrown instanceof LostError) return { isLost: true };
     const { code, message } = toEspalierError(thrown);
     return { code, message };
   }
@@ -70,7 +71,7 @@ export async function takeJobs(handlers: Handlers, options: WorkerOptions): Prom
   const workers = threadsFor(asked);
   const { bullmq } = peers();
   const redis = await connectRedis(url, signal);
-  const folder = await mkdtemp(join(tmpdir(), 'espalier-worker-'));
+  const folder = await realpath(await mkdtemp(join(tmpdir(), 'espalier-worker-')));
   const files = new FileStore(redis);
   const stop = new AbortController();
   setMaxListeners(0, stop.signal);
@@ -103,7 +104,7 @@ export async function takeJobs(handlers: Handlers, options: WorkerOptions): Prom
       maxStalledCount: MOST_LOSSES,
     },
   )
-    .on('completed', (_, reply) => 'isDropped' in reply || onJob?.(++done))
+    .on('completed', (_, reply) => 'isDropped' in reply || 'isLost' in reply || onJob?.(++done))
     .on('error', () => {});
   try {
     await worker.waitUntilReady();

@@ -53,6 +53,9 @@ const FILE_FAULTS: Record<string, [ErrorCode, string]> = {
   EISDIR: ['INVALID_ARGUMENT', 'is a folder, not a file'],
   EEXIST: ['INVALID_ARGUMENT', 'a file is in the way'],
   EACCES: ['INVALID_ARGUMENT', 'permission denied'],
+  EPERM: ['INVALID_ARGUMENT', 'permission denied'],
+  ENAMETOOLONG: ['INVALID_ARGUMENT', 'the name is too long'],
+  ELOOP: ['INVALID_ARGUMENT', 'its links lead in a circle'],
   EROFS: ['INVALID_ARGUMENT', 'permission denied'],
   ENOSPC: ['IO_ERROR', 'the disk is full'],
 };

@@ -45,7 +45,10 @@ export function anchored<T>(value: T): T {
 export const boolean = kind<boolean>('true or false', (value) => typeof value === 'boolean');
 export const anyText = kind<string>('a string', (value) => typeof value === 'string');
 export const text = kind<string>('a string that is not empty', (value) => anyText.accepts(value) && value !== '');
-export const path: Kind<string> = { ...text, expected: 'a path', keep: anchored };
+export const path: Kind<string> = {
+  ...kind('a path', (value) => text.accepts(value) && !value.includes('\0')),
+  keep: anchored,
+};
 export const anything = kind<unknown>('anything', () => true);
 
 export const record = kind<Record<string, unknown>>(

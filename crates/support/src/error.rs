@@ -74,6 +74,12 @@ impl Error {
             NotFound | NotADirectory => (Code::FileNotFound, "no such file or folder".into()),
             IsADirectory => (Code::InvalidArgument, "is a folder, not a file".into()),
             PermissionDenied | ReadOnlyFilesystem => (Code::InvalidArgument, "permission denied".into()),
+            AlreadyExists => (Code::InvalidArgument, "a file is in the way".into()),
+            InvalidFilename => (Code::InvalidArgument, "the name is too long".into()),
+            // Rust has no stable name for ELOOP.
+            _ if error.raw_os_error() == Some(if cfg!(target_os = "linux") { 40 } else { 62 }) => {
+                (Code::InvalidArgument, "its links lead in a circle".into())
+            }
             StorageFull => (Code::IoError, "the disk is full".into()),
             _ => (Code::IoError, error.to_string()),
         };

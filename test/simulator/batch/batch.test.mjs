@@ -8,7 +8,7 @@ import { batch, expandSweep } from 'espalier-aie';
 import fc from 'fast-check';
 import { cli, espalier, python, run, scratch, testWith } from '../../support/index.mjs';
 import { family, until } from '../../support/processes.mjs';
-import { freePort, PASSWORD, startRedis, startUntil, startWorker } from '../../support/redis.mjs';
+import { freePort, PASSWORD, redisCli, startRedis, startUntil, startWorker } from '../../support/redis.mjs';
 import { fixture, graph, lines, plain, project, rowsOf, samplesIn, slowJobs, untilJournalHas } from './support.mjs';
 
 const withRedis = testWith({ commands: ['redis-server', 'openssl'] });
@@ -242,7 +242,7 @@ testWith({ commands: ['redis-server'], files: ['/proc/self'] })(
     sender.kill('SIGSTOP');
     const expire = "for _, key in ipairs(redis.call('keys', 'espalier:sender:*')) do redis.call('del', key) end";
     await until(async () => {
-      await run('redis-cli', ['-u', url.replace('//:', '//default:'), 'eval', expire, '0']);
+      await redisCli(url, 'eval', expire, '0');
       return (await sleepers()).length === 0;
     });
     sender.kill('SIGCONT');
@@ -271,7 +271,7 @@ withRedis('Ctrl-C ends a sender and a worker whose Redis has gone', async (t) =>
   const sender = await startUntil(t, /waiting for an "espalier worker"/, process.execPath, args, { cwd });
   const worker = await startWorker(t, url);
   await untilJournalHas(cwd, 1);
-  await run('redis-cli', ['-u', url.replace('//:', '//default:'), 'shutdown', 'nosave']);
+  await redisCli(url, 'shutdown', 'nosave');
   const exits = [sender, worker].map((child) => child.kill('SIGINT') && once(child, 'exit'));
   t.deepEqual(
     (await Promise.all(exits)).map(([status]) => status),

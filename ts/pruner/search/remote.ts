@@ -1,5 +1,5 @@
 // Tasks on other machines, through the Redis queue: the sender's side, then the worker's.
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp, realpath, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -79,11 +79,14 @@ function survivesJson(value: unknown): boolean {
 /** A model from memory gets the same name each time, so that workers keep its study open between rounds. */
 async function sendModel(model: Model, files: FileStore): Promise<Pick<Origin, 'model' | 'modelFiles'>> {
   if (model.path !== undefined)
-    return { model: resolve(model.path), modelFiles: await files.put([model.path, ...filesOf(model)]) };
-  const folder = await mkdtemp(join(tmpdir(), 'espalier-model-'));
+    return {
+      model: resolve(model.path),
+      modelFiles: await files.put({ paths: [model.path, ...filesOf(model)].map((path) => resolve(path)) }),
+    };
+  const folder = await realpath(await mkdtemp(join(tmpdir(), 'espalier-model-')));
   try {
     await model.save(join(folder, 'model.onnx'));
-    return { model: 'model.onnx', modelFiles: await files.put([folder], { base: folder }) };
+    return { model: 'model.onnx', modelFiles: await files.put({ paths: [folder], base: folder }) };
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
@@ -92,12 +95,20 @@ async function sendModel(model: Model, files: FileStore): Promise<Pick<Origin, '
 export async function remoteExecutor(study: Study, url: string, example: Task, signal: AbortSignal): Promise<Executor> {
   const [options, modules, digest] = [plainOptions(study.options), modulesOf(example), (await study.digests()).model];
   const sender = await Sender.connect(url, { signal, onProgress: study.options.onProgress });
+  const store = async (): Promise<Origin> => {
+    const files = await sender.files.put({ paths: [...study.dataFiles, ...modules].map((path) => resolve(path)) });
+    return { files, options, digest, ...(await sendModel(study.model, sender.files)) };
+  };
   try {
-    const files = await sender.files.put([...study.dataFiles, ...modules]);
-    const origin: Origin = { files, options, digest, ...(await sendModel(study.model, sender.files)) };
+    let stored = { losses: sender.losses, origin: store() };
+    await stored.origin;
+    const send = async (task: Task): Promise<Measure[]> => {
+      if (stored.losses < sender.losses) stored = { losses: sender.losses, origin: store() };
+      return sender.run('study', { origin: await stored.origin, task } satisfies Payload, signal);
+    };
     return {
       concurrency: QUEUED_JOBS,
-      run: (task) => sender.run('study', { origin, task } satisfies Payload, signal),
+      run: (task) => sender.untilAnswered(() => send(task)),
       close: () => sender.close(),
     };
   } catch (error) {

@@ -1,17 +1,21 @@
 import { setMaxListeners } from 'node:events';
 import { stat } from 'node:fs/promises';
+import { join } from 'node:path';
 import { threadsFor } from '../../support/budget';
 import { invalidOption } from '../../support/checks';
 import { abortedError, throwIfAborted } from '../../support/errors';
+import { hashFile, hashOf } from '../../support/file-hash';
 import { refuseOverwrite } from '../../support/files';
-import { callback, count, either, kind, path, positive, text } from '../../support/kinds';
+import { callback, count, either, kind, path, positive, record, text } from '../../support/kinds';
 import { flag, type OptionsOf, option, required } from '../../support/options';
 import { LONG_WORK, type LongWork } from '../../support/progress';
-import type { Build } from '../project/build';
-import { Builds, stampOf } from './builds';
-import { JobList, type JobSource, type NamedJob } from './jobs';
-import { Journal } from './journal';
-import { type BatchRow, rowOfFailure, wasStopped } from './row';
+import { Builds, type JobDesign } from './builds';
+import { JobFiles } from './job-files';
+import { folderName, JobList, type JobSource, type NamedJob } from './jobs';
+import { type Finished, Journal } from './journal';
+import { contentOf, from, inputsOf, placesOf, withPaths } from './paths';
+import { type BatchRow, type Outcome, rowOfFailure, wasStopped } from './row';
+import { Snapshot } from './snapshot';
 
 const DEFAULT_TIMEOUT_SECONDS = 600;
 const DEFAULT_MEMORY_MEGABYTES = 4096;
@@ -20,7 +24,14 @@ const jobList = kind<Exclude<JobSource, string>>(
   'a list of jobs',
   (value) => typeof value === 'object' && (Symbol.iterator in Object(value) || Symbol.asyncIterator in Object(value)),
 );
-jobList.keep = (jobs) => (Array.isArray(jobs) ? jobs.slice() : jobs);
+jobList.keep = (jobs) => (Array.isArray(jobs) ? jobs.map(copyOfJob) : jobs);
+
+function copyOfJob<T>(job: T): T {
+  if (!record.accepts(job)) return job;
+  return Object.fromEntries(
+    Object.entries(job).map(([name, value]) => [name, Array.isArray(value) ? [...value] : value]),
+  ) as T;
+}
 
 export const BATCH_OPTIONS = {
   jobs: required(
@@ -38,7 +49,7 @@ export const BATCH_OPTIONS = {
 export type BatchOptions = OptionsOf<typeof BATCH_OPTIONS>;
 
 export interface BatchSummary {
-  /** Jobs for which `sim` would exit 0. */
+  /** Jobs for which `sim` would exit 0, and that did not run out of time. */
   done: number;
   failed: number;
   /** Jobs that an earlier, interrupted run had finished. */
@@ -48,43 +59,80 @@ export interface BatchSummary {
 
 export interface Executor {
   concurrency: number;
-  run(build: Build, job: NamedJob): Promise<BatchRow>;
+  /** The job's paths are absolute. */
+  run(design: JobDesign, job: NamedJob): Promise<Outcome>;
   close(): Promise<void>;
 }
 
-async function executorFor({ redis, workers }: BatchOptions, work: Required<LongWork>): Promise<Executor> {
-  if (redis !== undefined) return (require('./remote') as typeof import('./remote')).remoteExecutor(redis, work);
-  return (require('./local') as typeof import('./local')).localExecutor(threadsFor(workers), work.signal);
+/** Where a batch stands. */
+interface Setting {
+  /** The working directory at the time of the call. */
+  home: string;
+  /** The folder with a folder for each job, as rows name it. */
+  outputs: string;
+  snapshot: Snapshot;
 }
 
-async function runAll(jobs: JobList, journal: Journal, options: BatchOptions): Promise<BatchSummary> {
+async function executorFor(
+  { redis, workers }: BatchOptions,
+  { home, snapshot }: Setting,
+  work: Required<LongWork>,
+): Promise<Executor> {
+  if (redis === undefined)
+    return (require('./local') as typeof import('./local')).localExecutor(threadsFor(workers), home, work.signal);
+  return (require('./remote') as typeof import('./remote')).remoteExecutor(redis, home, snapshot.root, work);
+}
+
+async function runAll(jobs: JobList, journal: Journal, options: BatchOptions, setting: Setting): Promise<BatchSummary> {
+  const { home, outputs, snapshot } = setting;
   const { signal, timeout = DEFAULT_TIMEOUT_SECONDS, memoryLimit = DEFAULT_MEMORY_MEGABYTES } = options;
   const { onProgress = () => {} } = options;
   const stop = new AbortController();
   const abort = (): void => stop.abort();
   setMaxListeners(0, stop.signal);
-  const executor = await executorFor(options, { signal: stop.signal, onProgress });
-  const builds = new Builds(stop.signal);
+  const executor = await executorFor(options, setting, { signal: stop.signal, onProgress });
+  const builds = new Builds(stop.signal, snapshot);
   const summary: BatchSummary = { done: 0, failed: 0, resumed: 0, output: options.output };
 
-  const finish = async (index: number, job: NamedJob): Promise<{ failed: boolean }> => {
-    let [stamp, row]: [string, BatchRow?] = [''];
+  /** Gives what to add to the journal, or the row that it has already. */
+  const settle = async (index: number, job: NamedJob): Promise<Finished | BatchRow> => {
+    const files = new JobFiles(job, from(home, options.output), from(home, join(outputs, folderName(job.id))));
+    const contentAsked = async (asked: string[]): Promise<string> =>
+      hashOf(await Promise.all(placesOf(asked, job, home).map((path) => hashFile(path).catch(() => null))));
+    let inputs: string[] | undefined;
     try {
-      const build = await builds.of(job);
-      stamp = await stampOf(job, build);
-      const earlier = journal.resume(index, job.id, stamp);
-      if (earlier) {
-        summary.resumed++;
-        return earlier;
-      }
-      row = await executor.run(build, job);
+      const design = await builds.of(job, { home });
+      inputs = inputsOf(job, design.build, home);
+      const stamp = hashOf([job, design.key, await contentOf(inputs)]);
+      const earlier = await journal.resume(index, job.id, stamp);
+      const readsHold = !earlier?.reads || earlier.reads.content === (await contentAsked(earlier.reads.asked));
+      if (earlier && readsHold && (await files.areWhole(earlier.outputs ?? []))) return earlier.row;
+      await files.removeEarlier(inputs);
+      const { row, asked, written } = await executor.run(design, job);
+      const reads = asked.length > 0 ? { asked, content: await contentAsked(asked) } : undefined;
+      return { stamp: wasStopped(row) ? '' : stamp, row, reads, outputs: await files.note(design.build, written) };
     } catch (error) {
+      const row = rowOfFailure(job, error);
+      if (!inputs) await files.removeEarlier([]);
       // What failed before it ran costs nothing to try again.
-      [stamp, row] = ['', rowOfFailure(job, error)];
+      return { stamp: '', row };
+    }
+  };
+
+  const finish = async (index: number, job: NamedJob): Promise<BatchRow> => {
+    const settled = await settle(
+      index,
+      withPaths(job, (path) => from(home, path)),
+    );
+    if (!('row' in settled)) {
+      summary.resumed++;
+      return settled;
     }
     // Whoever stops the batch may have signalled its jobs too, and their end is no result.
     throwIfAborted(stop.signal);
-    await journal.add(index, wasStopped(row) ? '' : stamp, row);
+    const message = settled.row.message?.replaceAll(snapshot.root, '').replaceAll(home === '/' ? '\0' : `${home}/`, '');
+    const row = { ...settled.row, message, outputDir: job.outputDir };
+    await journal.add(index, { ...settled, row });
     options.onRow?.(row);
     return row;
   };
@@ -112,21 +160,24 @@ async function runAll(jobs: JobList, journal: Journal, options: BatchOptions): P
   return summary;
 }
 
-export async function runBatch(options: BatchOptions): Promise<BatchSummary> {
+/** Rows name their folders after `typedOutput`, which may be relative. */
+export async function runBatch(options: BatchOptions, typedOutput = options.output): Promise<BatchSummary> {
   const { output, signal } = options;
+  const place = { home: process.cwd(), outputs: `${typedOutput.replace(/\.arrow$/, '')}_output` };
   if (typeof options.jobs === 'string') await refuseOverwrite(output, [options.jobs]);
   if ((await stat(output).catch(() => undefined))?.isDirectory())
     throw invalidOption(`${output}: is a folder, not a file`);
-  const jobs = await JobList.read(options.jobs, `${output.replace(/\.arrow$/, '')}_output`, signal);
+  const jobs = await JobList.read(options.jobs, place, signal);
+  const snapshot = await Snapshot.begin();
   let journal: Journal | undefined;
   let isWritten = false;
   try {
     journal = await Journal.open(`${output}.journal`, jobs.length);
-    const summary = await runAll(jobs, journal, options);
+    const summary = await runAll(jobs, journal, options, { ...place, snapshot });
     await (require('./table') as typeof import('./table')).writeTable(output, journal.rows(), signal);
     isWritten = true;
     return summary;
   } finally {
-    await Promise.all([jobs.close(), journal?.close({ isNeeded: !isWritten })]);
+    await Promise.all([jobs.close(), snapshot.remove(), journal?.close({ isNeeded: !isWritten })]);
   }
 }

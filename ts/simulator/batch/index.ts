@@ -11,7 +11,8 @@ export { expandSweep, type Sweep } from './sweep';
 
 /** Runs many simulations, and writes a row for each to one Arrow file. An interrupted batch goes on where it was. */
 export function batch(options: BatchOptions): Promise<BatchSummary> {
-  return withOptions(BATCH_OPTIONS, options, runBatch).catch((error) => Promise.reject(toEspalierError(error)));
+  const running = withOptions(BATCH_OPTIONS, options, (kept) => runBatch(kept, options.output));
+  return running.catch((error) => Promise.reject(toEspalierError(error)));
 }
 
 export async function readBatch(file: string): Promise<Table> {

@@ -27,7 +27,7 @@ export const JOB_OPTIONS = {
     'unique within the batch',
     "the job's number, from 1",
   ),
-  files: option(oneOrMore(path), "files and folders that the project's main opens itself, for a remote worker"),
+  files: option(oneOrMore(path), "files and folders that the project's main opens itself, to send to a remote worker"),
   ...BUILD_OPTIONS,
   ...omit(RUN_OPTIONS, 'onOutput'),
 };
@@ -50,7 +50,11 @@ export class JobList {
   private constructor(private readonly file: FileHandle) {}
 
   /** Gives each job an id and, unless it has one, a folder of its own in `outputs`. */
-  static async read(source: JobSource, outputs: string, signal: AbortSignal | undefined): Promise<JobList> {
+  static async read(
+    source: JobSource,
+    { outputs, home }: { outputs: string; home: string },
+    signal: AbortSignal | undefined,
+  ): Promise<JobList> {
     const path = join(tmpdir(), `espalier-jobs-${randomUUID()}`);
     const inScratch = (error: unknown): Promise<never> => Promise.reject(fileError(tmpdir(), error));
     const list = new JobList(await open(path, 'ax+', 0o600).catch(inScratch));
@@ -61,14 +65,14 @@ export class JobList {
       for await (const [value, place] of located(source)) {
         throwIfAborted(signal);
         const job = named(value, place, ++list.length, outputs);
-        hashes.push(...claimsOf(job).map(({ key }) => shortHash(key)));
+        hashes.push(...claimsOf(job, home).map(({ key }) => shortHash(key)));
         lines += `[${JSON.stringify(place)},${JSON.stringify(job, onlyData(place))}]\n`;
         if (lines.length < CHUNK_CHARACTERS) continue;
         await list.file.appendFile(lines).catch(inScratch);
         lines = '';
       }
       await list.file.appendFile(lines).catch(inScratch);
-      await list.refuseRepeats(hashes);
+      await list.refuseRepeats(hashes, home);
       return list;
     } catch (error) {
       await list.close();
@@ -94,7 +98,7 @@ export class JobList {
   }
 
   /** Only claims whose hash comes twice are held in memory, since a set of them all would grow with the list. */
-  private async refuseRepeats(hashes: number[]): Promise<void> {
+  private async refuseRepeats(hashes: number[], home: string): Promise<void> {
     const repeated = new Set(
       Int32Array.from(hashes)
         .sort()
@@ -103,7 +107,7 @@ export class JobList {
     if (repeated.size === 0) return;
     const seen = new Set<string>();
     for await (const [, job, place] of this.entries()) {
-      for (const { key, what } of claimsOf(job).filter(({ key }) => repeated.has(shortHash(key)))) {
+      for (const { key, what } of claimsOf(job, home).filter(({ key }) => repeated.has(shortHash(key)))) {
         if (seen.size === seen.add(key).size) throw invalid(place, `an earlier job ${what} too`);
       }
     }
@@ -168,7 +172,7 @@ function onlyData(place: string): (name: string, value: unknown) => unknown {
 }
 
 /** Unique for each id, and safe as the name of a folder. */
-function folderName(id: string): string {
+export function folderName(id: string): string {
   const name = id.replace(/^\.|[^\p{L}\p{N}_.,=+-]/gu, (character) =>
     Buffer.from(character).toString('hex').replace(/../g, '%$&'),
   );
@@ -176,11 +180,11 @@ function folderName(id: string): string {
 }
 
 /** What no two jobs may share: a row, or a place that they write to. */
-function claimsOf(job: NamedJob): { key: string; what: string }[] {
+function claimsOf(job: NamedJob, home: string): { key: string; what: string }[] {
   const paths = [job.outputDir, ...WRITTEN_FILES.map((option) => job[option])].filter(
     (path) => typeof path === 'string',
   );
-  const places = paths.map((path) => ({ key: resolve(path), what: `writes to ${path}` }));
+  const places = paths.map((path) => ({ key: resolve(home, path), what: `writes to ${path}` }));
   return [{ key: `id ${job.id}`, what: `has the id "${job.id}"` }, ...places];
 }
 

@@ -3,14 +3,24 @@ import { type FileHandle, mkdir, open, rm, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { EspalierError, fileError } from '../../support/errors';
 import { callNative } from '../../support/native';
+import type { FileSizes } from './job-files';
 import type { BatchRow } from './row';
 
 const HEADER = { format: 'espalier-batch-journal', version: 1 };
 const WINDOW_BYTES = 1 << 16;
 
+/** One line. */
+export interface Finished {
+  /** Changes with the job, its sources and its known inputs. It is empty where the job should run again anyway. */
+  stamp: string;
+  row: BatchRow;
+  /** What the project's own code asked for, and a hash of that. */
+  reads?: { asked: string[]; content: string };
+  outputs?: FileSizes;
+}
+
 interface Earlier {
   stamp: string;
-  failed: boolean;
   offset: number;
   length: number;
 }
@@ -54,17 +64,18 @@ export class Journal {
     }
   }
 
-  /** Takes an earlier run's row for this job, if there is one with the same stamp. */
-  resume(index: number, id: string, stamp: string): { failed: boolean } | undefined {
+  /** Takes an earlier run's row for this job, if there is one with the same stamp. A later `add` replaces it. */
+  async resume(index: number, id: string, stamp: string): Promise<Finished | undefined> {
     const found = this.earlier.get(id);
     this.earlier.delete(id);
     if (found?.stamp !== stamp) return undefined;
     [this.offsets[index], this.lengths[index]] = [found.offset, found.length];
-    return found;
+    const { buffer } = await this.file.read(Buffer.alloc(found.length), 0, found.length, found.offset);
+    return JSON.parse(buffer.toString());
   }
 
-  async add(index: number, stamp: string, row: BatchRow): Promise<void> {
-    const line = `${JSON.stringify({ stamp, row })}\n`;
+  async add(index: number, finished: Finished): Promise<void> {
+    const line = `${JSON.stringify(finished)}\n`;
     // One at a time, and none after a failure, so that a cut line can only be the last.
     this.writing = this.writing.then(() => this.file.appendFile(line));
     const length = Buffer.byteLength(line);
@@ -105,7 +116,7 @@ export class Journal {
       if (this.size === 0 && !header.startsWith(line.replace(/\0.*/s, ''))) this.checkHeader(entry);
       if (!entry || (this.size > 0 && !isWhole(entry.row))) break;
       if (entry.row) {
-        this.earlier.set(entry.row.id, { stamp: entry.stamp, failed: entry.row.failed, offset: this.size, length });
+        this.earlier.set(entry.row.id, { stamp: entry.stamp, offset: this.size, length });
         this.hasRows = true;
       }
       this.size += length;

@@ -4,27 +4,29 @@ import { type ErrorCode, EspalierError, toEspalierError } from '../../support/er
 import type { Build } from '../project/build';
 import { closeIdleServers } from '../project/fork-server';
 import type { Executor } from './batch';
+import type { JobDesign } from './builds';
 import type { NamedJob } from './jobs';
-import { type BatchRow, runJob } from './row';
+import { type Outcome, runJob } from './row';
 
 const STOP_POLL_MILLISECONDS = 50;
 /** Left alone, V8 lets each worker's heap grow by tens of megabytes before it collects. */
 const YOUNG_HEAP_MEGABYTES = 4;
 
 interface Task {
-  build: Build;
+  design: Pick<JobDesign, 'build' | 'linked'>;
   job: NamedJob;
+  home: string;
   /** Ending the worker's thread instead would leave the job no time to save its output. */
   stop: Int32Array;
 }
 
-type Reply = { row: BatchRow } | { code: ErrorCode; message: string };
+type Reply = Outcome | { code: ErrorCode; message: string };
 
-export async function work({ build, job, stop }: Task): Promise<Reply> {
+export async function work({ design, job, home, stop }: Task): Promise<Reply> {
   const controller = new AbortController();
   const watch = setInterval(() => Atomics.load(stop, 0) && controller.abort(), STOP_POLL_MILLISECONDS);
   try {
-    return { row: await runJob(build, job, { signal: controller.signal }) };
+    return await runJob(design, job, { home, signal: controller.signal });
   } catch (thrown) {
     const { code, message } = toEspalierError(thrown);
     return { code, message };
@@ -35,7 +37,12 @@ export async function work({ build, job, stop }: Task): Promise<Reply> {
 
 export const finish: () => Promise<void> = closeIdleServers;
 
-export function threadPool(threads: number, jobsPerThread: number, signal: AbortSignal): Omit<Executor, 'concurrency'> {
+export function threadPool(
+  threads: number,
+  jobsPerThread: number,
+  home: string,
+  signal: AbortSignal,
+): Omit<Executor, 'concurrency'> {
   const stop = new Int32Array(new SharedArrayBuffer(4));
   signal.addEventListener('abort', () => Atomics.store(stop, 0, 1));
   const pool = new Piscina({
@@ -50,11 +57,11 @@ export function threadPool(threads: number, jobsPerThread: number, signal: Abort
     resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MEGABYTES },
   }).on('error', () => {});
   return {
-    async run(whole, job) {
+    async run({ build: whole, linked }, job) {
       // What a run does not need would be copied for each job.
       const build: Build = { ...whole, loops: [], placed: { graph: { graphs: [], nodes: [], nets: [] }, tiles: [] } };
-      const reply: Reply = await pool.run({ build, job, stop });
-      if ('row' in reply) return reply.row;
+      const reply: Reply = await pool.run({ design: { build, linked }, job, home, stop });
+      if ('row' in reply) return reply;
       throw new EspalierError(reply.code, reply.message);
     },
     async close() {

@@ -1,8 +1,9 @@
 import { type ErrorCode, toEspalierError } from '../../support/errors';
-import type { Build } from '../project/build';
 import type { RunSettings } from '../project/options';
+import type { TouchedFiles } from '../project/private-folder';
 import { hasFailed, type SimulationResult, type SimulationStatus } from '../project/result';
 import { run } from '../project/run';
+import type { JobDesign } from './builds';
 import type { NamedJob } from './jobs';
 
 const PRINTED_CHARACTERS = 8192;
@@ -21,6 +22,10 @@ export interface BatchRow extends Partial<Pick<SimulationResult, 'cycles' | 'mes
   printed?: string;
 }
 
+export interface Outcome extends TouchedFiles {
+  row: BatchRow;
+}
+
 /** Faults of the machine or the queue stop the batch, so that its next run tries those jobs again. */
 export function rowOfFailure({ id, outputDir }: NamedJob, thrown: unknown): BatchRow {
   const error = toEspalierError(thrown);
@@ -33,21 +38,44 @@ export function wasStopped({ status, message = '' }: BatchRow): boolean {
   return status === 'timeout' && message.startsWith('stopped by a signal');
 }
 
-export async function runJob(build: Build, job: NamedJob, settings: RunSettings): Promise<BatchRow> {
+/** `sim` takes any timeout after some output for the end of an endless graph. In a batch only a limit in cycles is. */
+function ranOutOfTime({ status, message = '' }: SimulationResult): boolean {
+  return status === 'timeout' && /^stopped by (the timeout after \S+ s|a signal)/.test(message);
+}
+
+/** The job's paths are absolute, and `home` is the directory that they started from. */
+export async function runJob(
+  { build, linked }: Pick<JobDesign, 'build' | 'linked'>,
+  job: NamedJob,
+  { home, signal }: { home: string; signal: AbortSignal },
+): Promise<Outcome> {
+  let touched: TouchedFiles = { asked: [], written: [] };
+  const onFiles = (files: TouchedFiles): void => {
+    touched = files;
+  };
   let printed = '';
   const onOutput = (text: string): void => {
     printed = (printed + text).slice(-PRINTED_CHARACTERS);
   };
-  const result = await run(build, { ...job, ...settings, onOutput, rejectsOnIoError: true });
+  const settings: RunSettings = {
+    home,
+    cwd: home,
+    signal,
+    onOutput,
+    onFiles,
+    isolation: 'job',
+    rejectsOnIoError: true,
+  };
+  const result = await run(build, { ...job, ...settings, ...(linked && { linked }) });
   const { status, cycles, message, kernels, ports } = result;
   const rates = ports.flatMap(({ direction, throughputMBps }) =>
     direction === 'out' && throughputMBps ? [throughputMBps] : [],
   );
   const throughputMBps = rates.length > 0 ? rates.reduce((sum, rate) => sum + rate) : undefined;
-  return {
+  const row = {
     id: job.id,
     status,
-    failed: hasFailed(result),
+    failed: hasFailed(result) || ranOutOfTime(result),
     cycles,
     throughputMBps,
     message,
@@ -56,4 +84,5 @@ export async function runJob(build: Build, job: NamedJob, settings: RunSettings)
     outputDir: job.outputDir,
     printed,
   };
+  return { row, ...touched };
 }

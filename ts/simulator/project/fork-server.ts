@@ -17,6 +17,8 @@ export interface Order {
   /** One line, for descriptor 3. */
   request: string;
   cwd: string;
+  /** The fields of a `PrivateFolder`. */
+  privateFolder?: string[];
   stdout: Target;
   stderr: Target;
 }
@@ -80,11 +82,12 @@ class ForkServer {
     });
   }
 
-  start({ request, cwd, stdout, stderr }: Order, listener: Listener): Kill {
+  start({ request, cwd, privateFolder = ['', '', '', ''], stdout, stderr }: Order, listener: Listener): Kill {
     const job = this.started++ >>> 0;
     this.jobs.set(job, listener);
     this.holdProcess(true);
-    this.send(START, job, Buffer.from(`${String.fromCharCode(TARGETS[stdout], TARGETS[stderr])}${cwd}\0${request}`));
+    const targets = String.fromCharCode(TARGETS[stdout], TARGETS[stderr]);
+    this.send(START, job, Buffer.from(targets + [cwd, ...privateFolder, request].join('\0')));
     return (signal) => this.send(SIGNAL, job, Buffer.of(constants.signals[signal]));
   }
 

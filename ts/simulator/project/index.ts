@@ -5,6 +5,7 @@ import { option, withOptions } from '../../support/options';
 import { checkTraceOptions } from '../trace/options';
 import { build } from './build';
 import { SIMULATE_OPTIONS, type SimulateOptions } from './options';
+import { withOutputFolder } from './output-folder';
 import type { SimulationResult } from './result';
 import { run, waitsForOthers } from './run';
 
@@ -25,10 +26,12 @@ export function simulate(given: SimulateOptions): Promise<SimulationResult> {
     checkTraceOptions(options);
     const home = process.cwd();
     const settings = { ...options, home, cwd: home };
-    return withCore({ signal: options.signal }, async (leave) => {
-      const built = await build(settings);
-      if (waitsForOthers(settings, built)) leave();
-      return run(built, settings);
-    });
+    return withOutputFolder(settings, (outputDir) =>
+      withCore({ signal: options.signal }, async (leave) => {
+        const built = await build(settings);
+        if (waitsForOthers(settings, built)) leave();
+        return run(built, { ...settings, outputDir: await outputDir, isolation: 'outputs' });
+      }),
+    );
   }).catch((error) => Promise.reject(toEspalierError(error)));
 }

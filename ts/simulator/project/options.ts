@@ -3,6 +3,7 @@ import { flag, type OptionsOf, option, required } from '../../support/options';
 import { LONG_WORK, type LongWork } from '../../support/progress';
 import { SYSTEM_OPTIONS, type SystemOptions } from '../system/options';
 import { TRACE_OPTIONS } from '../trace/options';
+import type { TouchedFiles } from './private-folder';
 
 export type SimulationMode = 'timed' | 'functional';
 
@@ -75,6 +76,12 @@ export interface RunSettings extends RunOptions, LongWork {
   cwd?: string;
   /** Where the default input and output folders are, in place of the working directory. */
   home?: string;
+  /**
+   * With `outputs`, the project's code finds `outputDir` under the usual output folder's name. With `job`, it also finds
+   * the files of `inputDir` in its working directory, and what it writes there goes to `outputDir`.
+   */
+  isolation?: 'outputs' | 'job';
+  onFiles?: (touched: TouchedFiles) => void;
   /** A fault of the machine, such as a full disk, rejects instead of ending the run as `crashed`. */
   rejectsOnIoError?: boolean;
   /** Runs the project under gdb, on this process's terminal. */

@@ -1,38 +1,43 @@
 // Runs a build once.
-import { basename, join, resolve } from 'node:path';
+import { basename, isAbsolute, join, resolve } from 'node:path';
 import { listOf } from '../../support/checks';
 import { EspalierError, exitStatusOf, toEspalierError } from '../../support/errors';
 import { readText, writeAtomically } from '../../support/files';
+import { isWithin } from '../../support/mirror';
 import { prepareSystem } from '../system/prepare';
 import { findProgram } from '../toolchain/tools';
 import { planRecording } from '../trace/recording';
 import type { Build } from './build';
 import type { RunSettings } from './options';
+import { usualOutputName } from './output-folder';
+import { PrivateFolder } from './private-folder';
 import type { SimulationResult } from './result';
 import { type Ending, startRunner } from './runner';
 
 const OVERRUN_HINT = '; if a kernel wrote outside its buffers, --enable-memory-check names it';
 
+export const DEADLOCK_PICTURE = 'simulator_state_post_analysis.dot';
+
 /** Resolves whatever the status, and rejects only for bad input. */
 export async function run(build: Build, settings: RunSettings = {}): Promise<SimulationResult> {
   const { home = '', inputDir = home } = settings;
-  const outputDir =
-    settings.outputDir ?? join(home, build.design.timed ? 'aiesimulator_output' : 'x86simulator_output');
-  const inputFiles = build.ports.map(({ direction, file }) =>
-    direction === 'in' && file ? resolve(inputDir, file) : undefined,
-  );
+  const outputDir = settings.outputDir ?? join(home, usualOutputName(build.mode));
   const named = [settings.system, settings.pl, settings.host, settings.gmInitFile].flatMap(listOf);
   const texts = [...build.design.constraints, build.design.deviceOverrides].map((file) => file?.path);
-  const inputs = [...build.sources, ...inputFiles, ...named, ...texts];
+  const inputs = [...build.sources, ...inputFilesOf(build, inputDir), ...named, ...texts];
   const recording = await planRecording(settings, { outputDir, inputs });
-  // Paths stay as the user gave them where they can, since messages repeat them.
-  const forChild = (path: string): string => (settings.cwd === undefined ? path : resolve(path));
+  const here = `${process.cwd().replace(/\/$/, '')}/`;
+  const absolute = (path: string): string => (isAbsolute(path) ? path : here + path);
+  const folder = privateFolderFor(build, settings, absolute(inputDir), absolute(outputDir));
+  // Messages repeat the paths, and should do so as the user gave them.
+  const asGiven = (text: string): string =>
+    isAbsolute(inputDir) && isAbsolute(outputDir) ? text : text.replaceAll(here, '');
   const { gmInitFile } = settings;
   const request = {
     action: 'run' as const,
     ...build.design,
-    inputDir: forChild(inputDir),
-    outputDir: forChild(outputDir),
+    inputDir: absolute(inputDir),
+    outputDir: absolute(outputDir),
     memoryLimitMegabytes: settings.memoryLimit,
     gmInitFile: gmInitFile === undefined ? undefined : { path: gmInitFile, text: await readText(gmInitFile) },
     dumpGlobalMemory: settings.dumpGlobalMemory,
@@ -42,17 +47,22 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
     timeoutSeconds: settings.gdb ? undefined : settings.timeout,
     recorder: recording?.recorder,
   };
-  const launch = { ...settings, debugger: settings.gdb ? await gdbCommand(build) : undefined };
+  const debuggerCommand = settings.gdb ? await gdbCommand(build) : undefined;
+  const launch = { ...settings, debugger: debuggerCommand, privateFolder: folder?.fields };
   const system = await prepareSystem(settings, hasOpenPort(build));
+  const stopWatching = recording?.watchSize(settings);
   let result: SimulationResult;
   try {
-    result = resultOf(await startRunner({ ...request, system: system.request }, launch), settings);
+    result = resultOf(await startRunner({ ...request, system: system.request }, launch), settings, asGiven);
   } catch (error) {
     const ending = { status: 'aborted', message: toEspalierError(error).message };
-    await recording?.finish(ending).catch(() => undefined);
+    await recording?.finish(ending, { signal: settings.signal }).catch(() => undefined);
     throw error;
   } finally {
+    stopWatching?.();
     await system.cleanup();
+    const touched = await folder?.collect(outputFilesOf(build, resolve(outputDir)));
+    if (touched) settings.onFiles?.(touched);
   }
   const warnings = [
     ...build.warnings,
@@ -60,13 +70,35 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
     ...((await recording?.finish(result, settings)) ?? []),
   ];
   const { dot, warnings: _, ...shown } = result as SimulationResult & { dot?: string };
-  if (dot) await writeAtomically(join(outputDir, 'simulator_state_post_analysis.dot'), dot);
+  if (dot) await writeAtomically(join(outputDir, DEADLOCK_PICTURE), dot);
   return {
     ...shown,
     outputDir,
     ...(build.loops.length > 0 && { loops: build.loops }),
     ...(warnings.length > 0 && { warnings }),
   };
+}
+
+/** Not joined, since `..` after a link does not lead back. */
+export function inputFilesOf({ ports }: Build, inputDir: string): string[] {
+  const files = ports.flatMap(({ direction, file }) => (direction === 'in' && file ? [file] : []));
+  return files.map((file) => (isAbsolute(file) || inputDir === '' ? file : `${inputDir}/${file}`));
+}
+
+export function outputFilesOf({ ports }: Build, outputDir: string): string[] {
+  return ports.flatMap(({ direction, file }) => (direction === 'out' && file ? [join(outputDir, file)] : []));
+}
+
+function privateFolderFor(
+  { mode }: Build,
+  { isolation, cwd = '.', gdb }: RunSettings,
+  inputDir: string,
+  outputDir: string,
+): PrivateFolder | undefined {
+  const plan = { home: resolve(cwd), outputName: usualOutputName(mode), outputDir };
+  if (isolation === 'job') return new PrivateFolder({ ...plan, inputDir });
+  const isElsewhere = !isWithin(join(plan.home, plan.outputName), resolve(outputDir));
+  return isolation && isElsewhere && !gdb ? new PrivateFolder(plan) : undefined;
 }
 
 /** Whether generators may take part, which could be waiting for a core themselves. */
@@ -78,15 +110,19 @@ function hasOpenPort({ ports }: Build): boolean {
   return ports.some(({ kind, file }) => kind === 'plio' && !file);
 }
 
-function resultOf({ answer, exitCode, signal, overdue }: Ending, settings: RunSettings): SimulationResult {
+function resultOf(
+  { answer, exitCode, signal, overdue }: Ending,
+  settings: RunSettings,
+  asGiven: (message: string) => string,
+): SimulationResult {
   const empty = { status: 'crashed' as const, cycles: 0, kernels: [], ports: [], outputDir: '' };
   if (answer?.error) {
-    const error = new EspalierError(answer.error.code, answer.error.message);
+    const error = new EspalierError(answer.error.code, asGiven(answer.error.message));
     if (exitStatusOf(error.code) === 2 || (settings.rejectsOnIoError && error.code === 'IO_ERROR')) throw error;
     return { ...empty, message: error.message };
   }
   if (answer?.report) {
-    const result = { ...empty, ...answer.report };
+    const result = { ...empty, ...answer.report, warnings: answer.report.warnings?.map(asGiven) };
     // Where `main` called exit(), its result is that of the process.
     const returned = answer.mainResult ?? (settings.gdb ? 0 : exitCode);
     return returned

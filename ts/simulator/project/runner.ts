@@ -43,6 +43,7 @@ export interface Ending {
 export interface Launch extends Pick<RunSettings, 'signal' | 'onOutput' | 'stdout' | 'cwd'> {
   /** A debugger's command, to which the runner's path is added. */
   debugger?: string[];
+  privateFolder?: Order['privateFolder'];
 }
 
 export async function runnerIdentity(): Promise<string> {
@@ -73,6 +74,7 @@ export async function startRunner(request: Request, launch: Launch): Promise<End
   const order: Order = {
     request: `${JSON.stringify(request)}\n`,
     cwd: resolve(launch.cwd ?? '.'),
+    privateFolder: launch.privateFolder,
     stdout: onOutput ? 'listener' : (launch.stdout ?? 'stderr'),
     stderr: onOutput ? 'listener' : 'stderr',
   };

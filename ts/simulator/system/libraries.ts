@@ -6,6 +6,7 @@ import { readText } from '../../support/files';
 import { packageRoot } from '../../support/installation';
 import { cached, hashFile } from '../toolchain/cache';
 import { compileLibrary } from '../toolchain/compile';
+import type { Input } from '../toolchain/inputs';
 import { findProgram, runTool } from '../toolchain/tools';
 import { findHlsTop, hlsEntry } from './hls';
 import { definesModule, isVerilog, MODEL_CLASS, verilogEntry } from './verilog';
@@ -24,6 +25,8 @@ export interface Sources {
   files: string[];
   include: string[];
   define: string[];
+  /** Is told what each compile depended on. */
+  onInputs?: (inputs: Input[]) => void;
 }
 
 export interface CompiledKernel {
@@ -49,12 +52,16 @@ async function generated(files: Record<string, string>, signal?: AbortSignal): P
   return entry.folder;
 }
 
-export async function compileHost({ files, include, define }: Sources, signal?: AbortSignal): Promise<string> {
+export async function compileHost(
+  { files, include, define, onInputs }: Sources,
+  signal?: AbortSignal,
+): Promise<string> {
   await Promise.all(files.map(readText));
   const folders = [await generated(xrtHeaderNames(), signal), plHeaderFolder, ...include];
-  return (
-    await compileLibrary({ sources: files, flags: FLAGS, include: folders, define, linkFlags: ['-pthread'], signal })
-  ).path;
+  const request = { sources: files, flags: FLAGS, include: folders, define, linkFlags: ['-pthread'], signal };
+  const { path, inputs } = await compileLibrary(request);
+  onInputs?.(inputs);
+  return path;
 }
 
 /** Undefined unless one of the files defines the kernel. */
@@ -73,13 +80,14 @@ export async function compileKernel(
     const others = sources.files.filter((other) => other !== file && !isVerilog(other));
     const include = [plHeaderFolder, ...sources.include];
     // Each instance loads its own copy, in which the other kernels' code is unused.
-    const { path } = await compileLibrary({
+    const { path, inputs } = await compileLibrary({
       sources: [entry, ...others],
       flags: KERNEL_FLAGS,
       include,
       define: sources.define,
       signal,
     });
+    sources.onInputs?.(inputs);
     return { library: path, freeRunning: top.freeRunning };
   }
   return undefined;
@@ -132,6 +140,7 @@ async function compileVerilog(name: string, path: string, sources: Sources, sign
       inputs: [...read].map(([, input = '']) => input).filter((input) => !input.includes('verilator_bin')),
     };
   });
+  sources.onInputs?.(model.inputs);
   const own = (await readdir(model.folder))
     .filter((file) => file.endsWith('.cpp'))
     .map((file) => join(model.folder, file));

@@ -1,19 +1,24 @@
 // Turns the options about PL kernels, generators and a host into the runner's `System`.
 
 import { rm } from 'node:fs/promises';
-import { basename, parse } from 'node:path';
+import { basename, join, parse } from 'node:path';
 import type { Host, InstanceBody, System } from '../../support/border';
 import { listOf } from '../../support/checks';
 import { readConfig, type Setting } from '../../support/config-file';
 import { EspalierError } from '../../support/errors';
+import { packageRoot } from '../../support/installation';
+import { isWithin } from '../../support/mirror';
 import type { LongWork } from '../../support/progress';
-import { together } from '../toolchain/tools';
+import { cacheFolder } from '../toolchain/cache';
+import { usersFiles } from '../toolchain/dependencies';
+import type { Input } from '../toolchain/inputs';
+import { findCompiler, together } from '../toolchain/tools';
 import { newSocketPath } from '../traffic/rendezvous';
 import { generatorOf, type Instance, parseConnectivity } from './connectivity';
 import { type CompiledKernel, compileHost, compileKernel } from './libraries';
 import type { SystemOptions } from './options';
 
-/** What `v++ -l` and `-p` have recorded, in place of sources. */
+/** A system that has been compiled, as by `v++ -l` and `-p`. */
 export interface LinkedSystem {
   settings: Setting[];
   kernels: Record<string, CompiledKernel>;
@@ -32,23 +37,50 @@ export interface PreparedSystem {
   cleanup(): Promise<void>;
 }
 
-async function bodyOf({ kernel, place }: Instance, settings: Settings, signal: AbortSignal): Promise<InstanceBody> {
+/** Compiles the PL kernels and the host, and names the user's files that this read. Nothing if there is no system. */
+export async function linkSystem(settings: Settings): Promise<{ linked: LinkedSystem; sources: string[] } | undefined> {
+  const [configs, pl, host] = [listOf(settings.system), listOf(settings.pl), listOf(settings.host)];
+  if (pl[0] !== undefined && configs.length === 0) {
+    throw new EspalierError(
+      'INVALID_ARGUMENT',
+      `${basename(pl[0])}: a PL kernel needs --system to say how it is connected`,
+    );
+  }
+  if (configs.length + host.length === 0) return undefined;
+  const linked: LinkedSystem = { settings: (await Promise.all(configs.map(readConfig))).flat(), kernels: {} };
+  const inputs: Input[][] = [];
+  const how = {
+    include: listOf(settings.include),
+    define: listOf(settings.define),
+    onInputs: inputs.push.bind(inputs),
+  };
+  const compiled = parseConnectivity(linked.settings).instances.filter(({ kernel }) => !generatorOf(kernel));
+  const names = [...new Set(compiled.map(({ kernel }) => kernel))];
+  const [hostLibrary, ...kernels] = await together<string | CompiledKernel | undefined>(settings.signal, [
+    async (signal) => (host.length > 0 ? compileHost({ ...how, files: host }, signal) : undefined),
+    ...names.map((name) => (signal: AbortSignal) => compileKernel(name, { ...how, files: pl }, signal)),
+  ]);
+  linked.hostLibrary = hostLibrary as string | undefined;
+  linked.kernels = Object.fromEntries(names.map((name, index) => [name, kernels[index] as CompiledKernel]));
+  const read = inputs.length > 0 ? await usersFiles(inputs.flat(), await findCompiler()) : [];
+  const isUsers = (path: string): boolean =>
+    ![join(packageRoot, 'crates'), cacheFolder()].some((ours) => isWithin(ours, path));
+  return { linked, sources: [...configs, ...pl, ...read.filter(isUsers)] };
+}
+
+function bodyOf({ kernel, place }: Instance, linked: LinkedSystem | undefined, { pl, system }: Settings): InstanceBody {
   const generator = generatorOf(kernel);
   if (generator) return { type: 'generator', ...generator };
-  const sources = { files: listOf(settings.pl), include: listOf(settings.include), define: listOf(settings.define) };
-  const compiled = settings.linked?.kernels[kernel] ?? (await compileKernel(kernel, sources, signal));
+  const compiled = linked?.kernels[kernel];
   if (compiled) return { type: 'compiled', ...compiled };
   throw new EspalierError(
     'INVALID_GRAPH',
-    `${place}: no ${settings.linked ? '.xo' : '--pl'} file defines the kernel "${kernel}"`,
+    `${place}: no ${(pl ?? system) ? '--pl' : '.xo'} file defines the kernel "${kernel}"`,
   );
 }
 
-async function hostOf(settings: Settings): Promise<Host | undefined> {
+function hostOf(library: string | undefined, settings: Settings): Host | undefined {
   const files = listOf(settings.host);
-  const sources = { files, include: listOf(settings.include), define: listOf(settings.define) };
-  const library =
-    settings.linked?.hostLibrary ?? (files.length > 0 ? await compileHost(sources, settings.signal) : undefined);
   const given = listOf(settings.hostArgs);
   if (library === undefined) {
     if (given.length > 0)
@@ -63,19 +95,10 @@ async function hostOf(settings: Settings): Promise<Host | undefined> {
 }
 
 export async function prepareSystem(settings: Settings, hasOpenPort: boolean): Promise<PreparedSystem> {
-  const [firstKernel] = listOf(settings.pl);
-  if (firstKernel !== undefined && listOf(settings.system).length === 0) {
-    throw new EspalierError(
-      'INVALID_ARGUMENT',
-      `${basename(firstKernel)}: a PL kernel needs --system to say how it is connected`,
-    );
-  }
-  const lines = settings.linked?.settings ?? (await Promise.all(listOf(settings.system).map(readConfig))).flat();
-  const { instances, connections } = parseConnectivity(lines);
-  const [host, ...bodies] = (await together<unknown>(settings.signal, [
-    (signal) => hostOf({ ...settings, signal }),
-    ...instances.map((instance) => (signal: AbortSignal) => bodyOf(instance, settings, signal)),
-  ])) as [Host | undefined, ...InstanceBody[]];
+  const linked = settings.linked ?? (await linkSystem(settings))?.linked;
+  const { instances, connections } = parseConnectivity(linked?.settings ?? []);
+  const placed = instances.map((one) => ({ ...one, body: bodyOf(one, linked, settings) }));
+  const host = hostOf(linked?.hostLibrary, settings);
   if (!host && !hasOpenPort && instances.length + connections.length === 0)
     return { request: undefined, cleanup: async () => {} };
   const socket = await newSocketPath(settings.socketDir);
@@ -85,7 +108,7 @@ export async function prepareSystem(settings: Settings, hasOpenPort: boolean): P
       home: settings.home ?? process.cwd(),
       connections,
       host,
-      instances: instances.map((one, index) => ({ ...one, body: bodies[index] as InstanceBody })),
+      instances: placed,
     },
     // A runner that was killed could not remove it.
     cleanup: () => rm(socket, { force: true }),

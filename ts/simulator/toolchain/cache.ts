@@ -1,11 +1,13 @@
 // The build cache. An entry is a folder that never changes, named by a hash of the step and of every file it read.
 // Entries appear by rename, so any number of processes may share the cache.
 import { randomUUID } from 'node:crypto';
-import { mkdir, readdir, readFile, rename, rm, stat, utimes, writeFile } from 'node:fs/promises';
+import { mkdir, open, readdir, readFile, rename, rm, stat, utimes, writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { fileError, throwIfAborted, toEspalierError } from '../../support/errors';
 import { changedSince, hashOf, type KnownHash, knownHashes, rememberHashes } from '../../support/file-hash';
+import { callNative } from '../../support/native';
 import { filesRead, type Input, stateOfInputs } from './inputs';
 
 export { hashFile, hashOf } from '../../support/file-hash';
@@ -15,6 +17,9 @@ const DEFAULT_LIMIT_MEGABYTES = 2048;
 /** Another process may be about to load an entry that it used this recently. */
 const IN_USE_MILLISECONDS = 10 * 60_000;
 const TRIM_INTERVAL_MILLISECONDS = 60_000;
+/** A process that holds a step for longer may be suspended. */
+const LONGEST_WAIT_MILLISECONDS = 60_000;
+const LOCK_POLL_MILLISECONDS = 50;
 
 /** What a step leaves beside its files. */
 export interface Made<T> {
@@ -59,9 +64,34 @@ export async function cached<T>(
     await untilSettled(other, signal);
     throwIfAborted(signal);
   }
-  const making = create(root, stepKey, index, make).finally(() => underWay.delete(index));
+  const making = alone(
+    `${index}.lock`,
+    signal,
+    async (hasWaited) => (hasWaited && (await lookUp<T>(root, stepKey, index))) || create(root, stepKey, index, make),
+  ).finally(() => underWay.delete(index));
   underWay.set(index, making);
   return making;
+}
+
+/** Spares processes that start together, such as those of a test suite, from each precompiling the same header. */
+async function alone<T>(
+  lock: string,
+  signal: AbortSignal | undefined,
+  work: (hasWaited: boolean) => Promise<T>,
+): Promise<T> {
+  await mkdir(dirname(lock), { recursive: true }).catch(() => undefined);
+  // It only saves time, so the work goes on without it.
+  const file = await open(lock, 'w').catch(() => undefined);
+  try {
+    let waited = 0;
+    while (file && waited < LONGEST_WAIT_MILLISECONDS && !callNative((native) => native.tryLockFile(file.fd))) {
+      throwIfAborted(signal);
+      waited += await setTimeout(LOCK_POLL_MILLISECONDS, LOCK_POLL_MILLISECONDS);
+    }
+    return await work(waited > 0).finally(() => rm(lock, { force: true }).catch(() => undefined));
+  } finally {
+    await file?.close();
+  }
 }
 
 function untilSettled(promise: Promise<unknown>, signal: AbortSignal | undefined): Promise<void> {
@@ -138,10 +168,11 @@ async function create<T>(
   }
 }
 
-/** Tells the cache that the entries with these files are still in use. */
-export async function keepCached(paths: string[]): Promise<void> {
+/** Tells the cache that the entries with these files are still in use. False if one has gone. */
+export async function keepCached(paths: string[]): Promise<boolean> {
   const now = new Date();
-  await Promise.allSettled(paths.map((path) => utimes(dirname(path), now, now)));
+  const touched = await Promise.allSettled(paths.map((path) => utimes(dirname(path), now, now)));
+  return touched.every(({ status }) => status === 'fulfilled');
 }
 
 async function sizesIn(folder: string): Promise<[string, number][]> {

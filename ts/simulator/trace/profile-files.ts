@@ -17,6 +17,10 @@ const HEADINGS = ['Calls', 'Cycles tot', '% of run', 'Cycles min', 'Cycles avg',
 const LOOP_HEADINGS = ['Iterations', 'Cycles tot', '% of run', 'Interval', 'Limit'];
 const COLUMN_WIDTH = 12;
 
+export function isProfileFile(name: string): boolean {
+  return PROFILE_FILE.test(name) || name === RUN_SUMMARY_NAME || name === KEPT_TRACE_NAME;
+}
+
 export async function writeProfileFiles(description: Description, folder: string, cores?: Tile[]): Promise<void> {
   const [functions, loops] = [profileRows(description), loopRows(description)];
   const written = new Set<string>();

@@ -14,6 +14,12 @@ import { type Description, type RunFacts, sameTile, type Tile, tileName } from '
 import { checkTraceOptions, filterOf, parseTiles, type TraceOptions } from './options';
 import { KEPT_TRACE_NAME, writeProfileFiles, writeRunSummary } from './profile-files';
 
+/** After an abort, the trace's ending and the files made from it get this long. A trace without an ending still opens. */
+const ABORT_GRACE_MILLISECONDS = 300;
+const LARGE_TRACE_MEGABYTES = 500;
+const WATCH_MILLISECONDS = 250;
+const LARGE_TRACE = `the trace is over ${LARGE_TRACE_MEGABYTES} MB; limit it with --trace-from, --trace-to, --trace-tiles or --trace-kinds`;
+
 export interface RunEnding {
   status: string;
   message?: string | null;
@@ -22,6 +28,8 @@ export interface RunEnding {
 
 export interface Recording {
   recorder: RecorderOptions;
+  /** Tells `onProgress` when the trace has grown large. Gives what ends the watch. */
+  watchSize(work: LongWork): () => void;
   /** Call it once the simulation has gone, however it went. Gives warnings for the user. */
   finish(ending: RunEnding, work?: LongWork): Promise<string[]>;
 }
@@ -52,23 +60,47 @@ export async function planRecording(options: TraceOptions, context: RecordingCon
   const outputDir = resolve(context.outputDir);
   const scratch = vcd && !trace && !profile ? join(dirname(vcd), `.partial-${run.id}`) : undefined;
   const recorder = { path: trace ?? scratch ?? join(outputDir, KEPT_TRACE_NAME), run, filter: filterOf(options) };
+  const isLarge = async (): Promise<boolean> =>
+    ((await stat(recorder.path).catch(() => undefined))?.size ?? 0) > LARGE_TRACE_MEGABYTES * 2 ** 20;
+  const watchSize = ({ onProgress }: LongWork): (() => void) => {
+    const look = async (): Promise<void> => {
+      if (!(await isLarge())) return;
+      clearInterval(timer);
+      onProgress?.({ stage: LARGE_TRACE, done: 0, total: 0 });
+    };
+    // Thrown from a timer, a fault of the callback would end the caller's process.
+    const timer = setInterval(() => look().catch(() => undefined), WATCH_MILLISECONDS);
+    return () => clearInterval(timer);
+  };
   const finish = async ({ status, message, cycles }: RunEnding, work: LongWork = {}): Promise<string[]> => {
+    const { signal, release } = withGrace(work.signal);
     try {
-      // Even a cancelled run gets its ending, so the signal has no say here.
       const ending = { status, message, cycles: cycles ?? 0 };
-      const description = await runNative({}, (native, job) => native.sealTrace(recorder.path, run.id, ending, job));
+      const description = await runNative({ signal }, (native, job) =>
+        native.sealTrace(recorder.path, run.id, ending, job),
+      );
       if (!description) return ['no trace or profile was written, since the run ended before its graph started'];
       if (profile) {
         await writeProfileFiles(description, outputDir, cores);
         await writeRunSummary(description, outputDir, recorder.path);
       }
-      if (vcd) await writeTargets(recorder.path, [{ format: 'vcd', path: vcd }], work);
-      return unusedTiles(description, cores);
+      if (vcd) await writeTargets(recorder.path, [{ format: 'vcd', path: vcd }], { ...work, signal });
+      return [...unusedTiles(description, cores), ...((await isLarge()) ? [LARGE_TRACE] : [])];
     } finally {
+      release();
       if (scratch) await rm(scratch, { force: true });
     }
   };
-  return { recorder, finish };
+  return { recorder, watchSize, finish };
+}
+
+/** A signal that aborts a little later than `outer`. */
+function withGrace(outer: AbortSignal | undefined): { signal: AbortSignal; release(): void } {
+  const controller = new AbortController();
+  const abortSoon = (): void => void setTimeout(() => controller.abort(), ABORT_GRACE_MILLISECONDS).unref();
+  if (outer?.aborted) abortSoon();
+  outer?.addEventListener('abort', abortSoon);
+  return { signal: controller.signal, release: () => outer?.removeEventListener('abort', abortSoon) };
 }
 
 function runFacts(): RunFacts {

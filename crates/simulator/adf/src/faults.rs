@@ -1,7 +1,7 @@
 //! Crashes, the wall-clock timeout and `exit`: each becomes a report with the results so far.
 //!
-//! The handlers do more than is safe in a signal handler. They first send a bare answer, and the parent kills a
-//! child that overstays, so the worst outcome is a report without its counts.
+//! A handler never returns to the code that it stopped, and allocates apart from it. It first sends a bare answer, and
+//! the parent kills a child that overstays, so the worst outcome is a report without its counts.
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
@@ -12,6 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use espalier_engine::Status;
 use serde_json::json;
 
+use crate::allocator::leave_the_c_heap;
 use crate::kernel::with_running;
 use crate::protocol::Request;
 use crate::{parent, session};
@@ -141,6 +142,7 @@ fn interrupt(status: Status, message: String) -> ! {
 }
 
 extern "C" fn on_fatal_signal(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
+    leave_the_c_heap();
     // SAFETY: the kernel passes a valid description with SA_SIGINFO.
     let address = unsafe { (*info).si_addr() } as usize;
     crash(&match signal {
@@ -165,6 +167,7 @@ extern "C" fn on_request_to_stop(_: c_int, _: *mut libc::siginfo_t, _: *mut c_vo
 extern "C" fn on_timer(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
     session::JOB.cancel();
     if on_main_thread() && (with_running(|_, _| ()).is_some() || !session::is_busy()) {
+        leave_the_c_heap();
         time_out();
     }
 }

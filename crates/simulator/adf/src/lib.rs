@@ -4,6 +4,7 @@
 //! the main thread: `main` runs on its stack, and each kernel on a coroutine of the engine.
 
 mod abi;
+mod allocator;
 mod convert;
 mod declarations;
 mod elaborate;
@@ -25,4 +26,6 @@ mod system;
 mod variables;
 mod warnings;
 
+pub use allocator::Allocator;
+pub use parent::refuse;
 pub use program::serve;

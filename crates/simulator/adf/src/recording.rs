@@ -27,6 +27,8 @@ struct PartTotals {
 
 /// By function, and for a loop by its line, limit and file too.
 type Tally = BTreeMap<(String, String), PartTotals>;
+/// Of functions, by their symbols.
+type Names = BTreeMap<String, String>;
 type AddPart = unsafe extern "C" fn(tally: *mut c_void, label: *const c_char, totals: *const PartTotals);
 /// `espalier_profile`, which each timed library exports.
 type ListFunctions = unsafe extern "C" fn(add: AddPart, tally: *mut c_void);
@@ -35,6 +37,8 @@ struct WithFunctions {
     recorder: Box<dyn Observer + Send>,
     /// Each with the actor of its core.
     libraries: Vec<(u32, ListFunctions)>,
+    /// Found ahead: that takes `malloc`, which a signal may have stopped by the time of the ending.
+    names: Names,
     /// These are profiled from their events.
     kernels: Vec<String>,
 }
@@ -61,9 +65,14 @@ pub fn start(
         let list = unsafe { std::mem::transmute::<*mut c_void, ListFunctions>(list) };
         Some((design.actors.iter().position(on_tile)? as u32, list))
     });
-    let libraries = libraries.collect();
+    let libraries: Vec<(u32, ListFunctions)> = libraries.collect();
+    let mut names = Names::new();
+    for (_, list) in &libraries {
+        // SAFETY: `add_name` gets back the names that it expects.
+        unsafe { list(add_name, std::ptr::from_mut(&mut names).cast()) };
+    }
     let kernels = request.entries.values().map(|entry| entry.name.clone()).collect();
-    Ok(Box::new(WithFunctions { recorder: start_recording(options, design)?, libraries, kernels }))
+    Ok(Box::new(WithFunctions { recorder: start_recording(options, design)?, libraries, names, kernels }))
 }
 
 impl Observer for WithFunctions {
@@ -82,8 +91,9 @@ impl Observer for WithFunctions {
     fn finish(&mut self, ending: &Ending) -> Result<()> {
         let mut tallies: BTreeMap<u32, Tally> = BTreeMap::new();
         for &(actor, list) in &self.libraries {
-            // SAFETY: `add` gets back the tally that it expects.
-            unsafe { list(add, std::ptr::from_mut(tallies.entry(actor).or_default()).cast()) };
+            let mut context = (tallies.entry(actor).or_default(), &self.names);
+            // SAFETY: `add` gets back the tally and the names that it expects.
+            unsafe { list(add, std::ptr::from_mut(&mut context).cast()) };
         }
         let mut ending = ending.clone();
         for (actor, tally) in tallies {
@@ -109,14 +119,22 @@ impl Observer for WithFunctions {
 
 /// From the working directory where it lies within, since traces get passed around.
 fn shown(file: &str) -> String {
-    let within = std::env::current_dir().ok().and_then(|home| Path::new(file).strip_prefix(home).ok());
+    let within = std::fs::canonicalize(".").ok().and_then(|home| Path::new(file).strip_prefix(home).ok());
     within.map_or(file.into(), |path| path.to_string_lossy().into())
 }
 
+unsafe extern "C" fn add_name(names: *mut c_void, label: *const c_char, _: *const PartTotals) {
+    // SAFETY: `start` passed the names, and the library passes a C string.
+    let (names, label) = unsafe { (&mut *names.cast::<Names>(), CStr::from_ptr(label).to_string_lossy()) };
+    let symbol = label.split('\t').next().unwrap_or_default();
+    names.entry(symbol.into()).or_insert_with(|| function_name(symbol));
+}
+
 /// Overloads and instances of a template count as one function.
-unsafe extern "C" fn add(tally: *mut c_void, label: *const c_char, totals: *const PartTotals) {
-    // SAFETY: `finish` passed a tally, and the library passes a C string and its totals.
-    let (tally, label, more) = unsafe { (&mut *tally.cast::<Tally>(), CStr::from_ptr(label), *totals) };
+unsafe extern "C" fn add(context: *mut c_void, label: *const c_char, totals: *const PartTotals) {
+    // SAFETY: `finish` passed a tally and the names, and the library passes a C string and its totals.
+    let ((tally, names), label, more) =
+        unsafe { (&mut *context.cast::<(&mut Tally, &Names)>(), CStr::from_ptr(label), *totals) };
     let label = label.to_string_lossy();
     let (symbol, place) = label.split_once('\t').unwrap_or((&label, ""));
     let join = |sums: &mut PartTotals| {
@@ -124,6 +142,6 @@ unsafe extern "C" fn add(tally: *mut c_void, label: *const c_char, totals: *cons
         (sums.min, sums.max) = (sums.min.min(more.min), sums.max.max(more.max));
     };
     if more.passes > 0 {
-        tally.entry((function_name(symbol), place.into())).and_modify(join).or_insert(more);
+        tally.entry((names.get(symbol).cloned().unwrap_or_default(), place.into())).and_modify(join).or_insert(more);
     }
 }

@@ -3,7 +3,8 @@
 use std::io::{self, Read, Write};
 
 // To the server.
-/// Starts a job. A byte each says where its standard output and error go; its folder, a NUL and its request follow.
+/// Starts a job. A byte each says where its standard output and error go; its folder, the four other
+/// fields of a `private_folder::Plan` (empty without one) and its request follow, with a NUL between each two.
 pub const START: u8 = b'S';
 /// Sends the signal of this number to a job, and to all that it has started.
 pub const SIGNAL: u8 = b'K';

@@ -1,7 +1,13 @@
 //! Runs compiled ADF projects. They may crash or spin, and the caller's Node process may not.
 
+#[cfg(target_os = "linux")]
+mod file_calls;
 mod frames;
+mod private_folder;
 mod server;
+
+#[global_allocator]
+static ALLOCATOR: espalier_adf::Allocator = espalier_adf::Allocator;
 
 fn main() {
     let has = |flag: &str| std::env::args_os().any(|argument| argument == flag);

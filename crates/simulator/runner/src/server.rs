@@ -13,6 +13,7 @@ use std::os::unix::net::UnixStream;
 use std::sync::atomic::{AtomicI32, Ordering};
 
 use crate::frames::{self, Frame};
+use crate::private_folder::{self, Plan};
 
 /// The line to Node, and in a job the line to the server.
 const LINE: RawFd = 3;
@@ -122,7 +123,10 @@ impl Server {
 
     fn start(&mut self, number: u32, order: &[u8]) -> io::Result<Role> {
         let (targets, rest) = order.split_at(2);
-        let (folder, request) = rest.split_at(rest.iter().position(|&byte| byte == 0).unwrap_or(0));
+        let fields: Vec<_> = rest.split(|&byte| byte == 0).map(OsStr::from_bytes).collect();
+        let [folder, scratch, output_name, output_dir, input_dir, request] = fields[..] else {
+            return Err(io::ErrorKind::InvalidFilename.into());
+        };
         let (mut ours, mut theirs) = (Vec::new(), Vec::new());
         for (descriptor, target) in [(1, targets[0]), (2, targets[1]), (LINE as u8, TO_NODE)] {
             let end: std::os::fd::OwnedFd = match target {
@@ -137,7 +141,7 @@ impl Server {
             };
             theirs.push((descriptor, end));
         }
-        std::env::set_current_dir(OsStr::from_bytes(folder))?;
+        std::env::set_current_dir(folder)?;
         // SAFETY: this process has one thread.
         let process = unsafe { libc::fork() };
         if process < 0 {
@@ -152,13 +156,22 @@ impl Server {
                 // SAFETY: `end` is open, and nothing in a job owns the descriptor that it replaces.
                 unsafe { libc::dup2(end.as_raw_fd(), descriptor.into()) };
             }
+            if !scratch.is_empty() {
+                private_folder::adopt(Plan {
+                    home: folder.into(),
+                    scratch: scratch.into(),
+                    output_name: output_name.into(),
+                    output_dir: output_dir.into(),
+                    input_dir: (!input_dir.is_empty()).then(|| input_dir.into()),
+                });
+            }
             return Ok(Role::Job);
         }
         drop(theirs);
         let _ = std::env::set_current_dir("/");
         if let Some((_, line)) = ours.last_mut() {
             // A job that dies this early breaks the line; its exit tells why.
-            let _ = line.write_all(&request[1..]);
+            let _ = line.write_all(request.as_bytes());
         }
         self.jobs.push(Job { number, process, streams: ours });
         Ok(Role::Server)
