@@ -1,6 +1,6 @@
 // Packs the built main package, without binaries, and this machine's platform package into the folder given.
 import { execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { addonFileName, packageRoot, platform, RUNNER_FILE_NAME } from '../ts/support/installation';
@@ -28,6 +28,12 @@ try {
     const filter = (path: string): boolean => !binaries.some((name) => path.endsWith(join('native', name)));
     const kept = [...(manifest.files as string[]).filter((path) => !path.startsWith('!')), 'README.md'];
     for (const path of kept) cpSync(join(packageRoot, path), join(folder, path), { recursive: true, filter });
+    // A checkout builds its own binaries, so only the packed manifest names the packages that have them.
+    const platforms = readdirSync(join(packageRoot, 'npm')).map((name) => [
+      `${manifest.name}-${name}`,
+      manifest.version,
+    ]);
+    manifest.optionalDependencies = Object.fromEntries(platforms);
     writeFileSync(join(folder, 'package.json'), `${JSON.stringify(manifest, null, 2)}\n`);
   });
   pack('platform', (folder) => {

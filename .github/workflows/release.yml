@@ -15,7 +15,7 @@ jobs:
         include:
           - { runner: ubuntu-22.04, cxx: g++-12 }
           - { runner: ubuntu-22.04-arm, cxx: g++-12 }
-          - { runner: macos-14, cxx: clang++ }
+          - { runner: macos-15, cxx: clang++ }
     runs-on: ${{ matrix.runner }}
     env:
       CXX: ${{ matrix.cxx }}

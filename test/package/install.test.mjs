@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import test from 'ava';
 import { root, run, scratch, testWith } from '../support/index.mjs';
@@ -35,7 +35,7 @@ async function useInstalled(t, cwd) {
     [
       ['simulate.mjs', example('adf', 'graph.cpp')],
       ['prune.cjs', example('fashion', 'model.onnx')],
-      [tsc, '--noEmit', '--strict', '--skipLibCheck', '--module', 'node20', ...types, 'typed.mts'],
+      [tsc, '--noEmit', '--strict', '--module', 'node20', ...types, 'typed.mts'],
       [join('node_modules', '.bin', 'espalier'), 'env'],
     ].map((args) => run(process.execPath, args, { cwd, env: { PATH: WITHOUT_RUST } })),
   );
@@ -54,6 +54,12 @@ test('both jobs run from the tarballs, by ESM and CommonJS, and the types hold',
   const tarballs = readdirSync(cwd).filter((name) => name.endsWith('.tgz'));
   await install(t, cwd, tarballs, { PATH: WITHOUT_RUST });
   t.deepEqual(readdirSync(join(cwd, 'node_modules', 'espalier-aie', 'native')), ['index.d.ts']);
+  const manifestIn = (...folder) => JSON.parse(readFileSync(join(...folder, 'package.json')));
+  const platforms = readdirSync(join(root, 'npm')).map((name) => manifestIn(root, 'npm', name));
+  t.deepEqual(
+    manifestIn(cwd, 'node_modules', 'espalier-aie').optionalDependencies,
+    Object.fromEntries(platforms.map(({ name, version }) => [name, version])),
+  );
   await useInstalled(t, cwd);
 });
 
