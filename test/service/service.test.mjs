@@ -80,6 +80,8 @@ test.serial("a batch and an analysis share the budget, and the user's function f
     batch({ jobs, output: join(cwd, 'r.arrow'), workers: 4, onProgress }),
     analyse({ threads: 4 }),
     analyse({ evalFn, best: 'max', vaiDir: cwd }),
+    // Progress may come between two pieces of work, but a simulation prints while it holds the core.
+    simulate(simulation(t, '1\n2\n', { onOutput: onProgress })),
   ]);
   t.deepEqual([done, Math.max(...seen)], [8, 1]);
 });

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { createTrainer, evaluate, finetune, prune, pruneAndFinetune } from 'espalier-aie';
@@ -84,11 +84,16 @@ test('a stopped run resumes to the bytes of an undisturbed one', async (t) => {
   const folder = scratch(t);
   const [whole, resumed] = ['whole.onnx', 'resumed.onnx'].map((name) => join(folder, name));
   const options = { ...small, epochs: 3, keep: 'last' };
+  // Progress is polled, so a run may end before it is stopped. A longer one then takes its place.
+  for (; ; options.epochs *= 2) {
+    const controller = new AbortController();
+    const onProgress = ({ stage, done }) => stage.startsWith('epoch') && done > 0 && controller.abort();
+    const stopped = { ...options, output: resumed, threads: 1, signal: controller.signal, onProgress };
+    await finetune(model, stopped).catch(({ code }) => t.is(code, 'ABORTED'));
+    if (existsSync(`${resumed}.checkpoint`) || options.epochs > 40) break;
+    rmSync(resumed, { force: true });
+  }
   await finetune(model, { ...options, output: whole, threads: 2 });
-  const controller = new AbortController();
-  const onProgress = ({ stage, done }) => stage.startsWith('epoch') && done > 0 && controller.abort();
-  const stopped = finetune(model, { ...options, output: resumed, threads: 1, signal: controller.signal, onProgress });
-  await t.throwsAsync(stopped, { code: 'ABORTED' });
   t.false(existsSync(resumed));
   t.true((await finetune(model, { ...options, output: resumed })).resumedSteps > 0);
   t.true(readFileSync(resumed).equals(readFileSync(whole)));

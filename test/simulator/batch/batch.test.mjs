@@ -265,7 +265,8 @@ withRedis("a worker builds the sender's sources, not namesakes in its own folder
 });
 
 withRedis('Ctrl-C ends a sender and a worker whose Redis has gone', async (t) => {
-  const cwd = project(t, slowJobs(60));
+  // The last job spins, so the batch cannot end first.
+  const cwd = project(t, { ...slowJobs(60), j60: '-2\n' });
   const url = await startRedis(t);
   const args = [cli, 'batch', 'jobs.jsonl', '-o', 'r.arrow', '--redis', url];
   const sender = await startUntil(t, /waiting for an "espalier worker"/, process.execPath, args, { cwd });

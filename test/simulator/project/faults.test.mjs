@@ -2,10 +2,10 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout } from 'node:timers/promises';
 import test from 'ava';
 import { simulate } from '../../../dist/index.js';
 import { cli, espalier, scratch, testWith } from '../../support/index.mjs';
+import { until, withEnoughTime } from '../../support/processes.mjs';
 import { fixture, lines, range, valuesIn } from './support.mjs';
 
 const mode = 'functional';
@@ -17,16 +17,13 @@ function withFault(fault, folder, options) {
   return simulate({ graph: fixture('faults'), mode, inputDir: folder, outputDir: folder, onOutput() {}, ...options });
 }
 
-async function isGone(pid) {
-  for (let tries = 0; tries < 200; tries++, await setTimeout(25)) {
-    try {
-      process.kill(pid, 0);
-      if (process.platform === 'linux' && /\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'))) return true;
-    } catch {
-      return true;
-    }
+function isGone(pid) {
+  try {
+    process.kill(pid, 0);
+    return process.platform === 'linux' && /\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  } catch {
+    return true;
   }
-  return false;
 }
 
 test.serial('a sound run has no message', async (t) => {
@@ -46,15 +43,18 @@ test.serial('a run that goes wrong resolves with its status, its cause and the o
     ['assert', 'crashed', /fragile .*aborted/],
     ['kernel exit', 'crashed', /fragile .*called exit/],
     ['host crash', 'crashed', /host code in .*graph\.cpp crashed/],
-    ['spin', 'timeout', /after 0\.5 s, in kernel fragile/, { timeout: 0.5 }],
-    ['host spin', 'timeout', /after 0\.5 s$/, { timeout: 0.5 }],
+    ['spin', 'timeout', /after \S+ s, in kernel fragile/],
+    ['host spin', 'timeout', /after \S+ s$/],
     ['starve', 'starved', /\bin\b/],
     ['return', 'finished', /main returned 3/],
     ['exit', 'finished', /main returned 4/],
   ];
-  for (const [fault, status, message, options] of cases) {
+  for (const [fault, status, message] of cases) {
     const folder = inputs(t);
-    const result = await withFault(fault, folder, options);
+    const hasSpun = (result) => message.test(result.message) && result.kernels[0]?.calls >= 3;
+    const result = await (status === 'timeout'
+      ? withEnoughTime((timeout) => withFault(fault, folder, { timeout }), hasSpun)
+      : withFault(fault, folder));
     t.is(result.status, status, fault);
     t.regex(result.message, message);
     t.is(result.kernels[0].name, 'fragile', fault);
@@ -104,7 +104,7 @@ test.serial('no child outlives an abort or its parent', async (t) => {
   };
   const folder = inputs(t);
   await t.throwsAsync(withFault('spin', folder, { signal: controller.signal, onOutput }), { code: 'ABORTED' });
-  t.true(await isGone(Number(/pid (\d+)/.exec(printed)[1])));
+  t.true(isGone(Number(/pid (\d+)/.exec(printed)[1])));
 
   const parent = spawn(process.execPath, [
     cli,
@@ -119,7 +119,7 @@ test.serial('no child outlives an abort or its parent', async (t) => {
   ]);
   const [text] = await once(parent.stdout, 'data');
   parent.kill('SIGKILL');
-  t.true(await isGone(Number(/pid (\d+)/.exec(text)[1])));
+  await until(() => isGone(Number(/pid (\d+)/.exec(text)[1])));
 });
 
 test.serial('the command line keeps standard output for JSON, and exits by the contract', async (t) => {

@@ -6,6 +6,7 @@ import { setTimeout } from 'node:timers/promises';
 import test from 'ava';
 import { readTrace } from '../../../dist/index.js';
 import { cli, espalier, root, scratch } from '../../support/index.mjs';
+import { withEnoughTime } from '../../support/processes.mjs';
 import { withVendorTools } from '../../support/vendor.mjs';
 import { endingOf, rowsOf } from './support.mjs';
 
@@ -62,7 +63,15 @@ test.serial('a run that crashes, spins or is killed leaves its trace up to that 
   await espalier(['sim', graph, '--trace', 'crash.arrow', '--vcd', 'crash.vcd'], { cwd, env: { FAULT: 'crash' } });
   t.deepEqual(await callsOfSecond('crash.arrow'), ['crashed', [false, false, true]]);
   t.deepEqual(await callsOfSecond('crash.vcd'), ['crashed', [false, false, true]]);
-  await espalier(['sim', graph, '--trace', 'spin.arrow', '--timeout', '2'], { cwd, env: { FAULT: 'spin' } });
+  await withEnoughTime(
+    (seconds) =>
+      espalier(['sim', graph, '--trace', 'spin.arrow', '--timeout', `${seconds}`], { cwd, env: { FAULT: 'spin' } }),
+    () =>
+      callsOfSecond('spin.arrow').then(
+        ([, calls]) => calls.length === 3,
+        () => false,
+      ),
+  );
   t.deepEqual(await callsOfSecond('spin.arrow'), ['timeout', [false, false, true]]);
 
   const env = { ...process.env, FAULT: 'spin' };
