@@ -107,7 +107,9 @@ fn with_mirror(mention: &[u8], work: impl FnOnce(&mut Mirror)) {
         // Going on in the shared folder could pass another run's output for this one's.
         *mirror = Some(entered.unwrap_or_else(|error| espalier_adf::refuse(&error)));
     }
-    mirror.as_mut().map(work);
+    if let Some(mirror) = mirror.as_mut() {
+        work(mirror);
+    }
     AT_WORK.set(false);
 }
 
@@ -172,7 +174,10 @@ impl Mirror {
         };
         let becomes_own = found.is_dir() || (found.is_file() && matches!(intent, Intent::Update | Intent::Replace));
         if !becomes_own {
-            return if is_linked { () } else { self.link(original, path) };
+            if !is_linked {
+                self.link(original, path);
+            }
+            return;
         }
         if is_linked && !(self.links.remove(path) && path.is_symlink() && fs::remove_file(path).is_ok()) {
             return;
@@ -192,7 +197,10 @@ impl Mirror {
         let entries = self.originals(folder).into_iter().flat_map(fs::read_dir).flatten().flatten();
         for entry in entries.collect::<Vec<_>>() {
             let path = folder.join(entry.file_name());
-            if self.links.contains(&path) && path.is_dir() && fs::read_link(&path).is_ok_and(|to| to != entry.path()) {
+            if self.links.contains(&path)
+                && path.is_dir()
+                && path.canonicalize().ok() != entry.path().canonicalize().ok()
+            {
                 // Both layers have this folder, so it must be merged.
                 self.fetch(&path, Intent::Read);
             } else if self.fetched.insert(path.clone()) {
