@@ -86,9 +86,10 @@ function project(t) {
   return cwd;
 }
 
-function examplesOf(text) {
+function examplesOf(text, page) {
   return [...text.matchAll(/^```(js|sh)\n(.*?)^```$/gms)].flatMap(([, language, code]) => {
     if (language === 'js') return [{ language, code }];
+    if (isFollowed(page)) return [];
     const lines = code.replaceAll('\\\n', '').replace(/^npx /gm, '').split('\n');
     return lines
       .filter((line) => /^espalier /.test(line) && !RUN_ELSEWHERE.test(line))
@@ -96,10 +97,13 @@ function examplesOf(text) {
   });
 }
 
-for (const { page, text } of PAGES.filter(({ text }) => examplesOf(text).length > 0)) {
+// tutorials.test.mjs follows the commands of these pages.
+const isFollowed = (page) => page === 'README.md' || page.startsWith('docs/tutorials/');
+
+for (const { page, text } of PAGES.filter(({ page, text }) => examplesOf(text, page).length > 0)) {
   test(`the examples of ${page} run`, async (t) => {
     const cwd = project(t);
-    for (const { language, code } of examplesOf(text)) {
+    for (const { language, code } of examplesOf(text, page)) {
       provideInputs(cwd, `${code}\n`);
       writeFileSync(join(cwd, 'example.mjs'), code);
       const { status, stderr } = await (language === 'js'
@@ -109,6 +113,11 @@ for (const { page, text } of PAGES.filter(({ text }) => examplesOf(text).length 
     }
   });
 }
+
+test('the generated pages are those of the source', async (t) => {
+  const { status, stderr } = await run(process.execPath, ['--import=tsx', 'scripts/docs.ts', '--check'], { cwd: root });
+  t.is(status, 0, stderr);
+});
 
 test('every link leads to a file and a heading, and the README lists every page', (t) => {
   const anchorsOf = (path) =>
