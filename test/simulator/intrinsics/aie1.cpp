@@ -102,6 +102,7 @@ void lanewise() {
   const auto p = any<v16int32>(), q = any<v16int32>();
   const auto c = any<v16cint16>();
   LANES(shuffle32(x, 0, 0x080a0c0e, 0x00020406, 0x0123), x[31 - i]);
+  LANES(upd_elem(v16int32{}, 3, 5, 7), i == 6 ? 5 : i == 7 ? 7 : 0);
   LANES(shuffle32(x, 3, 0x06040200, 0x0e0c0a08, 0x3210), x[(i + 2) % 32]);
   LANES(select32(0x88888888, x, 3, 0x06040200, 0x0e0c0a08, 0x0321, 5, 0x06040200, 0x0e0c0a08, 0x2000), x[(i + 3) % 32]);
   LANES(select32(0xaaaaaaaa, x, 0, 0x03020100, 0x07060504, 0x0100, y, 0, 0x03020100, 0x07060504, 0x1000),

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { espalier, scratch } from '../../support/index.mjs';
+import { espalier, scratch, testWith } from '../../support/index.mjs';
 import { withVendorTools } from '../../support/vendor.mjs';
 import { fixture, lines, valuesIn } from './support.mjs';
 
@@ -49,4 +49,19 @@ test.serial('where the input ends early, aiesimulator exits 0 with a warning, an
   const output = join(cwd, 'aiesimulator_output');
   const profile = readdirSync(output).find((name) => /^profile_funct.*txt$/.test(name));
   t.regex(readFileSync(join(output, profile), 'utf8'), /^ +1( +-){5} +\d+ +[\d.]+%( +\d+){3} +_ZN5Weigh3runE$/m);
+});
+
+testWith({ commands: ['g++', 'clang++'] })('what only clang++ takes is built by it, or said to need it', async (t) => {
+  const cwd = scratch(t, {
+    'graph.cpp': `#include <adf.h>
+      template <class R, int N, class A> R pick(A) { return 1; }
+      template <class R, int N> R pick(R) { return 2; }
+      template <> int pick<int, 0>(int) { return 0; }
+      int main() { return pick<int, 0>(1); }`,
+  });
+  const run = (CXX) => espalier(['sim', 'graph.cpp', '--mode', 'functional'], { cwd, env: { CXX } });
+  t.regex((await run('g++')).stderr, /graph\.cpp:4.*ambiguous[\s\S]*g\+\+ cannot take this source.*CXX=clang\+\+/);
+  const { status, stderr } = await run('');
+  t.is(status, 0, stderr);
+  t.regex(stderr, /graph\.cpp:4.*so clang\+\+ built the project/);
 });

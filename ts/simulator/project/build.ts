@@ -15,7 +15,8 @@ import { linkGroups, linkKernelLibraries } from '../toolchain/kernel-library';
 import { compileKernelSource, type KernelObject } from '../toolchain/kernel-object';
 import { groupBySource, type KernelCode, kernelName } from '../toolchain/kernel-sources';
 import type { LoopReport } from '../toolchain/kernel-timing';
-import { findCompiler, together } from '../toolchain/tools';
+import { withSuitableCompiler } from '../toolchain/other-compiler';
+import { type Compiler, together } from '../toolchain/tools';
 import { findDevice } from './device';
 import { buildGraphLibrary, type GraphLibrary, listContents } from './graph-library';
 import { type BuildSettings, DEFAULT_DEVICE, type SimulationMode } from './options';
@@ -41,7 +42,11 @@ export interface Build {
 
 const CHECKS_COUNT = 'with clang++, the memory check adds to the cycles; take them from a run without it';
 
-export async function build(settings: BuildSettings): Promise<Build> {
+export function build(settings: BuildSettings): Promise<Build> {
+  return withSuitableCompiler((compiler) => buildWith(compiler, settings));
+}
+
+async function buildWith(compiler: Compiler, settings: BuildSettings): Promise<Build> {
   const { mode = 'timed', device = DEFAULT_DEVICE, home = '.', cwd, onProgress } = settings;
   const graphFile = resolve(settings.graph);
   const found = await stat(graphFile).catch((error) => Promise.reject(fileError(settings.graph, error)));
@@ -50,7 +55,6 @@ export async function build(settings: BuildSettings): Promise<Build> {
   const constraints = await Promise.all(listOf(settings.constraints).map(textFile));
   const deviceOverrides = settings.deviceFile === undefined ? undefined : await textFile(settings.deviceFile);
 
-  const compiler = await findCompiler();
   const project: Project = {
     compiler,
     include: listOf(settings.include).map((folder) => resolve(folder)),

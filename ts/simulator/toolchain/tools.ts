@@ -57,6 +57,12 @@ export async function findCompiler(): Promise<Compiler> {
   throw new EspalierError('MISSING_TOOL', `${lack}: ${WHAT_TO_INSTALL}`);
 }
 
+/** Undefined where it is not installed, or `CXX` names the user's choice. */
+export async function findUnaskedClang(): Promise<Compiler | undefined> {
+  const path = chosenCompiler() ? undefined : await findProgram('clang++');
+  return path === undefined ? undefined : probe([path]);
+}
+
 export async function* compilerCommands(): AsyncGenerator<Compiler['command'], undefined> {
   const chosen = chosenCompiler();
   for (const [name = '', ...args] of chosen ? [[chosen], chosen.split(/\s+/)] : USUAL_COMPILERS.map((one) => [one])) {

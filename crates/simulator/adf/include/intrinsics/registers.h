@@ -100,6 +100,15 @@ ESPALIER_INLINE auto upd_elem(const espalier::native_vector<T, N>& vector, int i
   return espalier::cost::op<espalier::cost::Unit::InsertLane>(body, vector, index, value);
 }
 
+/// Replaces the 64 bits at `index` with two halves.
+template <class T, unsigned N>
+  requires(espalier::part_bits<T> == 32)
+ESPALIER_INLINE auto upd_elem(const espalier::native_vector<T, N>& vector, int index, espalier::part_t<T> low,
+                              espalier::part_t<T> high) {
+  using Pairs = espalier::native_vector<espalier::complex<espalier::part_t<T>>, sizeof vector / 8>;
+  return espalier::native_vector<T, N>(upd_elem(Pairs(vector), index, {low, high}));
+}
+
 /// Moves every lane up by one, and puts `value` into lane 0.
 template <class T, unsigned N>
 ESPALIER_INLINE auto shft_elem(const espalier::native_vector<T, N>& vector, std::type_identity_t<T> value) {

@@ -63,9 +63,7 @@ pub(crate) struct PlioChoice {
 pub(crate) fn plio_choice(context: &Context, node: NodeId) -> Option<PlioChoice> {
     let device = context.device;
     let (channel, streams) = Channel::of(&context.graph.nodes[node]).filter(|(channel, _)| channel.is_pl)?;
-    let ties = context.column_ties.iter().map(|&(one, other, _)| (one, other));
-    let is_tied = ties.chain(context.apart_nodes()).any(|(one, other)| one == node || other == node);
-    let is_free = !is_tied && context.pinned_tile(node).is_none();
+    let is_free = context.is_free(node);
     let mut columns = channel.columns(device);
     columns.retain(|&column| is_free && context.is_in_areas(node, Tile::new(column, device.interface_row())));
     Some(PlioChoice { feeds_array: channel.feeds_array, streams, per_column: channel.per_column(device), columns })

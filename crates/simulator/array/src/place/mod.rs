@@ -183,7 +183,14 @@ impl<'a> Context<'a> {
         self.locations(Subject::Node(node)).first()?.tile
     }
 
-    fn is_in_areas(&self, node: NodeId, tile: Tile) -> bool {
+    /// Whether no constraint names the node's place, or ties it to another's.
+    pub fn is_free(&self, node: NodeId) -> bool {
+        let ties = self.column_ties.iter().map(|&(one, other, _)| (one, other));
+        let is_tied = ties.chain(self.apart_nodes()).any(|(one, other)| one == node || other == node);
+        !is_tied && self.pinned_tile(node).is_none()
+    }
+
+    pub fn is_in_areas(&self, node: NodeId, tile: Tile) -> bool {
         self.fences.of_nodes[node].iter().all(|fence| fence.lets_lie(self.device, tile))
     }
 

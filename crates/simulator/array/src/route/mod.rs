@@ -51,7 +51,7 @@ struct Router<'a> {
     waypoints: Vec<&'a [Tile]>,
 }
 
-/// May move PLIOs to other columns.
+/// May move PLIOs and packet switches.
 pub(crate) fn route(context: &Context, placement: &mut Placement) -> Result<Vec<Route>> {
     let graph = context.graph;
     let mut signals = signals(context, placement);
@@ -110,6 +110,9 @@ impl Router<'_> {
         let may_move = round >= FIRST_MOVING_ROUND;
         // The first branch of a broadcast chooses its column, so each gets its turn.
         signal.nets.rotate_left(usize::from(may_move));
+        if may_move {
+            signal.nets.iter().for_each(|&net| self.shorten_trunk(net));
+        }
         let mut sources = BTreeSet::new();
         for &net in &signal.nets {
             let Net { from, to, .. } = graph.nets[net];
@@ -135,9 +138,30 @@ impl Router<'_> {
         Ok(())
     }
 
+    fn switch_of(&self, at: Endpoint) -> Tile {
+        self.placement.memory.tile_of(at).unwrap_or(self.placement.tiles[at.node])
+    }
+
+    /// Moves a packet switch at either end of its trunk to the branch that is nearest the other end. In the middle of
+    /// its branches, where the placer puts it, some of them must turn back, which takes links.
+    fn shorten_trunk(&mut self, net: usize) {
+        let Context { graph, wiring, .. } = *self.context;
+        let Net { from, to, .. } = graph.nets[net];
+        for (own, other, kind) in [(to, from, NodeKind::PacketSplit), (from, to, NodeKind::PacketMerge)] {
+            if graph.nodes[own.node].kind == kind && self.context.is_free(own.node) {
+                let branches = graph.endpoints(own.node).filter(|&(at, _)| at != own);
+                let tiles = branches.flat_map(|(at, _)| wiring.peers(graph, at)).map(|peer| self.switch_of(peer));
+                let allowed = tiles.filter(|&tile| tile.row >= 0 && self.context.is_in_areas(own.node, tile));
+                if let Some(nearest) = allowed.min_by_key(|tile| tile.distance(self.switch_of(other))) {
+                    self.placement.tiles[own.node] = nearest;
+                }
+            }
+        }
+    }
+
     /// The switches at which this end of a net may lie, with their costs, and whether it has left its place for them.
     fn choices(&mut self, at: Endpoint, may_move: bool, round: u64) -> (Vec<(Tile, u64)>, bool) {
-        let tile = self.placement.memory.tile_of(at).unwrap_or(self.placement.tiles[at.node]);
+        let tile = self.switch_of(at);
         match may_move.then(|| self.gates.leave(at.node, tile, round)).flatten() {
             Some(offers) => (offers, true),
             None => (vec![(tile, 0)], false),

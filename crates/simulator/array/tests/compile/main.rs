@@ -5,8 +5,8 @@ mod constraints;
 use std::collections::{HashMap, HashSet};
 
 use espalier_array::{
-    Buffer, Constraint, Design, Device, Direction, Graph, Kernel, Location, NodeId, NodeKind, Plio, Port, PortKind,
-    SharedBuffer, Subject, Tile, Tiling, apply_constraints_file, compile, spans,
+    Buffer, Constraint, Design, Device, Direction, Endpoint, Graph, Kernel, Location, NodeId, NodeKind, Plio, Port,
+    PortKind, SharedBuffer, Subject, Tile, Tiling, apply_constraints_file, compile, spans,
 };
 use espalier_support::{Code, Result};
 
@@ -259,6 +259,39 @@ fn plios_change_columns_where_links_run_short() {
         }
     }
     assert!(leaving.iter().all(|(column, &streams)| (6..=44).contains(column) && streams <= 6));
+}
+
+#[test]
+fn packet_switches_move_where_links_run_short() {
+    // Each four kernels of a column share two split inputs and a merged output.
+    let mut graph = Graph::default();
+    let port = |direction, kind| Port::new("port", direction, kind);
+    for group in 0..96 {
+        let mut switch = |kind: NodeKind, trunk: Direction, branch: Direction| {
+            let ports = [trunk, branch, branch, branch, branch].map(|way| port(way, PortKind::Packet));
+            let switch = graph.add("switch", kind, ports.into());
+            let plio = graph.add("plio", NodeKind::Plio(Plio::default()), vec![port(branch, PortKind::Stream)]);
+            let [from, to] = if trunk == Direction::In { [plio, switch] } else { [switch, plio] };
+            graph.connect((from, 0), (to, 0));
+            switch
+        };
+        let splits = [0, 1].map(|_| switch(NodeKind::PacketSplit, Direction::In, Direction::Out));
+        let merge = switch(NodeKind::PacketMerge, Direction::Out, Direction::In);
+        for branch in 1..=4 {
+            let ports = [Direction::In, Direction::In, Direction::Out].map(|way| port(way, buffer(32)));
+            let kernel = graph.add("kernel", NodeKind::Kernel(Kernel::default()), ports.into());
+            (0..2).for_each(|input| _ = graph.connect((splits[input], branch), (kernel, input)));
+            graph.connect((kernel, 2), (merge, branch));
+            let tile = Some(Tile::new(1 + group / 2, group % 2 * 4 + branch as i32 - 1));
+            let locations = vec![Location { tile, ..Location::default() }];
+            graph.constraints.push(Constraint::At { subject: Subject::Node(kernel), locations });
+        }
+    }
+    let design = on("vc1902", graph).unwrap();
+    for (net, route) in design.graph.nets.iter().zip(&design.routes) {
+        let is_at = |at: Endpoint, tile| design.memory.tile_of(at).unwrap_or(design.tiles[at.node]) == tile;
+        assert!(is_at(net.from, route.switches[0]) && is_at(net.to, route.switches[route.switches.len() - 1]));
+    }
 }
 
 #[test]

@@ -75,8 +75,11 @@ class device {
 };
 
 struct hw_context : device {
+  enum class access_mode { exclusive, shared };
+
   hw_context() = default;
-  hw_context(const device& opened, const uuid&) : device(opened) {}
+  hw_context(const device& opened, const uuid&, access_mode = access_mode::shared) : device(opened) {}
+  device get_device() const { return *this; }
 };
 
 class bo {
@@ -241,6 +244,7 @@ class graph {
 namespace aie {
 
 using device = xrt::device;
+using hw_context = xrt::hw_context;
 
 class bo : public xrt::bo {
  public:
@@ -260,6 +264,20 @@ class bo : public xrt::bo {
   }
 
   void sync(const std::string& port, xclBOSyncDirection direction, size_t bytes, size_t offset) { async(port, direction, bytes, offset).wait(); }
+};
+
+// A GMIO, by its name.
+class buffer {
+ public:
+  buffer(const hw_context&, const std::string& port) : port_(port) {}
+  buffer(const device&, const uuid&, const std::string& port) : port_(port) {}
+
+  void async(const xrt::bo& memory, xclBOSyncDirection direction, size_t bytes, size_t offset) const { bo(memory).async(port_, direction, bytes, offset); }
+  void sync(const xrt::bo& memory, xclBOSyncDirection direction, size_t bytes, size_t offset) const { bo(memory).sync(port_, direction, bytes, offset); }
+  void wait() const { espalier_gmio_wait(espalier_find("port", port_.c_str())); }
+
+ private:
+  std::string port_;
 };
 
 class profiling {
