@@ -6,6 +6,7 @@ import type { Checked, PortSummary, RunnerRequest, TextFile } from '../../suppor
 import { listOf } from '../../support/checks';
 import { EspalierError, fileError } from '../../support/errors';
 import { readText } from '../../support/files';
+import { hostAsGraph } from '../system/libraries';
 import { hashOf } from '../toolchain/cache';
 import type { Project } from '../toolchain/compile';
 import { usersFiles } from '../toolchain/dependencies';
@@ -74,10 +75,12 @@ async function buildWith(compiler: Compiler, settings: BuildSettings): Promise<B
   const compiling = (file: string) => (): void =>
     onProgress?.({ stage: `compiling ${displayPath(file)}`, done: 0, total: 0 });
 
+  const host = await hostAsGraph(listOf(settings.host), settings.signal);
+  const graphProject = { ...project, include: [...project.include, ...(host?.include ?? [])] };
   // The kernels' header does not depend on the graph, so a second core can work on it meanwhile.
   const [graphLibrary] = (await together<unknown>(settings.signal, [
     async (signal) =>
-      buildGraphLibrary(graphFile, project, await graphFlavor(compiler, graphTarget), {
+      buildGraphLibrary(host?.file ?? graphFile, graphProject, await graphFlavor(compiler, graphTarget), {
         signal,
         onCompile: compiling(graphFile),
       }),

@@ -49,7 +49,7 @@ export async function run(build: Build, settings: RunSettings = {}): Promise<Sim
   };
   const debuggerCommand = settings.gdb ? await gdbCommand(build) : undefined;
   const launch = { ...settings, debugger: debuggerCommand, privateFolder: folder?.fields };
-  const system = await prepareSystem(settings, hasOpenPort(build));
+  const system = await prepareSystem(settings, hasOpenPort(build), build.design.library);
   const stopWatching = recording?.watchSize(settings);
   let result: SimulationResult;
   try {

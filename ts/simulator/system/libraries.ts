@@ -52,6 +52,23 @@ async function generated(files: Record<string, string>, signal?: AbortSignal): P
   return entry.folder;
 }
 
+/** A host that includes the graph's source, and controls it by the ADF API, must first hand that API its device. */
+export async function holdsGraph(hostFiles: string[]): Promise<boolean> {
+  const texts = await Promise.all(hostFiles.map(readText));
+  return texts.some((text) => /^[^/\n]*\bregisterXRT\s*\(/m.test(text));
+}
+
+/** Such a host is compiled in place of the graph's file, whose own `main` is there only under a simulator's macro. */
+export async function hostAsGraph(
+  hostFiles: string[],
+  signal?: AbortSignal,
+): Promise<{ file: string; include: string[] } | undefined> {
+  if (!(await holdsGraph(hostFiles))) return undefined;
+  const lines = ['#undef __AIESIM__', '#undef __X86SIM__', ...hostFiles.map((file) => `#include "${resolve(file)}"`)];
+  const folder = await generated({ ...xrtHeaderNames(), 'host.cpp': `${lines.join('\n')}\n` }, signal);
+  return { file: join(folder, 'host.cpp'), include: [folder, plHeaderFolder] };
+}
+
 export async function compileHost(
   { files, include, define, onInputs }: Sources,
   signal?: AbortSignal,

@@ -15,7 +15,7 @@ import type { Input } from '../toolchain/inputs';
 import { findCompiler, together } from '../toolchain/tools';
 import { newSocketPath } from '../traffic/rendezvous';
 import { generatorOf, type Instance, parseConnectivity } from './connectivity';
-import { type CompiledKernel, compileHost, compileKernel } from './libraries';
+import { type CompiledKernel, compileHost, compileKernel, holdsGraph } from './libraries';
 import type { SystemOptions } from './options';
 
 /** A system that has been compiled, as by `v++ -l` and `-p`. */
@@ -23,6 +23,8 @@ export interface LinkedSystem {
   settings: Setting[];
   kernels: Record<string, CompiledKernel>;
   hostLibrary?: string;
+  /** The graph's own library holds the host. */
+  hostHoldsGraph?: boolean;
 }
 
 interface Settings extends SystemOptions, LongWork {
@@ -48,6 +50,8 @@ export async function linkSystem(settings: Settings): Promise<{ linked: LinkedSy
   }
   if (configs.length + host.length === 0) return undefined;
   const linked: LinkedSystem = { settings: (await Promise.all(configs.map(readConfig))).flat(), kernels: {} };
+  linked.hostHoldsGraph = await holdsGraph(host);
+  const hasOwnLibrary = host.length > 0 && !linked.hostHoldsGraph;
   const inputs: Input[][] = [];
   const how = {
     include: listOf(settings.include),
@@ -57,7 +61,7 @@ export async function linkSystem(settings: Settings): Promise<{ linked: LinkedSy
   const compiled = parseConnectivity(linked.settings).instances.filter(({ kernel }) => !generatorOf(kernel));
   const names = [...new Set(compiled.map(({ kernel }) => kernel))];
   const [hostLibrary, ...kernels] = await together<string | CompiledKernel | undefined>(settings.signal, [
-    async (signal) => (host.length > 0 ? compileHost({ ...how, files: host }, signal) : undefined),
+    async (signal) => (hasOwnLibrary ? compileHost({ ...how, files: host }, signal) : undefined),
     ...names.map((name) => (signal: AbortSignal) => compileKernel(name, { ...how, files: pl }, signal)),
   ]);
   linked.hostLibrary = hostLibrary as string | undefined;
@@ -94,11 +98,15 @@ function hostOf(library: string | undefined, settings: Settings): Host | undefin
   return { library, arguments: [parse(files[0] ?? library).name, ...(given.length > 0 ? given : ['a.xclbin'])] };
 }
 
-export async function prepareSystem(settings: Settings, hasOpenPort: boolean): Promise<PreparedSystem> {
+export async function prepareSystem(
+  settings: Settings,
+  hasOpenPort: boolean,
+  graphLibrary: string,
+): Promise<PreparedSystem> {
   const linked = settings.linked ?? (await linkSystem(settings))?.linked;
   const { instances, connections } = parseConnectivity(linked?.settings ?? []);
   const placed = instances.map((one) => ({ ...one, body: bodyOf(one, linked, settings) }));
-  const host = hostOf(linked?.hostLibrary, settings);
+  const host = hostOf(linked?.hostHoldsGraph ? graphLibrary : linked?.hostLibrary, settings);
   if (!host && !hasOpenPort && instances.length + connections.length === 0)
     return { request: undefined, cleanup: async () => {} };
   const socket = await newSocketPath(settings.socketDir);

@@ -1,7 +1,7 @@
 // What the vendor's simulators mean by their tracing flags, in terms of our options.
 
 import { createReadStream } from 'node:fs';
-import { rm, stat } from 'node:fs/promises';
+import { rm } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -18,7 +18,6 @@ export { readAiesimOptions } from './aiesim-options';
 
 export const ANALYSIS_FOLDER = 'trdata';
 const FIRST_REFRESH_MILLISECONDS = 1000;
-const LARGE_TRACE_BYTES = 100e6;
 
 /** The flags that choose formats. With none, it is text. */
 export const ANALYSES = ['text', 'csv', 'ctf', 'wdb', 'perfetto'] as const;
@@ -74,7 +73,6 @@ export async function traceAiesimulator<T>(
   const targets = online ? analysisTargets(online, ANALYSIS_FOLDER, basename(dumpVcd ?? 'default', '.vcd')) : [];
   const ended = new AbortController();
   const refreshing = online && refreshWhileRunning(trace, targets, ended.signal);
-  const watching = setInterval(warnerOfSize(trace), FIRST_REFRESH_MILLISECONDS);
   const result = await simulate({
     trace,
     traceKinds: online || dumpVcd ? vcdKinds(flags) : [],
@@ -83,7 +81,6 @@ export async function traceAiesimulator<T>(
     profile: Boolean(profile),
     profileCores: typeof profile === 'string' ? profile : undefined,
   }).finally(() => {
-    clearInterval(watching);
     ended.abort();
     return refreshing;
   });
@@ -92,19 +89,6 @@ export async function traceAiesimulator<T>(
   if (online) await writeTargets(trace, targets, flags);
   for (const target of targets) console.log(announce(target));
   return result;
-}
-
-/** Makefiles ask for a full trace of runs that the vendor's simulator would never get far in. */
-function warnerOfSize(trace: string): () => Promise<void> {
-  let limit = LARGE_TRACE_BYTES;
-  return async () => {
-    const { size } = await stat(trace).catch(() => ({ size: 0 }));
-    if (size < limit) return;
-    limit = 4 * size;
-    console.error(
-      `warning: ${trace} has grown to ${Math.round(size / 1e6)} MB; --simulation-cycle-timeout ends a run early`,
-    );
-  };
 }
 
 /** Rewrites the analyses from the trace so far. The pauses double, so all rewrites cost about as much as the last. */

@@ -10,6 +10,7 @@
 // Graph files rely on adf.h for these.
 #include <algorithm>
 #include <cmath>
+#include <complex>
 #include <cstring>
 #include <fstream>
 #include <iostream>

@@ -4,5 +4,8 @@
 #include <adf.h>
 
 namespace adf {
-template <typename Device, typename Uuid> return_code registerXRT(const Device &, const Uuid &) { return ok; }
+template <typename Device, typename Uuid> return_code registerXRT(const Device &, const Uuid &) {
+  graph::espalier_is_under_xrt = true;
+  return ok;
+}
 } // namespace adf

@@ -39,9 +39,12 @@ public:
     if (*espalier_self() == this) *espalier_self() = nullptr;
   }
 
-  return_code init() { return espalier_graph_init(espalier_id), ok; }
-  return_code run() { return espalier_graph_run(espalier_id, -1, true), ok; }
-  return_code run(int iterations) { return espalier_graph_run(espalier_id, iterations, false), ok; }
+  /// Under XRT, loading the device initialises the graph, so a host need not.
+  static inline bool espalier_is_under_xrt = false;
+
+  return_code init() { return espalier_is_initialised = true, espalier_graph_init(espalier_id), ok; }
+  return_code run() { return espalier_graph_run(espalier_loaded(), -1, true), ok; }
+  return_code run(int iterations) { return espalier_graph_run(espalier_loaded(), iterations, false), ok; }
   return_code wait(unsigned cycles = 0) { return espalier_graph_wait(espalier_id, cycles), ok; }
   return_code resume() { return espalier_graph_resume(espalier_id), ok; }
   return_code end(unsigned cycles = 0) { return espalier_graph_end(espalier_id, cycles), ok; }
@@ -53,6 +56,7 @@ public:
   }
 
   template <typename T> return_code update(const port_base &to, const T *values, size_t count) {
+    espalier_loaded();
     espalier_parameter_update(to.espalier_id, espalier_scalar<T>, values, count * sizeof(T));
     return ok;
   }
@@ -71,6 +75,13 @@ protected:
 private:
   template <typename T>
   static constexpr const char *espalier_scalar = espalier::graph::scalar_name<std::remove_all_extents_t<T>>();
+
+  bool espalier_is_initialised = false;
+
+  uint32_t espalier_loaded() {
+    if (espalier_is_under_xrt && !espalier_is_initialised) init();
+    return espalier_id;
+  }
 
   // The full type is known only after construction. Its depth tells how many frames of the noted stack are its own.
   void **espalier_self() const {

@@ -145,21 +145,27 @@ template <typename Result, typename... Arguments> void register_function(Result 
   registering.result = bind_function(function, registering.ports);
 }
 
-/// Stands for an array whose length only the constructor knows.
+/// Stands for an array whose length and element type only the constructor knows.
 template <typename T> struct any_length {
   const value &given;
 
-  template <size_t Length> using array = T[Length];
-  template <size_t Length> operator array<Length> &() const { return *static_cast<array<Length> *>(padded(Length)); }
-
-  template <size_t Length> operator std::array<T, Length> &() const {
-    return *static_cast<std::array<T, Length> *>(padded(Length));
+  template <typename U, size_t Length> using array = U[Length];
+  template <typename U, size_t Length> operator array<U, Length> &() const {
+    return *static_cast<array<U, Length> *>(padded<std::remove_const_t<U>>(Length));
   }
 
-  void *padded(size_t length) const {
-    const size_t bytes = sizeof(T) * length;
-    if (given.bytes > bytes) warn("create_object gives more than the %zu values of the constructor's array", length);
-    return __builtin_memcpy(zeroed(bytes), given.data, given.bytes < bytes ? given.bytes : bytes);
+  template <size_t Length> operator std::array<T, Length> &() const {
+    return *static_cast<std::array<T, Length> *>(padded<T>(Length));
+  }
+
+  template <typename U> void *padded(size_t length) const {
+    const size_t count = given.bytes / sizeof(T), kept = count < length ? count : length;
+    if (count > length) warn("create_object gives more than the %zu values of the constructor's array", length);
+    U *values = static_cast<U *>(zeroed(sizeof(U) * length));
+    if constexpr (std::is_same_v<U, T>) __builtin_memcpy(static_cast<void *>(values), given.data, sizeof(T) * kept);
+    else
+      for (size_t i = 0; i < kept; i++) values[i] = U(static_cast<const T *>(given.data)[i]);
+    return values;
   }
 };
 
