@@ -20,14 +20,17 @@ export function mixedGraph(options, { iterations = 6, slow, fifoDepth, name = 's
 }
 
 /** `add` wants both streams at once, but one of them comes through a buffer that fills only after the other is full. */
-export function hangingGraph(options) {
+export function hangingGraph(options, { fifoDepth } = {}) {
   const [type, samples] = ['int32', 256];
   const graph = new Graph(options);
   const input = graph.source({ name: 'in', type, data: ramp(samples) });
   const fork = graph.elementwise({ name: 'fork', type, samples, operation: 'copy', ports: 'stream' });
   const gather = graph.elementwise({ name: 'gather', type, samples, operation: 'copy' });
   const add = graph.elementwise({ name: 'add', type, samples, operation: 'add', ports: 'stream' });
-  graph.connect(input, fork).connect(fork, add.in[0], { name: 'direct' }).connect(fork, gather, { name: 'detour' });
+  graph
+    .connect(input, fork)
+    .connect(fork, add.in[0], { name: 'direct', fifoDepth })
+    .connect(fork, gather, { name: 'detour' });
   graph.connect(gather, add.in[1]).connect(add, graph.sink({ name: 'out', type }));
   return { graph, iterations: 1 };
 }

@@ -1,14 +1,14 @@
 import type { Table } from 'apache-arrow';
 import { writeAtomically } from '../../support/files';
 import { checkFolder } from '../../support/outputs';
-import { chanceWarning, isHeldOut } from '../data/dataset';
+import { isHeldOut } from '../data/dataset';
 import { loadModel, Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
 import { meets, targetOf } from './allocate';
-import { frontSection, frontTable, writeTable } from './front';
+import { frontTable, writeTable } from './front';
 import { askedRatio, checkLatency, divisorFor, latencies, spaceFor } from './latency';
 import type { PruneOptions } from './options';
 import { choiceOf, methodOf, type Plan, plan, ratioOf } from './plan';
-import { plotPage } from './plot';
+import { frontSection, plotPage } from './plot';
 import type { PrunedGroup, PruneReport, PruneResult } from './results';
 import { measureModel } from './scoring';
 import { narrowest, type Space } from './space';
@@ -165,8 +165,7 @@ async function scores(
   if (!study.canScore) return {};
   const before = await measureModel(study, undefined, 'all');
   const after = await measureModel(study, slim, 'all');
-  if (!study.warnings.some((warning) => warning.includes('near chance')))
-    study.warnings.push(...chanceWarning(before, study.options));
+  study.warnOfChance(before);
   const heldOut = before.metric === 'custom' ? undefined : isHeldOut(study.options);
   return {
     scoreBefore: before.score,

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { EspalierError } from '../../support/errors';
-import { chanceWarning, type Measure } from '../data/dataset';
+import type { Measure } from '../data/dataset';
 import type { Model } from '../model/model';
 import { borrow, type Study } from './study';
 import { digestOfCall, type UserCall, userCall, userScore } from './user-functions';
@@ -24,7 +24,7 @@ export async function prepareScoring(study: Study): Promise<Baseline> {
   }
   const call = userCall(evalFn, evalArgs);
   const measure = await measureModel(study, undefined, 'candidates');
-  study.warnings.push(...chanceWarning(measure, study.options));
+  study.warnOfChance(measure);
   await study.rankings();
   if (!call || best) return { measure, sign: call && best === 'min' ? -1 : 1, call };
   // A model that has lost nearly everything shows which way is down.

@@ -5,7 +5,7 @@ import { EspalierError, throwIfAborted } from '../../support/errors';
 import { type Addon, runNative } from '../../support/native';
 import { checkFolder, checkOutputs } from '../../support/outputs';
 import type { Progress } from '../../support/progress';
-import { type Measure, openDataset, resourcesOf } from '../data/dataset';
+import { chanceWarning, type Measure, openDataset, resourcesOf } from '../data/dataset';
 import { type DataSource, DEFAULT_CALIBRATION_SAMPLES } from '../data/options';
 import { filesOf, type Model, type ModelSource, nativeOf, withModel, wrapModel } from '../model/model';
 import { DEFAULT_DIVISOR, DEFAULT_VAI_DIR, type PruneOptions, type Recovery, type StudyOptions } from './options';
@@ -53,6 +53,7 @@ export class Study extends StudyHandle {
   readonly warnings: string[] = [];
   /** The files and folders that its data sets are read from. */
   readonly dataFiles: string[] = [];
+  private chanceWarnings: string[] = [];
   private digested?: Promise<string[]>;
 
   constructor(
@@ -72,6 +73,13 @@ export class Study extends StudyHandle {
 
   get canCalibrate(): boolean {
     return this.options.data !== undefined || this.options.calib !== undefined;
+  }
+
+  /** The first score of the original that is near chance gives the warning, and no later one. */
+  warnOfChance(measure: Measure): void {
+    if (this.chanceWarnings.length > 0) return;
+    this.chanceWarnings = chanceWarning(measure, this.options);
+    this.warnings.push(...this.chanceWarnings);
   }
 
   /** The path in `.vai/` of the model's file with this ending. */

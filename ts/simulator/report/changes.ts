@@ -9,9 +9,8 @@ import {
   nodeSelection,
   portName,
   type Selection,
-  throughput,
 } from './content';
-import { bytes, count, rate, tenths } from './format';
+import { bytes, count, duration, rate, tenths } from './format';
 
 export interface Change {
   section: 'design' | 'result';
@@ -32,54 +31,94 @@ interface Fact {
   property: string;
   text: string;
   value?: number;
-  moreIsBetter?: boolean;
+  /** Higher is better. Where the work differs, a cost counts by the byte of output. */
+  merit?: number;
   about?: Selection;
 }
 
 /** Whether a thing is there at all. The other facts of a thing that came or went are left unsaid. */
 const PRESENCE = 'exists as';
 const ABSENT = '–';
+/** Figures that differ by less than this share are the same. */
+const SAME = 0.005;
 
 export function changes(first: Description, second: Description): Change[] {
-  const [before, after] = [facts(first), facts(second)];
-  // Between runs that do different amounts of work, only rates can be better or worse.
-  const sameWork = outputBytes(first) === outputBytes(second);
+  const bothRan = hasRun(first) && hasRun(second);
+  const [before, after] = [facts(first, bothRan), facts(second, bothRan)];
   const found = [...new Map([...before, ...after])].flatMap(([key, fact]): Change[] => {
     const [old, now] = [before.get(key), after.get(key)];
     if (old?.text === now?.text || (!(old && now) && fact.property !== PRESENCE)) return [];
-    const { section, subject, property, about, moreIsBetter = false } = fact;
+    const { section, subject, property, about } = fact;
     const change = { section, subject, property, about, before: old?.text ?? ABSENT, after: now?.text ?? ABSENT };
     if (old?.value === undefined || now?.value === undefined) return [change];
     const relative = old.value > 0 ? now.value / old.value - 1 : undefined;
-    const better = sameWork || moreIsBetter ? now.value > old.value === moreIsBetter : undefined;
+    const gain = ((now.merit ?? Number.NaN) - (old.merit ?? Number.NaN)) / Math.abs(old.merit || 1);
+    const better = Math.abs(gain) >= SAME ? gain > 0 : undefined;
     return [{ ...change, relative, better }];
   });
   return found.sort((a, b) => a.section.localeCompare(b.section));
 }
 
-/** The outcome in a sentence or two, with the runs called by `names`. */
-export function comparison(first: Description, second: Description, [a, b]: [string, string]): string[] {
-  if (first.summary.status !== second.summary.status) {
-    return [`${a} ended as "${first.summary.status}", and ${b} as "${second.summary.status}".`];
+type Names = [string, string];
+
+/** The outcome in a few sentences, with the runs called by `names`. The first is the headline. */
+export function comparison(first: Description, second: Description, [a, b]: Names): string[] {
+  const [before, after] = [outputBytes(first), outputBytes(second)];
+  const output =
+    before === after ? `Both give ${bytes(after)}.` : `${b} gives ${bytes(after)}, and ${a} ${bytes(before)}.`;
+  const [{ status }, { status: other }] = [first.summary, second.summary];
+  if (status !== other) return [`${a} ended as "${status}", and ${b} as "${other}".`, output];
+  if (!hasRun(first)) return [`Both ended as "${status}", and ${progress(first, second, [a, b])}.`, output];
+  if (!first.design.timed || !second.design.timed) {
+    const untimed = first.design.timed ? `${b} is` : second.design.timed ? `${a} is` : 'Both are';
+    return [`${untimed} functional, so there is no speed to compare.`, output];
   }
-  const [before, after] = [throughput(first), throughput(second)];
-  if (!before || !after) return [];
-  const factor = Math.max(after / before, before / after);
+  return [speed(first, second, [a, b]), ...(before === after ? [] : [output]), ...delay(first, second)];
+}
+
+/** Whether its cycles bought work, where those of a run that hung or crashed only tell when that happened. */
+function hasRun({ summary }: Description): boolean {
+  return summary.status === 'finished' || summary.status === 'timeout';
+}
+
+function progress(first: Description, second: Description, [a, b]: Names): string {
+  const gain = (work: (run: Description) => number): number => work(second) - work(first);
+  const calls = ({ summary }: Description): number => summary.nodes.reduce((sum, node) => sum + node.calls, 0);
+  const moved = ({ summary }: Description): number => summary.ports.reduce((sum, port) => sum + port.bytes, 0);
+  const lead = gain(outputBytes) || gain(calls) || gain(moved);
+  return `${b} got ${lead > 0 ? 'further than' : lead < 0 ? 'less far than' : 'as far as'} ${a}`;
+}
+
+/** By the time from the first input to the last output. A port's own rate would hide all that comes before a burst. */
+function speed(first: Description, second: Description, [a, b]: Names): string {
+  const isSameWork = outputBytes(first) === outputBytes(second);
+  const measure = (run: Description): { pace: number; text: string } => {
+    const [cycles, { clockHz }] = [latency(run, 'last') ?? run.summary.cycles, run.design.device];
+    const pace = ((isSameWork ? 1 : outputBytes(run)) * clockHz) / Math.max(cycles, 1);
+    return { pace, text: isSameWork ? `${count(cycles)} cycles (${duration(cycles, clockHz)})` : rate(pace / 1e6) };
+  };
+  const [before, after] = [measure(first), measure(second)];
+  if (before.pace === 0 || after.pace === 0) return `${before.pace === 0 ? a : b} gives no output.`;
+  const factor = Math.max(after.pace / before.pace, before.pace / after.pace);
   const verdict =
-    factor < 1.005
-      ? `${b} has the same throughput as ${a}: ${rate(after)}.`
-      : `${b} is ${factor.toFixed(2)} times ${after > before ? 'faster' : 'slower'} than ${a}: ${rate(after)} against ${rate(before)}.`;
-  const [few, many] = [outputBytes(first), outputBytes(second)];
-  const caveat = `${b} gives ${bytes(many)} and ${a} ${bytes(few)}, so compare rates, not counts of cycles.`;
-  return few === many ? [verdict] : [verdict, caveat];
+    factor < 1 + SAME
+      ? 'as fast as'
+      : `${factor.toFixed(2)} times ${after.pace > before.pace ? 'faster' : 'slower'} than`;
+  return `${b} is ${verdict} ${a}: ${after.text} against ${before.text}, from the first input to the last output.`;
+}
+
+function delay(first: Description, second: Description): string[] {
+  const [before, after] = [latency(first), latency(second)];
+  if (before === null || after === null || before === after) return [];
+  return [`The latency ${after > before ? 'rises' : 'falls'} from ${count(before)} to ${count(after)} cycles.`];
 }
 
 function outputBytes(run: Description): number {
   return interfacePorts(run).reduce((sum, port) => sum + (port.feedsArray ? 0 : port.bytes), 0);
 }
 
-function facts(run: Description): Map<string, Fact> {
-  const all = [...designFacts(run), ...resultFacts(run)];
+function facts(run: Description, bothRan: boolean): Map<string, Fact> {
+  const all = [...designFacts(run), ...resultFacts(run, bothRan)];
   return new Map(all.map((fact) => [JSON.stringify([fact.about?.type, fact.key, fact.property]), fact]));
 }
 
@@ -110,28 +149,45 @@ function designFacts({ design }: Description): Fact[] {
   return [...of('', 'array', device), ...nodes, ...nets];
 }
 
-function resultFacts(run: Description): Fact[] {
+function resultFacts(run: Description, bothRan: boolean): Fact[] {
   const { design, summary } = run;
+  const work = outputBytes(run) || 1;
   const told = (subject: string, property: string, text: string, about?: Selection): Fact => {
     return { key: subject, section: 'result', subject, property, text, about };
   };
-  const measured = (subject: string, property: string, value: number | null, about?: Selection): Fact[] =>
-    design.timed && value !== null ? [{ ...told(subject, property, tenths(value), about), value }] : [];
-  const ports = interfacePorts(run).flatMap(({ node, name, bytes: moved, megabytesPerSecond }) => {
+  const measured = (
+    subject: string,
+    property: string,
+    value: number | null,
+    merit: number,
+    about?: Selection,
+  ): Fact[] =>
+    design.timed && value !== null
+      ? [{ ...told(subject, property, tenths(value), about), value, merit: bothRan ? merit : undefined }]
+      : [];
+  // Where a run has hung, all that counts is how far it got.
+  const done = (subject: string, property: string, value: number, about: Selection): Fact => {
+    return { ...told(subject, property, count(value), about), value, merit: bothRan ? undefined : value };
+  };
+  const ports = interfacePorts(run).flatMap(({ node, name, bytes: moved, megabytesPerSecond: speed }) => {
     const about = nodeSelection(design, node);
-    const speed = measured(name, 'MB/s', megabytesPerSecond, about).map((fact) => ({ ...fact, moreIsBetter: true }));
-    return [...speed, told(name, 'bytes', count(moved), about)];
+    return [...measured(name, 'MB/s', speed, speed ?? 0, about), done(name, 'bytes', moved, about)];
   });
   const kernels = design.nodes.flatMap(({ kind, name }, node) => {
     const [{ calls, total }, about] = [at(summary.nodes, node), nodeSelection(design, node)];
-    const perCall = measured(name, 'cycles a call', calls > 0 ? total / calls : null, about);
-    return kind === 'kernel' || kind === 'pl' ? [told(name, 'calls', count(calls), about), ...perCall] : [];
+    const perCall = measured(name, 'cycles a call', calls > 0 ? total / calls : null, -total / work, about);
+    return kind === 'kernel' || kind === 'pl' ? [done(name, 'calls', calls, about), ...perCall] : [];
   });
   const stalls = design.ports.flatMap(({ node }, port) => {
-    const lost = at(design.nodes, node).kind === 'kernel' ? at(summary.ports, port).stalled : null;
-    return measured(portName(design, port), 'stalled cycles', lost, nodeSelection(design, node));
+    if (at(design.nodes, node).kind !== 'kernel') return [];
+    const { stalled } = at(summary.ports, port);
+    return measured(portName(design, port), 'stalled cycles', stalled, -stalled / work, nodeSelection(design, node));
   });
-  const whole = [...measured('run', 'cycles', summary.cycles), ...measured('run', 'latency, cycles', latency(run))];
+  const delay = latency(run);
+  const whole = [
+    ...measured('run', 'cycles', summary.cycles, -summary.cycles / work),
+    ...measured('run', 'latency, cycles', delay, -(delay ?? 0)),
+  ];
   return [told('run', 'status', summary.status), ...whole, ...ports, ...kernels, ...stalls];
 }
 

@@ -141,14 +141,13 @@ export function interfacePorts({ design, summary }: Description): InterfacePort[
   });
 }
 
-/** Cycles from the first input to the first output. */
-export function latency(run: Description): number | null {
-  const firstOf = (feedsArray: boolean): number =>
-    interfacePorts(run).reduce(
-      (first, port) => (port.feedsArray === feedsArray ? Math.min(first, port.first ?? first) : first),
-      Number.POSITIVE_INFINITY,
+/** Cycles from the first input to the first output, or to the last. */
+export function latency(run: Description, to: 'first' | 'last' = 'first'): number | null {
+  const times = (feedsArray: boolean, end: 'first' | 'last'): number[] =>
+    interfacePorts(run).flatMap((port) =>
+      port.feedsArray === feedsArray && port.first !== null ? (port[end] ?? []) : [],
     );
-  const cycles = firstOf(false) - firstOf(true);
+  const cycles = Math[to === 'first' ? 'min' : 'max'](...times(false, to)) - Math.min(...times(true, 'first'));
   return run.design.timed && Number.isFinite(cycles) && cycles >= 0 ? cycles : null;
 }
 

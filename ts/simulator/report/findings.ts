@@ -1,10 +1,10 @@
-import type { Description } from '../trace/description';
+import type { PageData } from '../../support/border';
 import type { Finding } from './content';
 import { whyItStopped } from './hang';
 import { whatLimitsIt } from './limit';
 
 /** Why a run hung, or what limits it. The first finding is the headline. */
-export function findings(run: Description): Finding[] {
+export function findings(run: PageData): Finding[] {
   const { status } = run.summary;
   if (status === 'deadlock' || status === 'starved') return whyItStopped(run);
   const speed = run.design.timed

@@ -1,4 +1,4 @@
-// Says in plain words why a run could not go on.
+// Puts into words why a run could not go on. The simulator has found the circle of a deadlock, and what clears it.
 import { at, type Description } from '../trace/description';
 import { awaited, type Finding, netName, netSelection, netsByPort, nodeSelection } from './content';
 import { count, plural } from './format';
@@ -14,52 +14,12 @@ interface Wait {
   peers: number[];
 }
 
-function finalWaits({ design, summary }: Description): Wait[] {
-  const netsOf = netsByPort(design);
-  return design.ports.flatMap(({ node, output }, port) => {
-    const since = at(summary.ports, port).blockedSince;
-    const nets = at(netsOf, port);
-    const peers = nets.map((net) => at(design.ports, at(design.nets, net)[output ? 'to' : 'from']).node);
-    return since === null ? [] : [{ node, port, since, nets, peers }];
-  });
-}
-
-/** Waits of which each is for the node of the next, and the last for that of the first. */
-function findCircle({ design }: Description, waits: Wait[]): Wait[] {
-  const waitsOf = (node: number): Wait[] => {
-    const { actor } = at(design.nodes, node);
-    // A kernel cannot run while another on its core is blocked.
-    return waits.filter(
-      (wait) => wait.node === node || (actor !== null && at(design.nodes, wait.node).actor === actor),
-    );
-  };
-  const explored = new Set<Wait>();
-  const path: Wait[] = [];
-  /** Each wait on the path, with only the branch by which the path goes on. */
-  const followed = new Map<Wait, Wait>();
-  const search = (wait: Wait): Wait[] | undefined => {
-    if (path.includes(wait)) return path.slice(path.indexOf(wait)).map((step) => followed.get(step) ?? step);
-    if (explored.has(wait)) return undefined;
-    explored.add(wait);
-    path.push(wait);
-    for (const [branch, net] of wait.nets.entries()) {
-      const peer = at(wait.peers, branch);
-      followed.set(wait, { ...wait, nets: [net], peers: [peer] });
-      // A branch of a broadcast whose reader waits for that very net is not the one that is full.
-      const isStarved = (other: Wait): boolean => !at(design.ports, other.port).output && other.nets.includes(net);
-      for (const next of waitsOf(peer).filter((other) => !isStarved(other))) {
-        const circle = search(next);
-        if (circle) return circle;
-      }
-    }
-    path.pop();
-    return undefined;
-  };
-  for (const wait of waits) {
-    const circle = search(wait);
-    if (circle) return circle;
-  }
-  return [];
+/** `net` picks one branch of a broadcast. */
+function waitAt({ design, summary }: Description, port: number, netsOf: number[][], net: number | null): Wait {
+  const { node, output } = at(design.ports, port);
+  const nets = net === null ? at(netsOf, port) : [net];
+  const peers = nets.map((net) => at(design.ports, at(design.nets, net)[output ? 'to' : 'from']).node);
+  return { node, port, since: at(summary.ports, port).blockedSince ?? summary.cycles, nets, peers };
 }
 
 function describeWait({ design }: Description, { node, port, since, nets, peers }: Wait): Finding {
@@ -78,8 +38,11 @@ function describeWait({ design }: Description, { node, port, since, nets, peers 
 
 export function whyItStopped(run: Description): Finding[] {
   const { design, summary } = run;
-  const waits = finalWaits(run);
-  const circle = summary.status === 'deadlock' ? findCircle(run, waits) : [];
+  const netsOf = netsByPort(design);
+  const waits = summary.ports.flatMap(({ blockedSince }, port) =>
+    blockedSince === null ? [] : waitAt(run, port, netsOf, null),
+  );
+  const circle = summary.circle.map(({ port, net }) => waitAt(run, port, netsOf, net));
   const names = [...new Set(circle.map((wait) => at(design.nodes, wait.node).name))];
   let headline = 'The input ran out before the graph had done its iterations.';
   if (summary.status === 'deadlock') {
@@ -99,9 +62,12 @@ export function whyItStopped(run: Description): Finding[] {
       about: netSelection(design, net),
     })),
   );
-  // The simulator has tried deeper FIFOs, and its message ends with what it found.
-  const tried = summary.message?.split('\n').filter((line) => /fifo_depth.* clears it\.$/.test(line)) ?? [];
-  return [{ text: headline }, ...explained, ...advice, ...tried.map((text) => ({ text }))];
+  const depths = summary.fifoDepths.map(({ net, depth }) => `fifo_depth = ${depth} on ${net}`).join(', with ');
+  const remedies = circle.length > 0 ? [`${depths || 'No fifo_depth'} clears it.`] : [];
+  // Traces of the first release tell their circle only in their message.
+  const told =
+    summary.status === 'deadlock' && circle.length === 0 ? (summary.message?.split(/\n */).slice(1) ?? []) : [];
+  return [{ text: headline }, ...explained, ...advice, ...[...remedies, ...told].map((text) => ({ text }))];
 }
 
 function listed(names: string[]): string {

@@ -13,6 +13,8 @@ export class CompileError extends EspalierError {
   constructor(
     message: string,
     readonly count: number,
+    /** Those that the message shows. */
+    readonly faults: Fault[] = [],
   ) {
     super('COMPILE_ERROR', message);
   }
@@ -43,6 +45,7 @@ const LACKING_MEMBER = /'(?:const )?(?:class|struct) ((?:aie|adf|espalier)::[^']
 const LACKING_NAMESPACE = /'((?:aie|adf)::[^']+)' has not been declared/;
 const LACKING_HEADER = /^'?((?:adf|aie_api)\/[^:']+)(?:: No such file|' file not found)/;
 const HLS_HEADER = /^'?(?:hls_stream|ap_int|ap_axi_sdata)\.h(?:: No such file|' file not found)/;
+const UNDECLARED = /not (been )?declared|incomplete type|is not a member|no member named/;
 const UNKNOWN_NAME =
   /'(\w+)' (?:was not declared|does not name a type|has not been declared)|no arguments to '(\w+)'|(?:undeclared identifier|unknown type name|no template named) '(\w+)'/;
 
@@ -54,15 +57,14 @@ export async function compileError(output: string): Promise<EspalierError> {
   // What follows a name that we lack is only its echo.
   const last = faults.findIndex(({ text }) => lackedName(text) !== undefined);
   const shown = faults.slice(0, last < 0 ? MOST_ERRORS : Math.min(last + 1, MOST_ERRORS));
-  return new CompileError([...new Set(await Promise.all(shown.map(describe)))].join('\n'), faults.length);
+  return new CompileError([...new Set(await Promise.all(shown.map(describe)))].join('\n'), faults.length, shown);
 }
 
 /** Whether more headers or `using namespace adf` might help. */
 export function lacksName(error: unknown): error is CompileError {
-  return (
-    error instanceof CompileError &&
-    /Espalier lacks|not (been )?declared|incomplete type|is not a member|no member named/.test(error.message)
-  );
+  const isLacking = ({ text }: Fault): boolean =>
+    lackedName(text) !== undefined || [UNKNOWN_NAME, UNDECLARED].some((pattern) => pattern.test(text));
+  return error instanceof CompileError && error.faults.some(isLacking);
 }
 
 /** g++ says what led to an error before it, and clang++ in notes after it. */

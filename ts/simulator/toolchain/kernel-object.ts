@@ -171,14 +171,13 @@ function entryTable(kernels: KernelCode[], table: string): string {
 
 /** An error in the generated table means that the source does not define what the graph declares. */
 function inUsersTerms(error: unknown, source: KernelSource): unknown {
-  const [, line, cause] =
-    (error instanceof CompileError && /^.*entries\.cpp:(\d+)\S* error: (.*)/.exec(error.message)) || [];
-  const kernel = source.kernels[Number(line) - 1];
+  const [fault] = error instanceof CompileError ? error.faults : [];
+  const [place] = fault?.places.some(({ file }) => isUsersFile(file)) ? [] : (fault?.places ?? []);
+  const kernel = place?.file.endsWith('entries.cpp') ? source.kernels[place.line - 1] : undefined;
   if (!kernel) return error;
   const initializer = kernel.initializer ? ` and its initialization function ${kernel.initializer}` : '';
-  const reason = cause?.replace(/ \(if \w+ is part of.*/, '');
   return new CompileError(
-    `${displayPath(source.path)}: kernel ${kernelName(kernel)}${initializer} must be defined here as the graph declares it: ${reason}`,
+    `${displayPath(source.path)}: kernel ${kernelName(kernel)}${initializer} must be defined here as the graph declares it: ${fault?.text}`,
     1,
   );
 }

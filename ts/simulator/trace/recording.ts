@@ -3,7 +3,7 @@
 import { randomUUID } from 'node:crypto';
 import { rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
-import type { RecorderOptions } from '../../support/border';
+import type { FifoAdvice, RecorderOptions } from '../../support/border';
 import { invalidOption } from '../../support/checks';
 import { packageRoot, version } from '../../support/installation';
 import { runNative } from '../../support/native';
@@ -24,6 +24,7 @@ export interface RunEnding {
   status: string;
   message?: string | null;
   cycles?: number | null;
+  fifoDepths?: FifoAdvice[];
 }
 
 export interface Recording {
@@ -72,10 +73,10 @@ export async function planRecording(options: TraceOptions, context: RecordingCon
     const timer = setInterval(() => look().catch(() => undefined), WATCH_MILLISECONDS);
     return () => clearInterval(timer);
   };
-  const finish = async ({ status, message, cycles }: RunEnding, work: LongWork = {}): Promise<string[]> => {
+  const finish = async ({ status, message, cycles, fifoDepths }: RunEnding, work: LongWork = {}): Promise<string[]> => {
     const { signal, release } = withGrace(work.signal);
     try {
-      const ending = { status, message, cycles: cycles ?? 0 };
+      const ending = { status, message, cycles: cycles ?? 0, fifoDepths };
       const description = await runNative({ signal }, (native, job) =>
         native.sealTrace(recorder.path, run.id, ending, job),
       );

@@ -137,7 +137,7 @@ fn interrupt(status: Status, message: String) -> ! {
     let (status, message) = INTERRUPTION.get_or_init(|| (status, message));
     parent::answer(&json!({ "report": { "status": status, "message": message }, "provisional": true }));
     // Failing switches to the engine for good, and the call that `main` is waiting in then concludes the run.
-    with_running(|_, core| core.fail(message.clone()));
+    with_running(|_, core| core.crash(message.clone()));
     session::abort(*status, message)
 }
 

@@ -26,9 +26,6 @@ pub(crate) struct Assembly {
     pub world: World,
     /// By task.
     pub programs: Vec<Program>,
-    pub actors: Vec<Actor>,
-    /// By node.
-    pub node_actors: Vec<Option<u32>>,
 }
 
 struct Assembler<'a> {
@@ -99,6 +96,8 @@ pub(crate) fn assemble(design: &Arc<Design>, bindings: Bindings, options: &Optio
         links,
         ports,
         kernels: node_actors.iter().map(tally).collect(),
+        actors,
+        node_actors,
         meters: graph.nodes.iter().map(|_| Default::default()).collect(),
         host_parameters: parameters,
         ddr: Ddr::new(&design.device, gmio_queues.len()),
@@ -115,7 +114,7 @@ pub(crate) fn assemble(design: &Arc<Design>, bindings: Bindings, options: &Optio
         failure: RefCell::new(None),
         has_failed: Cell::new(false),
     };
-    Ok(Assembly { world, programs, actors, node_actors })
+    Ok(Assembly { world, programs })
 }
 
 fn graph_state(design: &Design, roles: &[Role], index: usize) -> GraphState {

@@ -1,6 +1,6 @@
 //! The design as a trace carries it.
 
-use espalier_array::{Direction, Endpoint, NodeKind, PortKind, Tile};
+use espalier_array::{Direction, NodeKind, PortKind, Tile};
 use espalier_trace as trace;
 
 use crate::Mode;
@@ -11,7 +11,7 @@ pub(crate) fn trace_tile(tile: Tile) -> trace::Tile {
     trace::Tile { column: tile.column, row: tile.row }
 }
 
-pub(crate) fn describe(world: &World, actors: &[trace::Actor], node_actors: &[Option<u32>]) -> trace::Design {
+pub(crate) fn describe(world: &World) -> trace::Design {
     let design = &*world.design;
     let (graph, device) = (&design.graph, &design.device);
     let kernel_buffers = design.memory.buffers.iter().map(|buffer| trace::Buffer {
@@ -62,7 +62,7 @@ pub(crate) fn describe(world: &World, actors: &[trace::Actor], node_actors: &[Op
             function,
             file: None,
             tile: Some(tile),
-            actor: node_actors[id],
+            actor: world.node_actors[id],
             bytes_per_cycle,
         });
     }
@@ -77,11 +77,10 @@ pub(crate) fn describe(world: &World, actors: &[trace::Actor], node_actors: &[Op
             buffer: design.memory.buffer_of.get(&at).copied().or(shared_buffers[at.node]).map(|buffer| buffer as u32),
         }
     });
-    let port_index = |at: Endpoint| world.ports.partition_point(|&other| other < at) as u32;
     let nets = graph.nets.iter().zip(&design.routes).enumerate().map(|(index, (net, route))| trace::Net {
         name: if net.name.is_empty() { format!("net{index}") } else { net.name.clone() },
-        from: port_index(net.from),
-        to: port_index(net.to),
+        from: world.port_index(net.from) as u32,
+        to: world.port_index(net.to) as u32,
         route: route.switches.iter().copied().map(trace_tile).collect(),
         fifo_words: route.depth,
     });
@@ -94,13 +93,15 @@ pub(crate) fn describe(world: &World, actors: &[trace::Actor], node_actors: &[Op
             clock_hz: device.clock_mhz * 1e6,
             memory_bytes: device.tile.memory_bytes.into(),
             hop_cycles: device.timing.hop_cycles,
+            dma_setup_cycles: device.timing.dma_setup_cycles,
+            ddr_bytes_per_cycle: Some(1.0 / world.ddr.cycles_per_byte),
         },
         timed: world.mode == Mode::Timed,
         nodes,
         ports: ports.collect(),
         nets: nets.collect(),
         buffers,
-        actors: actors.to_vec(),
+        actors: world.actors.clone(),
     }
 }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use espalier_array::{Design, Endpoint, NodeId};
 use espalier_support::Error;
-use espalier_trace::{Event, Kind, Observer};
+use espalier_trace::{Actor, Event, Kind, Observer};
 
 use crate::channel::{Link, Parameter};
 use crate::host::{Counters, Meter};
@@ -26,6 +26,9 @@ pub(crate) struct World {
     pub links: Vec<Option<Rc<Link>>>,
     /// Every port of the graph, in the order of a trace.
     pub ports: Vec<Endpoint>,
+    pub actors: Vec<Actor>,
+    /// By node.
+    pub node_actors: Vec<Option<u32>>,
     /// By node, as are `meters`.
     pub kernels: Vec<KernelTally>,
     pub meters: Vec<Meter>,
@@ -74,6 +77,8 @@ pub(crate) struct KernelTally {
     pub cycles: Cell<u64>,
     /// With the overhead of its calls, and without any wait.
     pub busy_cycles: Cell<u64>,
+    /// From the start of its first call to the end of its last.
+    pub span: Cell<Option<(u64, u64)>>,
     /// The start of the call that is under way.
     pub running_since: Cell<Option<u64>>,
 }
@@ -145,6 +150,11 @@ impl World {
 
     pub fn task_ids(&self) -> std::ops::Range<TaskId> {
         0..self.roles.len() as TaskId
+    }
+
+    /// Its place among [`Self::ports`].
+    pub fn port_index(&self, at: Endpoint) -> usize {
+        self.ports.partition_point(|&other| other < at)
     }
 
     pub fn node_name(&self, node: NodeId) -> &str {

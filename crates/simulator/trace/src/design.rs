@@ -3,6 +3,9 @@
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
+/// A stream, and so a DMA channel, moves one 32-bit word in a cycle.
+pub const STREAM_BYTES_PER_CYCLE: u64 = 4;
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Design {
@@ -30,6 +33,12 @@ pub struct Device {
     pub memory_bytes: u64,
     /// Cycles from one switch to the next.
     pub hop_cycles: u32,
+    /// What a DMA channel spends on a block before its first word.
+    #[serde(default)]
+    pub dma_setup_cycles: u32,
+    /// Shared by all GMIOs.
+    #[serde(default)]
+    pub ddr_bytes_per_cycle: Option<f64>,
 }
 
 /// Cores count their rows from 0, as ADF does. Memory tiles are rows -1 and down, and the interface lies below them.

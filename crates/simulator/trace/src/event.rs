@@ -153,6 +153,23 @@ pub struct LoopCycles {
     pub limit: String,
 }
 
+/// A depth of FIFO that, with any others of its run, clears a deadlock.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, TS)]
+pub struct FifoAdvice {
+    pub net: String,
+    /// Among the graph's nets.
+    pub index: usize,
+    pub depth: u32,
+}
+
+/// One of the waits that make up a deadlock.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, TS)]
+pub struct Wait {
+    pub port: usize,
+    /// The stream that is full or empty. A wait for a lock has none.
+    pub net: Option<usize>,
+}
+
 /// How a run ended.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase", default)]
@@ -166,6 +183,9 @@ pub struct Ending {
     /// Functions that kernels called. The kernels themselves are profiled from their events.
     pub functions: Vec<FunctionCycles>,
     pub loops: Vec<LoopCycles>,
+    /// Each of these waits is for the next, and the last for the first.
+    pub circle: Vec<Wait>,
+    pub fifo_depths: Vec<FifoAdvice>,
 }
 
 /// Watches a run and cannot change it. Events of different actors may arrive in any order.

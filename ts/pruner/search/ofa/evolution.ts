@@ -4,9 +4,9 @@ import { z } from 'zod';
 import { writeAtomically } from '../../../support/files';
 import type { ModelSource } from '../../model/model';
 import { runTasks } from '../executor';
-import { type CostName, frontSection, writeTable } from '../front';
+import { type CostName, writeTable } from '../front';
 import { checkLatency } from '../latency';
-import { page } from '../plot';
+import { frontSection, page } from '../plot';
 import { type Baseline, measureModel, prepareScoring, settingsDigest } from '../scoring';
 import { readEarlierWork, storedText } from '../stored';
 import { at, type Study } from '../study';
@@ -59,14 +59,14 @@ export async function evolve(supernet: ModelSource, given: EvolutionOptions): Pr
     }));
     const table = tableOf(points, name);
     if (options.front !== undefined) await writeTable(options.front, table);
-    if (options.plot !== undefined)
-      await writeAtomically(options.plot, page('Subnets', study, frontSection(points, name)));
     const { aim } = population;
     if (aim && !aim.isMet) {
       study.warnings.push(
         `no subnet comes within 3% of ${Math.round(aim.cost)} cycles; the nearest takes ${front[0]?.cost}`,
       );
     }
+    if (options.plot !== undefined)
+      await writeAtomically(options.plot, page('Subnets', study, frontSection(points, name)));
     return {
       ...config,
       baseline: whole,

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { EspalierError } from '../../../support/errors';
+import { roundStep } from '../../../support/scale';
 import { meets, proportional, type Target, targetOf } from '../allocate';
-import { roundStep } from '../front';
 import { askedRatio, hasLatencyTarget } from '../latency';
 import { Random } from '../random';
 import { narrowest } from '../space';

@@ -4,7 +4,7 @@ import { bytes, percent } from '../format';
 import { type Box, diagramView, selectable, usageGauge } from './diagram';
 import { type Child, shortened, show, svg } from './dom';
 import type { Run } from './run';
-import { state, type View } from './state';
+import type { View } from './state';
 import { rangeIn } from './statistics';
 import { numberColumn, table } from './table';
 import { actorUsage, lookAt } from './usage';
@@ -131,7 +131,7 @@ function drawTile(run: Run, tile: Tile): { element: Child; update(): void } {
     const activity = at(run.seriesOf, core).filter(
       (series) => series.isStall || ['kernel', 'main'].includes(series.look),
     );
-    const look = state.cursor === null ? undefined : lookAt(run, activity, state.cursor);
+    const look = lookAt(run, core, activity);
     show(gauge, usageGauge(actorUsage(run, core, rangeIn(run)), look, { x: left, y: box.y + 62, width, height: 7 }));
   };
   return { element, update };

@@ -6,9 +6,8 @@ import { button, type Child, clamp, html, show, svg } from './dom';
 import { inspect } from './inspector';
 import { LOOKS, paint } from './looks';
 import type { Run } from './run';
-import type { Look } from './series';
 import { setState, state, type View } from './state';
-import { type Usage, usageParts } from './usage';
+import { type lookAt, type Usage, usageParts } from './usage';
 
 export interface Box {
   x: number;
@@ -19,18 +18,21 @@ export interface Box {
 
 export interface Drawing {
   content: Child;
-  /** What to show at first. */
+  /** What Fit shows. */
   bounds: Box;
+  /** Where to open a drawing that is too large to read whole. */
+  start?: { x: number; y: number };
   /** The table beside it. */
   list: Required<View>;
   update(): void;
 }
 
 const LARGEST_FIT = 1.3;
-const READABLE_SCALE = 0.45;
+/** Names of 12 pixels are then 8 high. */
+const READABLE_SCALE = 0.67;
 const DRAG_PIXELS = 4;
 
-export function diagramView(run: Run, label: string, { content, bounds, list, update }: Drawing): View {
+export function diagramView(run: Run, label: string, { content, bounds, start, list, update }: Drawing): View {
   const layer = svg('g', {}, content);
   const arrow = svg('path', { d: 'M0 0L10 5L0 10z', fill: 'context-stroke' });
   const size = { markerWidth: 9, markerHeight: 9, markerUnits: 'userSpaceOnUse' };
@@ -53,6 +55,14 @@ export function diagramView(run: Run, label: string, { content, bounds, list, up
       height / 2 - (bounds.y + bounds.height / 2) * scale,
     ];
     Object.assign(camera, { x, y, scale, moved: false });
+    place();
+  };
+  const open = (): void => {
+    showAll();
+    if (!start || camera.scale >= READABLE_SCALE) return;
+    const [scale, fitsInHeight] = [READABLE_SCALE, bounds.height * READABLE_SCALE <= canvas.clientHeight];
+    const middle = fitsInHeight ? bounds.y + bounds.height / 2 : start.y;
+    Object.assign(camera, { x: 12 - start.x * scale, y: canvas.clientHeight / 2 - middle * scale, scale });
     place();
   };
   const zoom = (factor: number, x = canvas.clientWidth / 2, y = canvas.clientHeight / 2): void => {
@@ -102,10 +112,13 @@ export function diagramView(run: Run, label: string, { content, bounds, list, up
   const controls = [
     button('+', () => zoom(1.4), 'Zoom in'),
     button('−', () => zoom(1 / 1.4), 'Zoom out'),
-    button('Fit', showAll),
+    button('Fit', () => {
+      showAll();
+      camera.moved = true;
+    }),
   ];
   const stage = html('div', { class: 'stage' }, canvas, html('div', { class: 'controls' }, controls));
-  new ResizeObserver(() => camera.moved || showAll()).observe(stage);
+  new ResizeObserver(() => camera.moved || open()).observe(stage);
   const details = html('div', { class: 'details' });
   let revealed: Selection | null = null;
   return {
@@ -116,7 +129,7 @@ export function diagramView(run: Run, label: string, { content, bounds, list, up
       update();
       if (revealed === state.selection) return;
       revealed = state.selection;
-      if (!camera.moved) showAll();
+      if (!camera.moved) open();
       reveal();
     },
   };
@@ -137,16 +150,18 @@ export function selectable(selection: Selection, className: string, ...children:
 }
 
 /** A bar of a core's time, under words for its state at the cursor or else for its load. */
-export function usageGauge(usage: Usage, look: Look | undefined, { x, y, width, height }: Box): Child {
+export function usageGauge(usage: Usage | null, look: ReturnType<typeof lookAt>, { x, y, width, height }: Box): Child {
   let left = x;
-  const parts = usageParts(usage).map((part) => {
-    const partWidth = Math.min((width * part.cycles) / usage.whole, x + width - left);
+  const parts = (usage ? usageParts(usage) : []).map((part) => {
+    const partWidth = Math.min((width * part.cycles) / (usage?.whole || 1), x + width - left);
     left += partWidth;
     return svg('rect', { x: left - partWidth, y, width: Math.max(partWidth, 0), height, fill: paint(part.look) });
   });
   const atCursor = state.cursor !== null && state.range === null;
-  const words = atCursor ? (look ? LOOKS[look].name : 'Idle') : `${percent(usage.running, usage.whole)} busy`;
-  const style = atCursor && look ? `fill:${paint(look)};font-weight:700` : undefined;
+  const load = usage ? `${percent(usage.running, usage.whole)} busy` : 'Not traced';
+  const isActive = look !== 'idle' && look !== 'untraced';
+  const words = atCursor ? (isActive ? LOOKS[look].name : { idle: 'Idle', untraced: 'Not traced' }[look]) : load;
+  const style = atCursor && isActive ? `fill:${paint(look)};font-weight:700` : undefined;
   return [
     svg('rect', { class: 'track', x, y, width, height }),
     parts,

@@ -1,8 +1,8 @@
-import { at, tileName } from '../../trace/description';
-import { type Lane, netEnds, netName } from '../content';
-import { count, duration } from '../format';
+import { at } from '../../trace/description';
+import { count } from '../format';
 import { button, checkbox, clamp, html, show } from './dom';
-import { LOOKS, paint, swatch } from './looks';
+import { cellsOf, FIELDS, type Field, Filter } from './event-cells';
+import { paint, swatch } from './looks';
 import type { Run } from './run';
 import { firstAbove } from './series';
 import { setState, state, type View } from './state';
@@ -10,20 +10,6 @@ import { setState, state, type View } from './state';
 const ROW_PIXELS = 22;
 /** Browsers cap the height of an element, so a long list scrolls by proportion. */
 const TALLEST_LIST = 8e6;
-const SHOWN_DATA_LETTERS = 300;
-const HEADINGS = ['Time', 'Event', 'Tile', 'Actor', 'Subject', 'Net', 'Length', 'Value or data'];
-
-const FIELDS: Record<string, (run: Run, lane: Lane) => string> = {
-  Event: (_, lane) => lane.kind,
-  Tile: (_, lane) => tileName(lane.tile),
-  Actor: (run, lane) => at(run.design.actors, lane.actor).name,
-  Subject: (run, lane) => run.subjectName(lane),
-  Net: (run, lane) =>
-    run
-      .netsOfLane(lane)
-      .map((net) => `${netName(run.design, net)} ${netEnds(run.design, net)}`)
-      .join(' '),
-};
 
 /** Every event of a run. Only the rows in sight exist as elements. */
 export class EventsView implements View {
@@ -35,7 +21,8 @@ export class EventsView implements View {
   private readonly spacer = html('div', {}, this.lines);
   private readonly scroller = html('div', { class: 'scroller', onscroll: () => this.scrolled() }, this.spacer);
   private readonly detail = html('pre', { class: 'detail' });
-  /** The events that the filter finds, or without a filter those of the selection. */
+  private filter?: Filter;
+  /** The events of the selection that the filter finds, if there is either. */
   private matches: Uint32Array | null = null;
   private onlyMatches = false;
   private current = -1;
@@ -46,7 +33,7 @@ export class EventsView implements View {
   constructor(private readonly run: Run) {
     show(
       this.field,
-      ['Any', ...Object.keys(FIELDS), 'Data'].map((name) => html('option', {}, name)),
+      ['Any', ...FIELDS].map((name) => html('option', {}, name)),
     );
     this.query.addEventListener('input', () => this.search());
     this.query.addEventListener('keydown', (event) => event.key === 'Enter' && this.step(event.shiftKey ? -1 : 1));
@@ -55,7 +42,9 @@ export class EventsView implements View {
       this.reveal(Math.max(this.current, 0));
     });
     const steps = [button('Previous', () => this.step(-1)), button('Next', () => this.step(1))];
-    const headings = [run.design.timed ? 'Cycle' : 'Step', ...HEADINGS].map((heading) => html('span', {}, heading));
+    const headings = [run.design.timed ? 'Cycle' : 'Step', ...FIELDS.slice(1, -2), 'Value or data'].map((heading) =>
+      html('span', {}, heading),
+    );
     const tools = html('div', { class: 'toolbar' }, this.field, this.query, steps, only, this.status);
     const grid = html('div', { class: 'grid' }, html('div', { class: 'line heading' }, headings), this.scroller);
     this.element = html('div', { class: 'events' }, tools, grid, this.detail);
@@ -92,18 +81,14 @@ export class EventsView implements View {
 
   private search(): void {
     const { run } = this;
-    const [text, field] = [this.query.value.trim().toLowerCase(), this.field.value];
-    const fields = Object.entries(FIELDS).filter(([name]) => field === name || field === 'Any');
-    const lanes = run.data.lanes.map((lane) =>
-      text === '' ? run.isHighlighted(lane) : fields.some(([, show]) => show(run, lane).toLowerCase().includes(text)),
-    );
-    const inData = text !== '' && (field === 'Data' || field === 'Any');
-    const found = new Uint32Array(text === '' && !state.selection ? 0 : run.columns.count);
+    const text = this.query.value.trim();
+    this.filter = text === '' ? undefined : new Filter(text, this.field.value as Field | 'Any');
+    const passes = this.filter?.over(run);
+    const lanes = run.data.lanes.map((lane) => !state.selection || run.isHighlighted(lane));
+    const found = new Uint32Array(passes || state.selection ? run.columns.count : 0);
     let total = 0;
     for (let event = 0; event < found.length; event++) {
-      if (lanes[run.columns.lane(event)] || (inData && run.columns.data(event).toLowerCase().includes(text))) {
-        found[total++] = event;
-      }
+      if (lanes[run.columns.lane(event)] && (passes?.(event) ?? true)) found[total++] = event;
     }
     const first = this.eventAt(this.top);
     this.matches = found.length > 0 ? found.subarray(0, total) : null;
@@ -126,8 +111,8 @@ export class EventsView implements View {
     const { columns, data } = this.run;
     this.current = event;
     this.reveal(event);
-    // While the matches are those of the selection, stepping through them must not change it.
-    const keepsSelection = this.query.value.trim() === '' && this.isMatch(event);
+    // The selection decides the matches, so stepping through them must not change it.
+    const keepsSelection = this.isMatch(event);
     const selection = keepsSelection ? state.selection : this.run.selectionOf(at(data.lanes, columns.lane(event)));
     setState({ cursor: at(columns.starts, event), selection });
   }
@@ -172,34 +157,20 @@ export class EventsView implements View {
     const lacksData = this.field.value === 'Data' && !run.data.filter.kinds.includes('data');
     show(
       this.status,
-      lacksData ? 'This trace has no port data: add --trace-data' : `${found}${count(run.columns.count)} events`,
+      lacksData
+        ? 'This trace has no port data: add --trace-data'
+        : `${found}${count(run.columns.count)} events${state.selection ? `, only at ${state.selection.key}` : ''}`,
     );
     show(this.detail, current >= 0 && run.columns.data(current));
   }
 
   private line(event: number): HTMLElement {
-    const { run } = this;
-    const { columns, design } = run;
-    const lane = at(run.data.lanes, columns.lane(event));
-    const [start, length] = [at(columns.starts, event), at(columns.lengths, event)];
-    const unit = LOOKS[lane.kind].value;
-    const value = unit
-      ? `${unit} ${count(at(columns.values, event))}`
-      : columns.data(event).slice(0, SHOWN_DATA_LETTERS);
-    const cells = [
-      count(start),
-      design.timed ? duration(start, design.device.clockHz) : '',
-      [swatch(paint(lane.kind)), lane.kind],
-      tileName(lane.tile),
-      at(design.actors, lane.actor).name,
-      run.subjectName(lane),
-      run
-        .netsOfLane(lane)
-        .map((net) => netName(design, net))
-        .join(', '),
-      length > 0 ? count(length) : '',
-      columns.isUnfinished(event) ? `${value}, never ends` : value,
-    ];
+    const { columns, data } = this.run;
+    const [start, { kind }] = [at(columns.starts, event), at(data.lanes, columns.lane(event))];
+    const cells = cellsOf(this.run, event).map(([field, text]) => {
+      const [before, hit, after] = (this.isMatch(event) && this.filter?.split(field, text)) || [text];
+      return [field === 'Event' && swatch(paint(kind)), before, hit && html('mark', {}, hit), after];
+    });
     const marks = { current: event === this.current, match: this.isMatch(event), past: start < (state.cursor ?? 0) };
     const classes = Object.entries(marks).flatMap(([name, applies]) => (applies ? name : []));
     const attributes = { class: ['line', ...classes].join(' '), onclick: () => this.choose(event) };

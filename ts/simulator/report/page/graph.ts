@@ -5,7 +5,7 @@ import { bytes, plural } from '../format';
 import { type Box, diagramView, selectable, usageGauge } from './diagram';
 import { type Child, shortened, show, svg } from './dom';
 import type { Run } from './run';
-import { state, type View } from './state';
+import type { View } from './state';
 import { rangeIn } from './statistics';
 import { numberColumn, table } from './table';
 import { kernelUsage, lookAt } from './usage';
@@ -42,7 +42,12 @@ export function graphView(run: Run): View {
   };
   const { width = 1, height = 1 } = graph.graph();
   const content = [nets, nodes.map((node) => node.element)];
-  return diagramView(run, 'Graph', { content, bounds: { x: 0, y: 0, width, height }, list, update });
+  const [leftmost] = graph
+    .nodes()
+    .map((node) => graph.node(node))
+    .sort((a, b) => (a.x ?? 0) - (b.x ?? 0));
+  const start = { x: 0, y: leftmost?.y ?? 0 };
+  return diagramView(run, 'Graph', { content, bounds: { x: 0, y: 0, width, height }, start, list, update });
 }
 
 /** Of the nodes in the programmable logic, a traffic generator has none. */
@@ -108,7 +113,7 @@ function drawNode(
   const update = (): void => {
     element.classList.toggle('selected', run.highlight.nodes.has(node));
     if (!isLoaded || !design.timed) return;
-    const look = state.cursor === null ? undefined : lookAt(run, run.activityOf(node), state.cursor);
+    const look = lookAt(run, at(design.nodes, node).actor, run.activityOf(node));
     show(
       gauge,
       usageGauge(kernelUsage(run, node, rangeIn(run)), look, { x: left, y: box.y + 56, width: width - 20, height: 7 }),

@@ -1,4 +1,4 @@
-import { at, type Design, type Summary, tileName } from '../../trace/description';
+import { at, type Design, type Summary, sameTile, type TraceKind, tileName } from '../../trace/description';
 import {
   indices,
   isInterface,
@@ -17,6 +17,15 @@ import { count, duration, plural } from '../format';
 import { Columns } from './columns';
 import { type Look, Series } from './series';
 import { type Range, state } from './state';
+
+const WORK_KINDS = {
+  core: 'kernel',
+  pl: 'kernel',
+  dma: 'dma',
+  plio: 'transfer',
+  gmio: 'transfer',
+  switch: 'transfer',
+} as const;
 
 /** What a selection means in one run. */
 interface Highlight {
@@ -65,6 +74,32 @@ export class Run {
   /** The time for which the page has events. */
   get window(): Range {
     return [this.data.from, Math.max(this.data.to, this.data.from + 1)];
+  }
+
+  /** Whether the page lacks some of the run's time. */
+  get isPartial(): boolean {
+    return this.data.from > 0 || this.data.to < this.summary.cycles;
+  }
+
+  /** Whether the page has the events that tell how this actor spends its time. Where not, none does not mean idle. */
+  isTraced(actor: number | null, cycle?: number): boolean {
+    const { filter, from, to } = this.data;
+    if (cycle !== undefined && (cycle < from || (cycle >= to && to < this.summary.cycles))) return false;
+    const found = this.design.actors[actor ?? -1];
+    if (!found) return true;
+    const isKept = (kind: TraceKind): boolean => filter.kinds.includes(kind);
+    return (
+      isKept(WORK_KINDS[found.kind]) &&
+      isKept('stall') &&
+      (filter.tiles?.some((tile) => sameTile(tile, found.tile)) ?? true)
+    );
+  }
+
+  /** What became of a span that the end of the run cut off. */
+  get cutOff(): string {
+    return this.summary.status === 'deadlock' || this.summary.status === 'starved'
+      ? 'never ends'
+      : 'until the run ends';
   }
 
   get unit(): string {
@@ -209,7 +244,9 @@ export class Run {
         for (let index = 0; index < held.starts.length; index++) {
           held.ends[index] = Math.max(held.starts[index] as number, times[index + skipped] ?? this.data.to);
         }
-        held.endsUnfinished = times.length - skipped < held.starts.length && this.data.to >= this.summary.cycles;
+        // In any other run, a DMA that holds its next buffer at the end is only ready for more.
+        const hasHung = this.summary.status === 'deadlock' && this.data.to >= this.summary.cycles;
+        held.endsUnfinished = hasHung && times.length - skipped < held.starts.length;
         held.copy = copy;
         return held;
       });

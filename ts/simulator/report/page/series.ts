@@ -62,6 +62,11 @@ export class Series {
     return index >= 0 && (this.ends[index] as number) > time ? index : -1;
   }
 
+  /** Whether the last span never ends, and has begun by `time`. It may have begun in the run's last cycle. */
+  isStuckAt(time: number): boolean {
+    return this.endsUnfinished && time >= (this.starts.at(-1) ?? 0);
+  }
+
   /** A span that `time` cuts counts by the share of it that has passed. */
   private sumBefore(what: 'length' | 'value', time: number): number {
     this.sums[what] ??= this.runningSums(what);

@@ -1,4 +1,4 @@
-import { at, tileName } from '../../trace/description';
+import { at, TRACE_KINDS, tileName } from '../../trace/description';
 import { indices, netSelection, nodeSelection, portName, type Selection } from '../content';
 import { bytes, count, percent, rate } from '../format';
 import { html, show } from './dom';
@@ -9,10 +9,12 @@ import { type Range, state, type View } from './state';
 import { type Column, card, note, numberColumn, table } from './table';
 import { actorUsage, idleCycles, STALLS, type Usage, usageBar } from './usage';
 
+const NOT_TRACED = 'not traced';
+
 interface ActorRow {
   name: string;
   serves: string;
-  usage: Usage;
+  usage: Usage | null;
   about: Selection;
 }
 
@@ -21,20 +23,16 @@ export function statisticsView(run: Run): View {
   let shown: { range: Range | null; tables: Required<View>[] } | undefined;
   const update = (): void => {
     if (shown?.range !== state.range) {
-      const range = rangeIn(run);
+      const range = rangeIn(run) ?? (run.isPartial ? run.window : null);
       const named = Object.entries({
         Cores: coresTable(run, range),
         'DMA channels': actorsTable(run, 'dma', range),
         Ports: trafficTable(run, range ?? run.window),
         Events: kindsTable(run, range ?? run.window),
       }).filter(([, list]) => list.element.querySelector('td'));
-      const [from, to] = range ?? run.window;
-      const scope = range
-        ? `From ${run.moment(from)} for ${run.span(to - from)}.`
-        : 'The whole run. Drag across the timeline to choose a time.';
       show(
         element,
-        html('p', { class: 'note wide' }, scope),
+        html('p', { class: 'note wide' }, scopeText(run, range)),
         named.map(([title, list]) => card(title, list.element)),
       );
       if (!run.design.timed) element.append(note('Functional mode has no cycles to count.'));
@@ -43,6 +41,20 @@ export function statisticsView(run: Run): View {
     for (const list of shown.tables) list.update();
   };
   return { element, update };
+}
+
+function scopeText(run: Run, range: Range | null): string {
+  const { kinds, tiles } = run.data.filter;
+  const lacking = TRACE_KINDS.filter((kind) => kind !== 'data' && !kinds.includes(kind));
+  const parts = [
+    range ? `From ${run.moment(range[0])} for ${run.span(range[1] - range[0])}` : 'All cycles of the run',
+    run.isPartial &&
+      `The page has events only from ${count(run.data.from)} to ${count(run.data.to)}, of ${count(run.summary.cycles)}`,
+    tiles && `Tiles other than ${tiles.map(tileName).join('')} are not traced`,
+    lacking.length > 0 && `Not traced: ${lacking.join(', ')}`,
+    !state.range && 'Drag across the timeline to choose a time',
+  ];
+  return `${parts.filter(Boolean).join('. ')}.`;
 }
 
 /** The part of the chosen time for which this run has events. */
@@ -79,14 +91,15 @@ function actorsTable(run: Run, kind: 'core' | 'dma', range: Range | null): Requi
   });
   const share = (heading: string, cycles: (usage: Usage) => number): Column<ActorRow> => ({
     heading,
-    number: ({ usage }) => cycles(usage),
-    cell: ({ usage }) => [count(cycles(usage)), html('small', {}, percent(cycles(usage), usage.whole))],
+    number: ({ usage }) => (usage ? cycles(usage) : -1),
+    cell: ({ usage }) =>
+      usage ? [count(cycles(usage)), html('small', {}, percent(cycles(usage), usage.whole))] : NOT_TRACED,
   });
-  const stalls = STALLS.filter((stall) => rows.some((row) => row.usage[stall] > 0));
+  const stalls = STALLS.filter((stall) => rows.some((row) => row.usage?.[stall]));
   const columns: Column<ActorRow>[] = [
     { heading: kind === 'core' ? 'Core' : 'Channel', cell: (row) => row.name },
     { heading: kind === 'core' ? 'Kernels' : 'Port', cell: (row) => row.serves },
-    { heading: '', cell: (row) => usageBar(row.usage) },
+    { heading: '', cell: (row) => row.usage && usageBar(row.usage) },
     share('Running', (usage) => usage.running),
     ...stalls.map((stall) => share(LOOKS[stall].name, (usage) => usage[stall])),
     share('Idle', idleCycles),
@@ -113,15 +126,22 @@ function trafficTable(run: Run, range: Range): Required<View> {
       row.moved += series.startsIn([range[0] + 0.5, range[1] + 0.5]) * (withMargin - marginBytes);
     }
   }
+  const { kinds } = run.data.filter;
+  const countsBytes = (port: number): boolean =>
+    kinds.includes(at(design.ports, port).buffer === null ? 'transfer' : 'lock');
   const seconds = design.timed ? (range[1] - range[0]) / design.device.clockHz : 0;
   return table(
     'Ports',
     [...rows.values()].sort((a, b) => a.port - b.port),
     [
       { heading: 'Port', cell: ({ port }) => portName(design, port) },
-      numberColumn('Data', (row) => row.moved, bytes),
-      numberColumn('Rate over this time', (row) => (seconds > 0 ? row.moved / seconds / 1e6 : null), rate),
-      numberColumn('Stalled', (row) => row.stalled, count),
+      numberColumn('Data', (row) => (countsBytes(row.port) ? row.moved : null), bytes, NOT_TRACED),
+      numberColumn(
+        'Rate over this time',
+        (row) => (seconds > 0 && countsBytes(row.port) ? row.moved / seconds / 1e6 : null),
+        rate,
+      ),
+      numberColumn('Stalled', (row) => (kinds.includes('stall') ? row.stalled : null), count, NOT_TRACED),
     ],
     ({ port }) => {
       const [net] = at(run.netsOf, port);

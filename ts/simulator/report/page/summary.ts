@@ -158,12 +158,12 @@ export function changesView(first: Run, second: Run): View {
   const update = (): void => {
     for (const { list } of sections) list.update();
   };
-  const [headline, caveat] = comparison(first.data, second.data, [first.letter, second.letter]);
+  const [headline, ...more] = comparison(first.data, second.data, [first.letter, second.letter]);
   return {
     element: html(
       'div',
       { class: 'cards' },
-      headline && html('section', { class: 'card verdict wide' }, html('h2', {}, headline), caveat),
+      headline && html('section', { class: 'card verdict wide' }, html('h2', {}, headline), more.join(' ')),
       sections.map((section) => section.element),
     ),
     update,

@@ -13,10 +13,11 @@ export function numberColumn<Row>(
   heading: string,
   number: (row: Row) => number | null,
   format: (value: number) => string,
+  absent = '–',
 ): Column<Row> {
   const cell = (row: Row): string => {
     const value = number(row);
-    return value === null ? '–' : format(value);
+    return value === null ? absent : format(value);
   };
   return { heading, cell, number: (row) => number(row) ?? -1 };
 }

@@ -2,16 +2,17 @@
 import { at } from '../../trace/description';
 import type { StallKind } from '../content';
 import { count, percent } from '../format';
-import { html } from './dom';
+import { clamp, html } from './dom';
 import { LOOKS, paint } from './looks';
 import type { Run } from './run';
 import type { Look, Series } from './series';
-import type { Range } from './state';
+import { type Range, state } from './state';
 
 export const STALLS: StallKind[] = ['lock_stall', 'stream_stall', 'cascade_stall', 'memory_stall'];
 
 export type Usage = Record<StallKind | 'running' | 'whole', number>;
 
+const WORD_BYTES = 4;
 const WORK: Look[] = ['kernel', 'main', 'dma'];
 
 function unused(whole: number): Usage {
@@ -25,21 +26,24 @@ function usageIn(all: Series[], range: Range, work = WORK): Usage {
     if (series.insideCalls) usage.running -= series.cyclesIn(range);
     if (work.includes(series.look)) usage.running += series.cyclesIn(range);
   }
-  usage.running = Math.max(usage.running, 0);
+  // A channel runs for as long as its words move.
+  const moved = all.filter(({ look }) => look === 'dma').map((blocks) => blocks.valueIn(range));
+  const most = moved.length > 0 ? moved.reduce((sum, bytes) => sum + bytes) / WORD_BYTES : Infinity;
+  usage.running = clamp(usage.running, 0, most);
   return usage;
 }
 
-/** Without a range it takes the run's totals, which no filter has touched. */
-export function actorUsage(run: Run, actor: number, range: Range | null): Usage {
-  if (range) return usageIn(at(run.seriesOf, actor), range);
+/** Without a range it takes the run's totals, which no filter has touched. With one, it is `null` if not traced. */
+export function actorUsage(run: Run, actor: number, range: Range | null): Usage | null {
+  if (range) return run.isTraced(actor) ? usageIn(at(run.seriesOf, actor), range) : null;
   const { running, lockStall, streamStall, cascadeStall, memoryStall } = at(run.summary.actors, actor);
   const stalls = { lock_stall: lockStall, stream_stall: streamStall, cascade_stall: cascadeStall };
   return { running, ...stalls, memory_stall: memoryStall, whole: run.summary.cycles };
 }
 
-export function kernelUsage(run: Run, node: number, range: Range | null): Usage {
-  if (range) return usageIn(run.activityOf(node), range, [...WORK, 'transfer']);
+export function kernelUsage(run: Run, node: number, range: Range | null): Usage | null {
   const { actor } = at(run.design.nodes, node);
+  if (range) return run.isTraced(actor) ? usageIn(run.activityOf(node), range, [...WORK, 'transfer']) : null;
   if (actor !== null && run.design.nodes.every((other, index) => index === node || other.actor !== actor)) {
     return actorUsage(run, actor, null);
   }
@@ -78,13 +82,12 @@ export function usageBar(usage: Usage): HTMLElement {
   return html('span', { class: 'bar' }, parts);
 }
 
-/** What the series show at a cycle. The last cycle of a run stands for its end. */
-export function lookAt(run: Run, all: Series[], cycle: number): Look | undefined {
-  // The wait that ends a run may begin in its very last cycle, and so have no length.
-  const stuck = all.find(
-    ({ isStall, endsUnfinished, starts }) => isStall && endsUnfinished && cycle >= (starts.at(-1) ?? 0),
-  );
+/** What an actor's series show at the cursor. The last cycle of a run stands for its end. */
+export function lookAt(run: Run, actor: number | null, all: Series[]): Look | 'idle' | 'untraced' {
+  const cycle = state.cursor ?? 0;
+  if (!run.isTraced(actor, cycle)) return 'untraced';
+  const stuck = all.find((series) => series.isStall && series.isStuckAt(cycle));
   if (stuck) return stuck.look;
   const active = all.filter((series) => series.indexAt(Math.min(cycle, run.summary.cycles - 0.5)) >= 0);
-  return (active.find((series) => series.isStall) ?? active[0])?.look;
+  return (active.find((series) => series.isStall) ?? active[0])?.look ?? 'idle';
 }

@@ -84,11 +84,12 @@ impl Monitor {
     }
 }
 
-fn close(world: &World, verdict: Verdict) -> Result<Report> {
+fn close(world: &World, mut verdict: Verdict) -> Result<Report> {
     let activity =
         world.graphs.iter().filter(|state| state.paused_at.get().is_none()).map(|state| last_activity(world, state));
     let end = activity.fold(world.now.get(), u64::max);
     world.settle(u64::MAX);
+    let circle = std::mem::take(&mut verdict.circle);
     let report = report(world, verdict, end);
     let mut closed = Ok(());
     // A signal may have interrupted a sink or the observer, which is then left alone.
@@ -103,8 +104,14 @@ fn close(world: &World, verdict: Verdict) -> Result<Report> {
         let (status, message) = (report.status.as_str().into(), report.message.clone());
         let rate = |port: &PortReport| Some((port.name.clone(), (port.throughput? * 1e6).round() as u64));
         let throughputs = report.ports.iter().filter_map(rate).collect();
-        closed =
-            closed.and(observer.finish(&Ending { status, message, cycles: end, throughputs, ..Ending::default() }));
+        closed = closed.and(observer.finish(&Ending {
+            status,
+            message,
+            cycles: end,
+            throughputs,
+            circle,
+            ..Ending::default()
+        }));
     }
     closed.map(|()| report)
 }

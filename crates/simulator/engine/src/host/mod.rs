@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use espalier_array::{Design, NodeId};
 use espalier_support::{Job, Result};
-use espalier_trace::{Actor, Observer};
+use espalier_trace::Observer;
 
 pub use counters::Profile;
 pub(crate) use counters::{Counters, Meter, Passage};
@@ -31,8 +31,6 @@ pub struct Simulation {
     engine: Engine,
     halt: Option<Halt>,
     imposed: Option<Verdict>,
-    actors: Vec<Actor>,
-    node_actors: Vec<Option<u32>>,
     on_rehearsal: Option<Box<dyn FnMut(bool)>>,
     sequencer: Option<Rc<Sequencer>>,
 }
@@ -48,11 +46,11 @@ pub enum Flow {
 impl Simulation {
     pub fn new(design: Arc<Design>, bindings: Bindings, options: Options) -> Result<Self> {
         let sequencer = bindings.sequencer.clone();
-        let Assembly { world, programs, actors, node_actors } = assemble(&design, bindings, &options)?;
+        let Assembly { world, programs } = assemble(&design, bindings, &options)?;
         let world = Rc::new(world);
         let engine = Engine::new(&world, programs, &options)?;
         let on_rehearsal = options.on_rehearsal;
-        Ok(Self { world, engine, halt: None, imposed: None, actors, node_actors, on_rehearsal, sequencer })
+        Ok(Self { world, engine, halt: None, imposed: None, on_rehearsal, sequencer })
     }
 
     pub fn design(&self) -> &Design {
@@ -61,7 +59,7 @@ impl Simulation {
 
     /// What an observer needs to make sense of the events. The caller may add the nodes' files.
     pub fn describe(&self) -> espalier_trace::Design {
-        let mut design = describe::describe(&self.world, &self.actors, &self.node_actors);
+        let mut design = describe::describe(&self.world);
         design.buffers.iter_mut().for_each(|buffer| buffer.varies = self.sequencer.is_some());
         design
     }

@@ -1,11 +1,13 @@
 //! How a run ended, and why.
 
+mod limit;
 mod supply;
 mod tally;
 mod verdict;
 mod waits;
 
 use espalier_array::{Endpoint, NodeId, Tile};
+pub use espalier_trace::FifoAdvice;
 use serde::{Deserialize, Serialize};
 pub(crate) use tally::report;
 use ts_rs::TS;
@@ -93,14 +95,6 @@ pub struct Limit {
     pub utilization: f64,
     /// The same, in a sentence.
     pub message: String,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, TS)]
-pub struct FifoAdvice {
-    pub net: String,
-    /// Among the graph's nets.
-    pub index: usize,
-    pub depth: u32,
 }
 
 /// Why the host could not go on.

@@ -2,13 +2,11 @@
 
 use espalier_array::{Direction, Endpoint, NodeId, NodeKind};
 
-use super::{KernelReport, Limit, PortReport, Report, Status, Verdict};
+use super::limit::limit;
+use super::{KernelReport, PortReport, Report, Status, Verdict};
 use crate::Mode;
 use crate::task::PlClock;
 use crate::world::World;
-
-/// Below this, the graph spends its time on latency more than on any one part.
-const SATURATED: f64 = 0.7;
 
 pub(crate) fn report(world: &World, verdict: Verdict, end: u64) -> Report {
     let design = &world.design;
@@ -88,70 +86,4 @@ fn stranded(world: &World, node: NodeId) -> Option<String> {
             4 * words
         )
     })
-}
-
-/// The words that a net carried, without those that were fetched ahead for calls that never came.
-fn used_words(world: &World, net: usize) -> u64 {
-    let (graph, target) = (&world.design.graph, world.design.graph.nets[net].to);
-    let is_routed = !world.design.routes[net].switches.is_empty();
-    match (graph.port(target).buffer(), graph.block_bytes(target)) {
-        (Some(buffer), Some(bytes)) if is_routed && !buffer.asynchronous => {
-            bytes / 4 * world.kernels[target.node].calls.get()
-        }
-        _ => world.links[net].as_ref().map_or(0, |link| link.words_read()),
-    }
-}
-
-fn limit(world: &World, end: u64) -> Option<Limit> {
-    let (design, graph) = (&world.design, &world.design.graph);
-    // Of equals the last counts, so the kinds come in the order of how much they tell.
-    let mut parts: Vec<(f64, &str, String, &str)> = Vec::new();
-    for net in 0..graph.nets.len() {
-        let words = used_words(world, net) as f64;
-        parts.push((words, "net", graph.net_name(net), "it carries one word in a cycle"));
-    }
-    let gmio_words: u64 = world.gmio_queues.keys().map(|&node| world.meters[node].words.get()).sum();
-    parts.push((
-        4.0 * gmio_words as f64 * world.ddr.cycles_per_byte,
-        "ddr",
-        "DDR".into(),
-        "all GMIOs share its bandwidth",
-    ));
-    for node in interfaces(world) {
-        let (passages, words) = (world.meters[node].passages.get(), world.meters[node].words.get());
-        let busy = busy_cycles(world, node, passages, words);
-        let advice = match graph.nodes[node].kind {
-            _ if busy <= words as f64 => "its stream carries one word in a cycle",
-            NodeKind::Plio(_) => "a wider or faster PLIO would help",
-            _ => "longer bursts would help",
-        };
-        let nets = design.wiring.node_nets(node).filter(|&net| graph.nets[net].from.node == node);
-        let used = nets.map(|net| used_words(world, net)).max().map_or(words, |used| used.min(words));
-        parts.push((busy * used as f64 / words.max(1) as f64, "port", world.node_name(node).into(), advice));
-    }
-    for core in &design.cores {
-        let busy = |&kernel: &NodeId| world.kernels[kernel].busy_cycles.get();
-        let busiest = core.kernels.iter().copied().max_by_key(busy)?;
-        let advice = if core.kernels.len() > 1 {
-            "it shares its core with other kernels"
-        } else {
-            "its core has no time to spare"
-        };
-        parts.push((
-            core.kernels.iter().map(busy).sum::<u64>() as f64,
-            "kernel",
-            world.node_name(busiest).into(),
-            advice,
-        ));
-    }
-    let (busy, kind, name, advice) = parts.into_iter().max_by(|one, other| one.0.total_cmp(&other.0))?;
-    let utilization = (busy / end.checked_sub(world.started_at.get()?)?.max(1) as f64).min(1.0);
-    let (percent, part) =
-        (100.0 * utilization, if kind == "ddr" { "the DDR".into() } else { format!("{kind} {name}") });
-    let message = if utilization < SATURATED {
-        format!("{part} is the busiest part, at {percent:.0}% of the run; the rest is latency and waiting")
-    } else {
-        format!("{part} limits the graph, busy for {percent:.0}% of the run: {advice}")
-    };
-    (busy > 0.0).then(|| Limit { kind: kind.into(), name, utilization, message })
 }

@@ -1,7 +1,7 @@
 //! Decides a run's status from its simulated state alone.
 
 use super::supply::supplies;
-use super::waits::{Root, chain, describe_wait, dot, find_cycle, root};
+use super::waits::{Root, chain, describe_wait, dot, find_cycle, root, traced_waits};
 use super::{Halt, HostWait, Status};
 use crate::Mode;
 use crate::schedule::{HOST, Peer, TaskId, Wait};
@@ -14,11 +14,12 @@ pub(crate) struct Verdict {
     pub status: Status,
     pub message: Option<String>,
     pub dot: Option<String>,
+    pub circle: Vec<espalier_trace::Wait>,
 }
 
 impl Verdict {
     pub fn new(status: Status, message: String) -> Self {
-        Self { status, message: Some(message), dot: None }
+        Self { status, message: Some(message), dot: None, circle: Vec::new() }
     }
 }
 
@@ -30,7 +31,7 @@ pub(crate) fn judge(world: &World, halt: Option<Halt>) -> Verdict {
     }
     if let Some(cycle) = find_cycle(world) {
         let lines = cycle.iter().map(|&task| describe_wait(world, task)).collect();
-        return deadlock(world, &cycle, lines);
+        return Verdict { circle: traced_waits(world, &cycle), ..deadlock(world, &cycle, lines) };
     }
     let is_timeout = matches!(halt, Some(Halt::Timeout));
     if is_timeout && world.scheduler.next_alarm().is_some() {
@@ -51,7 +52,7 @@ pub(crate) fn judge(world: &World, halt: Option<Halt>) -> Verdict {
         }
         _ if !lines.is_empty() => deadlock(world, &tasks, lines),
         _ if is_timeout => timeout(world),
-        _ => Verdict { status: Status::Finished, message: None, dot: None },
+        _ => Verdict { status: Status::Finished, message: None, dot: None, circle: Vec::new() },
     }
 }
 

@@ -90,6 +90,16 @@ pub(crate) fn find_cycle(world: &World) -> Option<Vec<TaskId>> {
     None
 }
 
+/// A cycle as a trace tells it: without the DMAs, which only pass a wait on.
+pub(super) fn traced_waits(world: &World, cycle: &[TaskId]) -> Vec<espalier_trace::Wait> {
+    let told = cycle.iter().filter(|&&task| !matches!(world.roles[task as usize], Role::Dma(_)));
+    let wait = |(peer, _, at)| espalier_trace::Wait {
+        port: world.port_index(at),
+        net: if let Peer::Link(net) = peer { Some(net as usize) } else { None },
+    };
+    told.filter_map(|&task| pending_wait(world, task)).map(wait).collect()
+}
+
 /// The node on whose behalf a task is waiting.
 fn node_of(world: &World, task: TaskId) -> NodeId {
     match (pending_wait(world, task), world.roles[task as usize]) {

@@ -216,10 +216,13 @@ impl Core {
         packet_header(&self.context.world.design, self.tile(), packet_type, id)
     }
 
-    /// Ends the run as crashed. The kernel's name is put in front unless the message has it.
-    pub fn fail(&mut self, message: impl Into<String>) -> ! {
-        let (message, name) = (message.into(), self.context.world.node_name(self.node));
-        let message = if message.contains(name) { message } else { format!("{name}: {message}") };
+    /// Ends the run as crashed, with the kernel's name in front of `cause`.
+    pub fn fail(&mut self, cause: &str) -> ! {
+        self.crash(format!("{}: {cause}", self.context.world.node_name(self.node)))
+    }
+
+    /// Ends the run as crashed, with just this message.
+    pub fn crash(&mut self, message: String) -> ! {
         self.context.fail(Failure::Crash(message))
     }
 
@@ -227,7 +230,7 @@ impl Core {
     fn misuse(&mut self, port: usize, cause: &str) -> ! {
         let node = &self.context.world.design.graph.nodes[self.node];
         let port = node.ports.get(port).map_or_else(|| format!("port {port}"), |port| port.name.clone());
-        self.fail(format!("{}: {port} {cause}", node.name))
+        self.fail(&format!("{port} {cause}"))
     }
 
     fn enter(&mut self, kernel: &mut KernelSlot, work: impl FnOnce(&mut Self, &mut dyn KernelBody)) {
@@ -272,6 +275,7 @@ impl Core {
         in_main(&mut self.context, site, |context| {
             self.ports.iter_mut().for_each(|port| port.after_call(context, &self.timing));
         });
+        tally.span.set(Some((tally.span.get().map_or(start, |(first, _)| first), self.context.clock)));
         add(&tally.busy_cycles, self.context.clock - self.context.stalled - busy_before);
     }
 

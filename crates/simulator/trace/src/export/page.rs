@@ -10,8 +10,8 @@ use super::failure;
 use super::lanes::{Lane, Lanes};
 use super::sorted::Sorted;
 use super::values::Values;
-use crate::Kind;
 use crate::store::{Filter, Header, Summary};
+use crate::{Kind, Load, heaviest_loads};
 
 /// A browser holds far more, but the file should stay small enough to send.
 const MAX_TEXT_BYTES: usize = 96 << 20;
@@ -32,6 +32,8 @@ pub struct PageData {
     #[serde(flatten)]
     header: Header,
     summary: Summary,
+    /// The bottleneck, and the next load.
+    loads: Vec<Load>,
     lanes: Vec<Lane>,
     /// The events in `columns`.
     events: usize,
@@ -79,6 +81,7 @@ pub fn page_data(input: &Path, options: &PageOptions, job: &Job) -> Result<PageD
         from: options.from.max(trace.header.filter.from),
         to,
         cut_short,
+        loads: heaviest_loads(&trace.header.design, &trace.summary),
         header: trace.header,
         summary: trace.summary,
         lanes: lanes.all,

@@ -1,5 +1,6 @@
 //! Records a run. The engine's thread only joins bursts and queues events; another thread makes rows and writes them.
 
+mod blocks;
 mod bursts;
 mod rows;
 mod steps;
@@ -16,6 +17,7 @@ use rtrb::{Consumer, Producer, PushError, RingBuffer};
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
+use self::blocks::Blocks;
 use self::bursts::Bursts;
 pub use self::rows::PACKET_HEADER;
 use self::rows::Rows;
@@ -56,6 +58,7 @@ pub fn start_recording(options: &RecorderOptions, design: Design) -> Result<Box<
     let queue = start().map_err(|error| Error::io(&path, &error))?;
     RECORDINGS.fetch_add(1, Ordering::SeqCst);
     Ok(Box::new(Recorder {
+        blocks: Blocks::new(&header.design),
         bursts: Bursts::new(&header.design, header.filter.exact),
         steps: (!header.design.timed).then(|| Steps::new(&header.design)),
         filter: header.filter,
@@ -78,6 +81,7 @@ struct Recorder {
     path: PathBuf,
     filter: Filter,
     steps: Option<Steps>,
+    blocks: Blocks,
     bursts: Bursts,
     queue: Queue,
 }
@@ -85,7 +89,7 @@ struct Recorder {
 impl Observer for Recorder {
     fn record(&mut self, event: Event) {
         let event = self.steps.as_mut().map_or(event, |steps| steps.stamp(event));
-        self.bursts.add(event, |event| self.queue.push(Item::Event(event)));
+        self.blocks.add(event, |event| self.bursts.add(event, |event| self.queue.push(Item::Event(event))));
     }
 
     fn wants_data(&self) -> bool {
@@ -108,6 +112,7 @@ impl Observer for Recorder {
 
 impl Recorder {
     fn close(&mut self, ending: Option<&Ending>) -> io::Result<()> {
+        self.blocks.flush(|event| self.bursts.add(event, |event| self.queue.push(Item::Event(event))));
         self.bursts.flush(|event| self.queue.push(Item::Event(event)));
         self.queue.push(Item::End(ending.cloned().map(Box::new)));
         let Some(writer) = self.queue.writer.take() else { return Ok(()) };

@@ -18,9 +18,10 @@ use ts_rs::TS;
 pub use header::{Filter, Header, Run, VERSION, check_version};
 pub use names::Names;
 pub use reader::Reader;
-pub use tally::{Summary, Tally};
+pub use tally::Tally;
 pub use writer::Writer;
 
+pub use crate::Summary;
 use crate::{Ending, Event, Tile};
 
 /// One row of a trace.
@@ -59,7 +60,7 @@ pub fn seal(path: &Path, id: &str, ending: &Ending, job: &Job) -> Result<Option<
     let (open_calls, summary) = match reader.stored_summary()? {
         // What would clear a deadlock is found only after the trace has ended.
         Some(stored) if stored.status == "deadlock" && ending.status == stored.status => {
-            (Vec::new(), Summary { message: ending.message.clone(), ..stored })
+            (Vec::new(), Summary { message: ending.message.clone(), fifo_depths: ending.fifo_depths.clone(), ..stored })
         }
         Some(summary) => return Ok(Some(Description { header: reader.header, summary })),
         None => {

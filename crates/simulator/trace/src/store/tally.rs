@@ -1,83 +1,14 @@
-//! Totals over a whole run. They are counted before any filter, so a limited trace still has the full profile.
+//! Counts a run's totals. That is done before any filter, so a limited trace still has the full profile.
 
-use std::collections::BTreeMap;
 use std::mem::replace;
 
-use serde::{Deserialize, Serialize};
-use ts_rs::TS;
-
-use crate::{Buffer, Design, Ending, Event, FunctionCycles, Kind, LoopCycles, NodeKind};
-
-/// The content of a trace's `end` row.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
-#[serde(rename_all = "camelCase", default)]
-pub struct Summary {
-    pub status: String,
-    pub message: Option<String>,
-    pub cycles: u64,
-    /// The run left no ending, so these totals come from the events that reached the file.
-    pub recovered: bool,
-    pub actors: Vec<ActorTotals>,
-    pub nodes: Vec<NodeTotals>,
-    pub ports: Vec<PortTotals>,
-    pub throughputs: BTreeMap<String, u64>,
-    pub functions: Vec<FunctionCycles>,
-    pub loops: Vec<LoopCycles>,
-}
-
-/// Running, the four stalls and idle add up to the run.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
-#[serde(rename_all = "camelCase", default)]
-pub struct ActorTotals {
-    pub running: u64,
-    pub lock_stall: u64,
-    pub stream_stall: u64,
-    pub cascade_stall: u64,
-    pub memory_stall: u64,
-    pub idle: u64,
-    /// The cycles of a core's first call, and of any actor's last event.
-    pub first: Option<u64>,
-    pub last: u64,
-}
-
-/// A kernel's finished calls, without the waits for its buffers.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
-#[serde(rename_all = "camelCase", default)]
-pub struct NodeTotals {
-    pub calls: u64,
-    pub total: u64,
-    pub min: u64,
-    pub max: u64,
-    /// The part of `total` lost to stream, cascade and memory stalls.
-    pub stalled: u64,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
-#[serde(rename_all = "camelCase", default)]
-pub struct PortTotals {
-    pub bytes: u64,
-    /// When its first transfer began and its last ended.
-    pub first: Option<u64>,
-    pub last: u64,
-    /// Cycles that its own node lost on it.
-    pub stalled: u64,
-    /// Since when its own node had been waiting on it as the run ended.
-    pub blocked_since: Option<u64>,
-}
-
-impl Summary {
-    pub fn fits(&self, design: &Design) -> bool {
-        self.actors.len() == design.actors.len()
-            && self.nodes.len() == design.nodes.len()
-            && self.ports.len() == design.ports.len()
-            && self.functions.iter().all(|function| (function.actor as usize) < design.actors.len())
-            && self.loops.iter().all(|found| (found.actor as usize) < design.actors.len())
-    }
-}
+use crate::{ActorKind, Buffer, Design, Ending, Event, Kind, NodeKind, STREAM_BYTES_PER_CYCLE, Summary};
 
 pub struct Tally {
     summary: Summary,
     timed: bool,
+    /// By actor.
+    is_dma: Vec<bool>,
     calls: Vec<Option<Call>>,
     /// By port: the actor of its node, as opposed to a DMA that serves it.
     owners: Vec<Option<u32>>,
@@ -98,17 +29,12 @@ struct Call {
 
 impl Tally {
     pub fn new(design: &Design) -> Self {
-        let summary = Summary {
-            actors: vec![ActorTotals::default(); design.actors.len()],
-            nodes: vec![NodeTotals::default(); design.nodes.len()],
-            ports: vec![PortTotals::default(); design.ports.len()],
-            ..Summary::default()
-        };
         let fresh_bytes = |buffer: &Buffer| (!buffer.varies).then(|| buffer.bytes.saturating_sub(buffer.margin_bytes));
         let bytes_of = |buffer: u32| fresh_bytes(&design.buffers[buffer as usize]);
         let is_pl = |node: u32| design.timed && design.nodes[node as usize].kind == NodeKind::Pl;
         Self {
-            summary,
+            summary: Summary::empty(design),
+            is_dma: design.actors.iter().map(|actor| actor.kind == ActorKind::Dma).collect(),
             timed: design.timed,
             calls: vec![None; design.actors.len()],
             stalled_before_block: vec![0; design.actors.len()],
@@ -144,8 +70,10 @@ impl Tally {
             }
             Kind::Dma => {
                 let stalled = self.stalled_since_block(actor);
-                let totals = &mut self.summary.actors[actor];
-                totals.running += if self.timed { (event.end - event.start).saturating_sub(stalled) } else { 0 };
+                let unstalled = if self.timed { (event.end - event.start).saturating_sub(stalled) } else { 0 };
+                // A channel runs for as long as its words move. Its setup and its other waits are idle time.
+                let moving = if self.is_dma[actor] { event.value / STREAM_BYTES_PER_CYCLE } else { u64::MAX };
+                self.summary.actors[actor].running += unstalled.min(moving);
                 if self.owners[subject].is_none() || self.buffer_bytes[subject].is_none() {
                     self.count_bytes(event, event.value);
                 }
@@ -174,8 +102,11 @@ impl Tally {
             let stalled = actor.lock_stall + actor.stream_stall + actor.cascade_stall + actor.memory_stall;
             actor.idle = cycles.saturating_sub(actor.running + stalled);
         }
-        let Ending { status, message, throughputs, functions, loops, .. } = ending.clone();
-        (open_calls, Summary { status, message, cycles, throughputs, functions, loops, ..self.summary })
+        let Ending { status, message, throughputs, functions, loops, circle, fifo_depths, .. } = ending.clone();
+        (
+            open_calls,
+            Summary { status, message, cycles, throughputs, functions, loops, circle, fifo_depths, ..self.summary },
+        )
     }
 
     fn stalled_since_block(&mut self, actor: usize) -> u64 {

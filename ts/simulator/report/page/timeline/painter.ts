@@ -1,4 +1,5 @@
 // Draws the timeline. The work of a frame follows the pixels in sight, never the number of events.
+import { roundStep, ticks } from '../../../../support/scale';
 import { at } from '../../../trace/description';
 import { count, duration } from '../../format';
 import { LOOKS } from '../looks';
@@ -14,7 +15,7 @@ const BAR_PIXELS = 16;
 const BAR_TOP = (ROW_PIXELS - BAR_PIXELS) / 2;
 /** A row with more events than pixels shows the share of each bucket that each state takes. */
 const BUCKET_PIXELS = 3;
-const TICK_PIXELS = 130;
+const MOST_TICK_PIXELS = 300;
 const LETTER_PIXELS = 6.3;
 const FONT = '11px system-ui, Lato, sans-serif';
 
@@ -56,6 +57,8 @@ export class Painter {
   row(row: Row, top: number, isHighlighted: boolean): void {
     if (isHighlighted) this.fill('highlight', 0, top, this.width, ROW_PIXELS);
     if (!row.category) this.fill('faint', 0, top, this.width, 1);
+    if (row.series.length === 0 && !row.run.isTraced(row.actor))
+      this.text('muted', 'not traced', 5, top + ROW_PIXELS / 2);
     const visible = row.series.reduce((sum, series) => sum + series.startsIn(this.view), 0);
     // Stalls go last, since they lie on top of calls.
     const ordered = row.series.toSorted((a, b) => Number(a.isStall) - Number(b.isStall));
@@ -197,14 +200,7 @@ export class Painter {
   }
 
   private ticks(): number[] {
-    const least = Math.max(1, TICK_PIXELS / this.scale);
-    const power = 10 ** Math.floor(Math.log10(least));
-    const step = power * ([1, 2, 5].find((factor) => factor * power >= least) ?? 10);
-    const first = Math.ceil(this.view[0] / step);
-    return Array.from(
-      { length: Math.floor(this.view[1] / step) - first + 1 },
-      (_, index) => (first + index) * step + 0,
-    );
+    return ticks(...this.view, roundStep(Math.max(1, MOST_TICK_PIXELS / this.scale)));
   }
 
   /** Far outside the canvas, coordinates would lose their precision. */

@@ -15,12 +15,15 @@ export function nextEdge({ series }: Row, cycle: number, direction: 1 | -1): num
 
 /** A line for each state at `cycle`, stalls first. */
 export function describeAt(row: Row, cycle: number): string[] {
+  const { run } = row;
   const ordered = row.series.toSorted((a, b) => Number(b.isStall) - Number(a.isStall));
   const lines = ordered.flatMap((series) => {
-    const index = series.look === 'data' ? firstAbove(series.starts, cycle) - 1 : series.indexAt(cycle);
+    const found = series.look === 'data' ? firstAbove(series.starts, cycle) - 1 : series.indexAt(cycle);
+    const index = run.summary.status !== 'finished' && series.isStuckAt(cycle) ? series.starts.length - 1 : found;
     return index < 0 ? [] : [describeSpan(row, series, index)];
   });
-  return lines.length > 0 ? lines : ['Idle'];
+  if (lines.length > 0) return lines;
+  return [!run.isTraced(row.actor, cycle) ? 'Not traced' : cycle >= run.summary.cycles ? 'The run is over' : 'Idle'];
 }
 
 function describeSpan({ run }: Row, series: Series, index: number): string {
@@ -36,7 +39,7 @@ function describeSpan({ run }: Row, series: Series, index: number): string {
     LOOKS[look].value === 'bytes' && `${count(value)} bytes`,
     `from ${count(start)} for ${run.span(end - start)}`,
     isStall && run.design.timed && value < end - start && `${count(value)} of them stalled`,
-    isLast && (isHeld ? 'never released' : 'never ends'),
+    isLast && (isHeld ? 'never released' : run.cutOff),
   ];
   return parts.filter(Boolean).join(', ');
 }

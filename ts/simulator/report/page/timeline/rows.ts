@@ -19,6 +19,8 @@ export interface Row {
   label: string;
   detail: string;
   series: Series[];
+  /** Whose events it shows. */
+  actor: number | null;
   about: Selection;
 }
 
@@ -40,7 +42,14 @@ function rowsOfRun(run: Run): Row[] {
     if (!place) continue;
     const { node, ...heading } = place;
     const key = `${heading.category} ${heading.label}`;
-    const row = at(members, node).get(key) ?? { ...heading, run, key, group: at(design.nodes, node).name, series: [] };
+    const row = at(members, node).get(key) ?? {
+      ...heading,
+      run,
+      key,
+      group: at(design.nodes, node).name,
+      series: [],
+      actor: series.lane.actor,
+    };
     at(members, node).set(key, row);
     row.series.push(series);
   }
@@ -56,6 +65,7 @@ function rowsOfRun(run: Run): Row[] {
       group: name,
       label: name,
       detail: called && called !== name ? called : kindName(kind),
+      actor,
       about,
     };
     const rest = [...at(members, node).values()];
@@ -71,7 +81,7 @@ function coreRow(run: Run, node: number): Row[] {
   const series = at(run.seriesOf, actor).filter(({ isStall, look }) => isStall || look === 'kernel' || look === 'main');
   const tile = tileName(at(run.design.actors, actor).tile);
   const about: Selection = { type: 'tile', key: tile };
-  return [{ run, key: 'core', group: name, category: 'Cores', label: 'core', detail: tile, series, about }];
+  return [{ run, key: 'core', group: name, category: 'Cores', label: 'core', detail: tile, series, actor, about }];
 }
 
 type Place = Pick<Row, 'category' | 'label' | 'detail' | 'about'> & { node: number };

@@ -70,13 +70,9 @@ export class Timeline {
       key.append(html('span', {}, swatch('var(--never)'), 'Never released'));
     }
     const head = html('div', { class: 'head' }, html('div', { class: 'corner' }, this.query), this.ruler);
-    const attributes = {
-      class: 'timeline',
-      tabindex: 0,
-      'aria-label': 'Timeline',
-      onkeydown: (event: KeyboardEvent) => this.onKey(event),
-    };
+    const attributes = { class: 'timeline', tabindex: 0, 'aria-label': 'Timeline' };
     this.element = html('section', attributes, this.toolbar(key), head, this.scroller, this.status, this.tooltip);
+    document.addEventListener('keydown', (event) => this.onKey(event));
     this.query.addEventListener('input', () => this.listRows());
     for (const canvas of [this.ruler, this.plot]) this.listenTo(canvas);
     new ResizeObserver(() => this.invalidate(true)).observe(this.scroller);
@@ -204,8 +200,8 @@ export class Timeline {
   }
 
   private onKey(event: KeyboardEvent): void {
-    const isTyping =
-      event.target === this.query || (event.target instanceof HTMLButtonElement && event.key === 'Enter');
+    const isOn = (selector: string): boolean => event.target instanceof Element && event.target.matches(selector);
+    const isTyping = isOn('input[type=search], select') || (event.key === 'Enter' && !isOn('body, .timeline'));
     if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
     const position = this.rows.indexOf(this.focused as Row);
     const [zoomIn, zoomOut] = [() => this.zoom(0.5), () => this.zoom(2)];
