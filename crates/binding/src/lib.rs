@@ -7,6 +7,7 @@ pub mod lower;
 pub mod model;
 pub mod prune;
 pub mod sim;
+pub mod symbols;
 pub mod task;
 pub mod timing;
 pub mod trace;

@@ -2,7 +2,8 @@
 
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Listed } from '../../support/border';
+import type { Definition, Listed } from '../../support/border';
+import { runNative } from '../../support/native';
 import { EspalierError } from '../../support/errors';
 import { readText } from '../../support/files';
 import { cached, type Entry } from '../toolchain/cache';
@@ -19,7 +20,6 @@ import { CompileError, displayPath, lacksName } from '../toolchain/diagnostics';
 import { type Flavor, precompiledFlags } from '../toolchain/flavor';
 import type { GlobalTable } from '../toolchain/kernel-library';
 import type { KernelCode } from '../toolchain/kernel-sources';
-import { nm } from '../toolchain/symbols';
 import { askRunner } from './runner';
 
 /** What the graph's constructors declare. */
@@ -27,8 +27,6 @@ export interface GraphContents {
   kernels: KernelCode[];
   tables: GlobalTable[];
 }
-
-type Definition = [offset: number, type: string, name: string];
 
 export interface GraphLibrary extends Entry<{ definitions: Definition[]; hasMain: boolean }> {
   path: string;
@@ -82,8 +80,8 @@ async function buildOnce(
     });
     await linkWithStubs(project, object, library, signal);
     await rm(object);
-    const definitions = await definitionsIn(library, signal);
-    const hasMain = definitions.some(([, , name]) => /^_?main$/.test(name));
+    const { definitions } = await runNative({ signal }, (native) => native.librarySymbols(library));
+    const hasMain = definitions.some(({ name }) => name === 'main');
     return { value: { definitions, hasMain }, inputs: await inputsOf(dependencies, project) };
   });
   return { ...entry, path: join(entry.folder, LIBRARY) };
@@ -93,7 +91,8 @@ async function buildOnce(
 async function linkWithStubs(project: Project, object: string, library: string, signal: AbortSignal): Promise<void> {
   const link = [...linkFlags(), '-pthread', object, '-o', library];
   await runCompiler(project.compiler, link, signal);
-  const missing = await unresolvedSymbols(library, signal);
+  const { unresolved } = await runNative({ signal }, (native) => native.librarySymbols(library));
+  const missing = unresolved.filter((symbol) => !/^_?(espalier|__ubsan)_/.test(symbol));
   if (missing.length === 0) return;
   const stub = (symbol: string, index: number): string =>
     `void stub${index}(void) __asm__("${symbol}");\nvoid stub${index}(void) { espalier_undefined("${symbol}"); }\n`;
@@ -105,22 +104,6 @@ async function linkWithStubs(project: Project, object: string, library: string, 
   await runCompiler(project.compiler, [...link, '-fPIC', '-x', 'c', stubs], signal);
 }
 
-/** What the system's libraries provide has a version on Linux, and a library's name on macOS. */
-async function unresolvedSymbols(library: string, signal: AbortSignal): Promise<string[]> {
-  const [flag, pattern] =
-    process.platform === 'darwin' ? ['-m', /external (\S+) \(dynamically looked up\)/g] : ['-D', /^ +U ([^@\s]+)$/gm];
-  const symbols = [...(await nm([flag, '-u', library], signal)).matchAll(pattern)].map(([, symbol = '']) => symbol);
-  return symbols.filter((symbol) => !/^_?(espalier|__ubsan)_/.test(symbol));
-}
-
-async function definitionsIn(library: string, signal: AbortSignal): Promise<Definition[]> {
-  const symbols = (await nm(['-C', '--defined-only', library], signal)).matchAll(/^([0-9a-f]+) (\w) (.*)$/gm);
-  // Instances of the standard library's templates are most of a library, and never a kernel or a table.
-  return [...symbols]
-    .map(([, offset = '', type = '', name = '']): Definition => [Number.parseInt(offset, 16), type, name])
-    .filter(([, , name]) => !/^(std|__gnu_cxx)::/.test(functionName(name)));
-}
-
 /** Runs the graph's constructors. They may read any file or variable, so what they declare is never cached. */
 export async function listContents(
   graph: string,
@@ -129,17 +112,17 @@ export async function listContents(
 ): Promise<GraphContents> {
   const request = { action: 'list' as const, graph: displayPath(graph), library };
   const { kernels, tables } = await askRunner<Listed>(request, signal, cwd);
-  const byOffset = new Map(value.definitions.map(([offset, type, name]) => [offset, { type, name }]));
+  const byOffset = new Map(value.definitions.map((definition) => [definition.offset, definition]));
   const named = (kernel: KernelCode): KernelCode => {
     if (kernel.offset === 0) return kernel;
     const symbol = byOffset.get(kernel.offset);
-    if (symbol) return { ...kernel, function: functionName(symbol.name) };
+    if (symbol) return { ...kernel, function: symbol.name };
     throw new EspalierError('INVALID_GRAPH', `${kernel.site}: this kernel's function is not part of the project`);
   };
   // A stub means that the kernel's source defines the array itself.
   const defined = tables.flatMap(({ offset, hex }) => {
-    const { type, name = '' } = byOffset.get(offset) ?? {};
-    return type !== 't' && /^[\w:]+$/.test(name) ? [{ symbol: variableSymbol(name), hex }] : [];
+    const { isCode, name = '' } = byOffset.get(offset) ?? {};
+    return !isCode && /^[\w:]+$/.test(name) ? [{ symbol: variableSymbol(name), hex }] : [];
   });
   return { kernels: kernels.map(named), tables: defined };
 }
@@ -149,19 +132,4 @@ function variableSymbol(name: string): string {
   const parts = name.split('::');
   const symbol = parts.length === 1 ? name : `_ZN${parts.map((part) => part.length + part).join('')}E`;
   return process.platform === 'darwin' ? `_${symbol}` : symbol;
-}
-
-/** From `void ns::f<4>(int)`, the `ns::f<4>`. */
-function functionName(demangled: string): string {
-  const text = demangled.replaceAll('(anonymous namespace)::', '').replace(/\[abi:\w+\]/g, '');
-  let [depth, start, end] = [0, 0, text.length];
-  for (const [index, character] of [...text].entries()) {
-    if (depth === 0 && character === ' ') start = index + 1;
-    if (depth === 0 && character === '(') {
-      end = index;
-      break;
-    }
-    depth += Number('<({'.includes(character)) - Number('>)}'.includes(character));
-  }
-  return text.slice(start, end);
 }

@@ -89,11 +89,16 @@ function progress(first: Description, second: Description, [a, b]: Names): strin
   return `${b} got ${lead > 0 ? 'further than' : lead < 0 ? 'less far than' : 'as far as'} ${a}`;
 }
 
-/** By the time from the first input to the last output. A port's own rate would hide all that comes before a burst. */
+/**
+ * By the time until the last output, since a port's own rate hides all that comes before its burst. For unequal work
+ * that time starts at the first input, or the start-up would favour the longer run.
+ */
 function speed(first: Description, second: Description, [a, b]: Names): string {
   const isSameWork = outputBytes(first) === outputBytes(second);
   const measure = (run: Description): { pace: number; text: string } => {
-    const [cycles, { clockHz }] = [latency(run, 'last') ?? run.summary.cycles, run.design.device];
+    const ends = interfacePorts(run).flatMap(({ feedsArray, first, last }) => (feedsArray || first === null ? [] : last));
+    const end = ends.length > 0 ? Math.max(...ends) : run.summary.cycles;
+    const [cycles, { clockHz }] = [isSameWork ? end : (latency(run, 'last') ?? end), run.design.device];
     const pace = ((isSameWork ? 1 : outputBytes(run)) * clockHz) / Math.max(cycles, 1);
     return { pace, text: isSameWork ? `${count(cycles)} cycles (${duration(cycles, clockHz)})` : rate(pace / 1e6) };
   };
@@ -104,7 +109,7 @@ function speed(first: Description, second: Description, [a, b]: Names): string {
     factor < 1 + SAME
       ? 'as fast as'
       : `${factor.toFixed(2)} times ${after.pace > before.pace ? 'faster' : 'slower'} than`;
-  return `${b} is ${verdict} ${a}: ${after.text} against ${before.text}, from the first input to the last output.`;
+  return `${b} is ${verdict} ${a}: ${after.text} against ${before.text}, ${isSameWork ? 'until' : 'from the first input to'} the last output.`;
 }
 
 function delay(first: Description, second: Description): string[] {
@@ -169,9 +174,9 @@ function resultFacts(run: Description, bothRan: boolean): Fact[] {
   const done = (subject: string, property: string, value: number, about: Selection): Fact => {
     return { ...told(subject, property, count(value), about), value, merit: bothRan ? undefined : value };
   };
-  const ports = interfacePorts(run).flatMap(({ node, name, bytes: moved, megabytesPerSecond: speed }) => {
+  const ports = interfacePorts(run).flatMap(({ node, name, feedsArray, bytes: moved, megabytesPerSecond: speed }) => {
     const about = nodeSelection(design, node);
-    return [...measured(name, 'MB/s', speed, speed ?? 0, about), done(name, 'bytes', moved, about)];
+    return [...measured(name, 'MB/s', speed, feedsArray ? 0 : (speed ?? 0), about), done(name, 'bytes', moved, about)];
   });
   const kernels = design.nodes.flatMap(({ kind, name }, node) => {
     const [{ calls, total }, about] = [at(summary.nodes, node), nodeSelection(design, node)];

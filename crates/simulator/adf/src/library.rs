@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::{fs, io, mem};
 
 use espalier_support::{Code, Error, Result};
+pub use espalier_symbols::{demangle, function_name};
 
 #[derive(Clone, Copy)]
 pub struct Library(*mut c_void);
@@ -80,7 +81,7 @@ fn locate(address: usize) -> Option<libc::Dl_info> {
     }
 }
 
-/// From the start of the library that holds the address, as `nm` prints it; or 0.
+/// From the start of the library that holds the address, as its symbols count; or 0.
 pub fn offset_of(address: usize) -> usize {
     locate(address).map_or(0, |info| address - info.dli_fbase as usize)
 }
@@ -90,34 +91,4 @@ pub fn symbol_at(address: usize) -> Option<String> {
     let info = locate(address).filter(|info| info.dli_saddr as usize == address && !info.dli_sname.is_null())?;
     // SAFETY: a symbol's name is a C string in a library that stays loaded.
     Some(unsafe { CStr::from_ptr(info.dli_sname) }.to_string_lossy().into())
-}
-
-/// Uses the C++ library that the user's code has brought with it.
-pub fn demangle(symbol: &str) -> String {
-    type Demangler =
-        unsafe extern "C" fn(*const libc::c_char, *mut c_void, *mut c_void, *mut c_void) -> *mut libc::c_char;
-    let (Ok(name), true) = (CString::new(symbol), symbol.starts_with("_Z")) else { return symbol.into() };
-    let null = std::ptr::null_mut::<c_void>();
-    // SAFETY: __cxa_demangle has this signature, and returns null or a C string from malloc.
-    unsafe {
-        let demangler: Option<Demangler> = mem::transmute(libc::dlsym(libc::RTLD_DEFAULT, c"__cxa_demangle".as_ptr()));
-        let text = demangler.map_or(null.cast(), |demangler| demangler(name.as_ptr(), null, null, null));
-        let readable = if text.is_null() { symbol.into() } else { CStr::from_ptr(text).to_string_lossy().into() };
-        libc::free(text.cast());
-        readable
-    }
-}
-
-/// The `ns::f` of `void ns::f<4>(int)`, from its symbol.
-pub fn function_name(symbol: &str) -> String {
-    let mut depth = 0;
-    let outside_brackets = |&character: &char| {
-        depth += i32::from(character == '<');
-        let keep = depth == 0;
-        depth -= i32::from(character == '>');
-        keep
-    };
-    let plain: String =
-        demangle(symbol).replace("(anonymous namespace)::", "").chars().filter(outside_brackets).collect();
-    plain.split('(').next().and_then(|head| head.rsplit(' ').next()).unwrap_or_default().into()
 }
