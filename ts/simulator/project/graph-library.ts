@@ -57,7 +57,7 @@ async function buildOnce(
   work: { signal: AbortSignal; onCompile: () => void },
 ): Promise<GraphLibrary> {
   const { signal } = work;
-  const entry = await cached(['graph library', graph, project, flavor], signal, async (folder) => {
+  const entry = await cached(['graph library and symbols', graph, project, flavor], signal, async (folder) => {
     work.onCompile();
     const [object, dependencies, library] = [join(folder, 'graph.o'), join(folder, 'graph.d'), join(folder, LIBRARY)];
     const precompiled = await precompiledFlags(project.compiler, flavor, signal);

@@ -47,3 +47,24 @@ fn convert(value: &[u8], from: Scalar, to: Scalar) -> [u8; 8] {
         _ => whole.to_le_bytes(),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_convert_as_a_cast_does() {
+        let cases: [(&[u8], Scalar, Scalar, &[u8]); 5] = [
+            (&(-3i32).to_le_bytes(), Scalar::Int32, Scalar::Int16, &(-3i16).to_le_bytes()),
+            (&[0xff], Scalar::Uint8, Scalar::Int32, &255i32.to_le_bytes()),
+            (&[0xff], Scalar::Int8, Scalar::Float, &(-1f32).to_le_bytes()),
+            (&2.9f32.to_le_bytes(), Scalar::Float, Scalar::Int32, &2i32.to_le_bytes()),
+            // Halfway between two values, it rounds to the even one.
+            (&0x3f81_8000u32.to_le_bytes(), Scalar::Float, Scalar::Bfloat16, &0x3f82u16.to_le_bytes()),
+        ];
+        for (data, from, to, expected) in cases {
+            assert_eq!(values(data, from, to, expected.len()).unwrap(), expected, "{from:?} to {to:?}");
+        }
+        assert!(values(&[0; 12], Scalar::Int32, Scalar::Int16, 4).is_err());
+    }
+}

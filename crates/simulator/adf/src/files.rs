@@ -1,7 +1,6 @@
 //! Joins each PLIO to its file.
 
 use std::cell::RefCell;
-use std::mem::ManuallyDrop;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
@@ -12,28 +11,34 @@ use espalier_support::{Error, Result};
 
 use crate::elaborate::PlioFile;
 use crate::protocol::Request;
-use crate::system;
+use crate::warnings::Warnings;
 
-thread_local! {
-    /// Kept here so that they can be flushed however the run ends, even while the process exits.
-    static WRITERS: ManuallyDrop<RefCell<Vec<Writer>>> = const { ManuallyDrop::new(RefCell::new(Vec::new())) };
-}
+/// Kept apart from the simulation, so that they can be flushed however the run ends, even while the process exits.
+#[derive(Default)]
+pub struct Outputs(RefCell<Vec<Writer>>);
 
 /// With `--graph-latency`, the second file gets each beat with the time at which it entered.
-struct InputFile(Reader, Option<OutputFile>);
+struct InputFile(Reader, Option<OutputFile>, &'static Warnings);
 
-/// An index into `WRITERS`.
-struct OutputFile(usize);
+/// One of the outputs, by its index.
+struct OutputFile(&'static Outputs, usize);
 
 /// Returns the PLIOs that it leaves to the system around the array.
-pub fn attach(plios: &[PlioFile], design: &Design, request: &Request, bindings: &mut Bindings) -> Result<Vec<NodeId>> {
+pub fn attach(
+    plios: &[PlioFile],
+    design: &Design,
+    request: &Request,
+    (files, warnings): (&'static Outputs, &'static Warnings),
+    bindings: &mut Bindings,
+) -> Result<Vec<NodeId>> {
     let name = |plio: &PlioFile| design.graph.nodes[plio.node].name.as_str();
+    let is_claimed = |plio| request.system.as_ref().is_some_and(|system| system.connects(name(plio)));
     let in_context = |plio, error: Error| Error { message: format!("{error} (PLIO {})", name(plio)), ..error };
     let (mut inputs, mut outputs, mut external) = (Vec::new(), Vec::new(), Vec::new());
     // Of the PLIOs that read files of one name, the first is stamped.
     let mut stamps = std::collections::HashSet::new();
     for plio in plios {
-        match plio.file.as_ref().filter(|_| !system::claims(request, name(plio))) {
+        match plio.file.as_ref().filter(|_| !is_claimed(plio)) {
             None => external.push(plio.node),
             Some(file) if plio.to_array => {
                 let path = request.input_dir.join(file);
@@ -41,8 +46,8 @@ pub fn attach(plios: &[PlioFile], design: &Design, request: &Request, bindings: 
                 let name = format!("T_{}", path.file_name().unwrap_or_default().to_string_lossy());
                 let stamped = Some(request.output_dir.join(name))
                     .filter(|path| request.graph_latency && stamps.insert(path.clone()));
-                let stamped = stamped.map(|path| OutputFile::create(&path, plio, Timestamps::Auto)).transpose()?;
-                bindings.source(plio.node, Box::new(InputFile(reader, stamped)));
+                let stamped = stamped.map(|path| files.create(&path, plio, Timestamps::Auto)).transpose()?;
+                bindings.source(plio.node, Box::new(InputFile(reader, stamped, warnings)));
                 inputs.extend(identity(&path));
             }
             Some(file) => outputs.push((plio, request.output_dir.join(file.trim_start_matches('/')))),
@@ -56,12 +61,12 @@ pub fn attach(plios: &[PlioFile], design: &Design, request: &Request, bindings: 
     for (index, (plio, path)) in outputs.iter().enumerate() {
         if let Some((other, _)) = outputs[..index].iter().find(|(_, earlier)| earlier == path) {
             let (first, second, file) = (name(other), name(plio), path.display());
-            crate::warnings::add(&format!("PLIOs {first} and {second} both write {file}, and overwrite each other"));
+            warnings.add(&format!("PLIOs {first} and {second} both write {file}, and overwrite each other"));
         }
     }
     let timestamps = request.timestamps.unwrap_or(if request.timed { Timestamps::Auto } else { Timestamps::None });
     for (plio, path) in outputs {
-        let file = OutputFile::create(&path, plio, timestamps).map_err(|error| in_context(plio, error))?;
+        let file = files.create(&path, plio, timestamps).map_err(|error| in_context(plio, error))?;
         bindings.sink(plio.node, Box::new(file));
     }
     Ok(external)
@@ -71,17 +76,11 @@ fn identity(path: &Path) -> Option<(u64, u64)> {
     path.metadata().ok().filter(|file| file.is_file()).map(|file| (file.dev(), file.ino()))
 }
 
-/// `main` may read its results as soon as the graph has stopped.
-pub fn flush_all() -> Result<()> {
-    WRITERS
-        .with(|writers| writers.try_borrow_mut().map_or(Ok(()), |mut all| all.iter_mut().try_for_each(Writer::flush)))
-}
-
 impl Source for InputFile {
     fn next_beat(&mut self) -> Result<Option<Beat>> {
         let beat = self.0.next_beat()?;
         if let Some(warning) = self.0.take_warning() {
-            crate::warnings::add(&warning);
+            self.2.add(&warning);
         }
         Ok(beat.map(|plio::Beat { data, words, last, stall }| Beat { data, words, last, stall }))
     }
@@ -91,18 +90,22 @@ impl Source for InputFile {
     }
 }
 
-impl OutputFile {
-    fn create(path: &Path, plio: &PlioFile, timestamps: Timestamps) -> Result<Self> {
+impl Outputs {
+    fn create(&'static self, path: &Path, plio: &PlioFile, timestamps: Timestamps) -> Result<OutputFile> {
         let writer = Writer::create(path, plio.layout, timestamps)?;
-        WRITERS.with(|writers| {
-            writers.borrow_mut().push(writer);
-            Ok(Self(writers.borrow().len() - 1))
-        })
+        self.0.borrow_mut().push(writer);
+        Ok(OutputFile(self, self.0.borrow().len() - 1))
+    }
+
+    /// `main` may read its results as soon as the graph has stopped.
+    pub fn flush(&self) -> Result<()> {
+        self.0.try_borrow_mut().map_or(Ok(()), |mut all| all.iter_mut().try_for_each(Writer::flush))
     }
 }
 
 impl Sink for OutputFile {
     fn write(&mut self, &Beat { data, words, last, stall }: &Beat, time_ps: u64) -> Result<()> {
-        WRITERS.with(|writers| writers.borrow_mut()[self.0].write(&plio::Beat { data, words, last, stall }, time_ps))
+        let Self(Outputs(writers), index) = *self;
+        writers.borrow_mut()[index].write(&plio::Beat { data, words, last, stall }, time_ps)
     }
 }

@@ -8,14 +8,15 @@ use espalier_array::{Direction, Node, PortKind};
 use espalier_engine::{Core, KernelBody};
 
 use crate::elaborate::{Bypass, KernelInstance};
+use crate::guards::Guards;
 use crate::images::{Row, Slot, TileState, Value};
-use crate::memory_check::Guards;
 
 /// One vector load and one store.
 const COPIED_BYTES_PER_CYCLE: usize = 32;
 
 thread_local! {
-    /// The kernel whose own code is running. Null while the engine or `main` runs.
+    /// The kernel whose own code is running. Null while the engine or `main` runs. It is kept by thread, since
+    /// threads that the user's code starts run no kernel.
     static RUNNING: Cell<*mut Context> = const { Cell::new(null_mut()) };
 }
 

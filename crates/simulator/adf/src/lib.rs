@@ -2,30 +2,37 @@
 //!
 //! The user's C++ calls the `espalier_*` functions of [`abi`], which `include/adf/` declares. Everything happens on
 //! the main thread: `main` runs on its stack, and each kernel on a coroutine of the engine.
+//!
+//! All state is one value, `Process`. C functions and signal handlers take no argument that could lead to it, so
+//! `abi`, `faults` and `program` find it in a global. The other modules are given what they need.
 
 mod abi;
 mod allocator;
+mod collector;
 mod convert;
 mod declarations;
+mod design;
 mod elaborate;
 mod faults;
 mod files;
 mod floats;
 mod global_memory;
+mod guards;
 mod images;
 mod kernel;
 mod library;
-mod memory_check;
 mod parent;
+mod process;
 mod program;
 pub mod protocol;
 mod recording;
 mod session;
+mod signals;
 mod statement;
 mod system;
 mod variables;
 mod warnings;
 
 pub use allocator::Allocator;
-pub use parent::refuse;
+pub use process::refuse;
 pub use program::serve;

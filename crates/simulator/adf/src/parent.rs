@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::mem::ManuallyDrop;
 use std::os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd};
-use std::sync::OnceLock;
 
+use espalier_engine::Status;
 use espalier_support::{Code, Error, Result};
 use serde_json::{Value, json};
 
@@ -14,14 +14,12 @@ use crate::protocol::Request;
 const DESCRIPTOR: i32 = 3;
 const CHECK_MILLISECONDS: i32 = 10;
 
-static REQUEST: OnceLock<Request> = OnceLock::new();
-
 fn line() -> ManuallyDrop<File> {
     // SAFETY: the descriptor is never closed, and a missing one only makes reads and writes fail.
     ManuallyDrop::new(unsafe { File::from_raw_fd(DESCRIPTOR) })
 }
 
-pub fn receive() -> Result<&'static Request> {
+pub fn receive() -> Result<Request> {
     let mut text = String::new();
     let internal =
         |cause: String| Error::new(Code::Internal, format!("espalier-runner is started by Espalier: {cause}"));
@@ -29,11 +27,7 @@ pub fn receive() -> Result<&'static Request> {
     let received = serde_json::from_str(&text).map_err(|error| internal(error.to_string()))?;
     // SAFETY: only sets a flag, so that programs which the user's code starts do not hold the line open.
     unsafe { libc::fcntl(DESCRIPTOR, libc::F_SETFD, libc::FD_CLOEXEC) };
-    Ok(REQUEST.get_or_init(|| received))
-}
-
-pub fn request() -> &'static Request {
-    REQUEST.get().expect("the request comes before any of the user's code")
+    Ok(received)
 }
 
 /// The line closes when the parent ends in any way, and a spinning kernel must not outlive it. The same thread calls
@@ -60,12 +54,14 @@ pub fn answer(message: &Value) {
     let _ = line().write_all(format!("{message}\n").as_bytes());
 }
 
-/// Ends the process with an error in place of a result.
-pub fn refuse(error: &Error) -> ! {
+/// Answers with an error in place of a result.
+pub fn answer_error(error: &Error) {
     answer(&json!({ "error": { "code": error.code.as_str(), "message": error.message } }));
-    crate::files::flush_all().ok();
-    crate::system::ended(Some(&error.message));
-    exit_now(0)
+}
+
+/// Answers with a bare status, in case the full report never comes.
+pub fn answer_provisionally(status: Status, message: &str) {
+    answer(&json!({ "report": { "status": status, "message": message }, "provisional": true }));
 }
 
 /// Skips the user's destructors, which may not be fit to run.

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char, c_void};
 use std::path::Path;
+use std::sync::OnceLock;
 
+use espalier_engine::Status;
 use espalier_support::Result;
 use espalier_trace::{
     ActorKind, Design, Ending, Event, FunctionCycles, LoopCycles, Observer, RecorderOptions, start_recording,
@@ -27,20 +29,20 @@ struct PartTotals {
 
 /// By function, and for a loop by its line, limit and file too.
 type Tally = BTreeMap<(String, String), PartTotals>;
-/// Of functions, by their symbols.
-type Names = BTreeMap<String, String>;
 type AddPart = unsafe extern "C" fn(tally: *mut c_void, label: *const c_char, totals: *const PartTotals);
 /// `espalier_profile`, which each timed library exports.
 type ListFunctions = unsafe extern "C" fn(add: AddPart, tally: *mut c_void);
+
+/// Why the run was cut short from outside the engine, if it was.
+pub type Interruption = OnceLock<(Status, String)>;
 
 struct WithFunctions {
     recorder: Box<dyn Observer + Send>,
     /// Each with the actor of its core.
     libraries: Vec<(u32, ListFunctions)>,
-    /// Found ahead: that takes `malloc`, which a signal may have stopped by the time of the ending.
-    names: Names,
     /// These are profiled from their events.
     kernels: Vec<String>,
+    interruption: &'static Interruption,
 }
 
 pub fn start(
@@ -49,6 +51,7 @@ pub fn start(
     handles: &Handles,
     request: &Request,
     images: &Images,
+    interruption: &'static Interruption,
 ) -> Result<Box<dyn Observer>> {
     for kernel in &handles.kernels {
         design.nodes[kernel.node].file = Some(request.entries[&kernel.key].source.clone());
@@ -66,13 +69,8 @@ pub fn start(
         Some((design.actors.iter().position(on_tile)? as u32, list))
     });
     let libraries: Vec<(u32, ListFunctions)> = libraries.collect();
-    let mut names = Names::new();
-    for (_, list) in &libraries {
-        // SAFETY: `add_name` gets back the names that it expects.
-        unsafe { list(add_name, std::ptr::from_mut(&mut names).cast()) };
-    }
     let kernels = request.entries.values().map(|entry| entry.name.clone()).collect();
-    Ok(Box::new(WithFunctions { recorder: start_recording(options, design)?, libraries, names, kernels }))
+    Ok(Box::new(WithFunctions { recorder: start_recording(options, design)?, libraries, kernels, interruption }))
 }
 
 impl Observer for WithFunctions {
@@ -91,9 +89,8 @@ impl Observer for WithFunctions {
     fn finish(&mut self, ending: &Ending) -> Result<()> {
         let mut tallies: BTreeMap<u32, Tally> = BTreeMap::new();
         for &(actor, list) in &self.libraries {
-            let mut context = (tallies.entry(actor).or_default(), &self.names);
-            // SAFETY: `add` gets back the tally and the names that it expects.
-            unsafe { list(add, std::ptr::from_mut(&mut context).cast()) };
+            // SAFETY: `add` gets back the tally that it expects.
+            unsafe { list(add, std::ptr::from_mut(tallies.entry(actor).or_default()).cast()) };
         }
         let mut ending = ending.clone();
         for (actor, tally) in tallies {
@@ -110,7 +107,7 @@ impl Observer for WithFunctions {
             }
         }
         // The engine knows a kernel that the timeout has stopped only as one that failed.
-        if let Some((status, message)) = crate::faults::interruption() {
+        if let Some((status, message)) = self.interruption.get() {
             (ending.status, ending.message) = (status.as_str().into(), Some(message.clone()));
         }
         self.recorder.finish(&ending)
@@ -123,18 +120,10 @@ fn shown(file: &str) -> String {
     within.map_or(file.into(), |path| path.to_string_lossy().into())
 }
 
-unsafe extern "C" fn add_name(names: *mut c_void, label: *const c_char, _: *const PartTotals) {
-    // SAFETY: `start` passed the names, and the library passes a C string.
-    let (names, label) = unsafe { (&mut *names.cast::<Names>(), CStr::from_ptr(label).to_string_lossy()) };
-    let symbol = label.split('\t').next().unwrap_or_default();
-    names.entry(symbol.into()).or_insert_with(|| function_name(symbol));
-}
-
 /// Overloads and instances of a template count as one function.
-unsafe extern "C" fn add(context: *mut c_void, label: *const c_char, totals: *const PartTotals) {
-    // SAFETY: `finish` passed a tally and the names, and the library passes a C string and its totals.
-    let ((tally, names), label, more) =
-        unsafe { (&mut *context.cast::<(&mut Tally, &Names)>(), CStr::from_ptr(label), *totals) };
+unsafe extern "C" fn add(tally: *mut c_void, label: *const c_char, totals: *const PartTotals) {
+    // SAFETY: `finish` passed a tally, and the library passes a C string and its totals.
+    let (tally, label, more) = unsafe { (&mut *tally.cast::<Tally>(), CStr::from_ptr(label), *totals) };
     let label = label.to_string_lossy();
     let (symbol, place) = label.split_once('\t').unwrap_or((&label, ""));
     let join = |sums: &mut PartTotals| {
@@ -142,6 +131,6 @@ unsafe extern "C" fn add(context: *mut c_void, label: *const c_char, totals: *co
         (sums.min, sums.max) = (sums.min.min(more.min), sums.max.max(more.max));
     };
     if more.passes > 0 {
-        tally.entry((names.get(symbol).cloned().unwrap_or_default(), place.into())).and_modify(join).or_insert(more);
+        tally.entry((function_name(symbol), place.into())).and_modify(join).or_insert(more);
     }
 }

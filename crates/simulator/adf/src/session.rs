@@ -1,21 +1,23 @@
-//! The one simulation of this process: started by the first call of `main` that needs it, and concluded once.
+//! The one simulation of this process, which the first call of `main` that needs it starts.
 
-use std::cell::{Cell, RefCell};
+use std::cell::OnceCell;
 use std::collections::HashMap;
-use std::mem::ManuallyDrop;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use espalier_array::Design;
-use espalier_engine::{Bindings, Flow, Mode, Monitor, Options, Report, Simulation, Status};
-use espalier_support::{Code, Error, Job, Result};
-use serde_json::json;
+use espalier_engine::{Bindings, Mode, Monitor, Options, Simulation};
+use espalier_fabric::{Fabric, Run};
+use espalier_support::{Job, Result};
 
+use crate::declarations::Declarations;
 use crate::elaborate::Handles;
-use crate::floats::FlushToZero;
+use crate::files::Outputs;
 use crate::images::Images;
 use crate::kernel::CompiledKernel;
-use crate::protocol::{Action, Request};
-use crate::{faults, files, global_memory, parent, program, recording, system, warnings};
+use crate::protocol::Request;
+use crate::recording::Interruption;
+use crate::warnings::Warnings;
+use crate::{design, files, parent, recording, system};
 
 pub struct Session {
     pub simulation: Simulation,
@@ -23,53 +25,35 @@ pub struct Session {
     pub handles: Handles,
     /// What `run()` without a count repeats, by top-level graph.
     pub last_iterations: HashMap<usize, Option<u64>>,
+    pub fabric: Option<Fabric>,
+    /// The host knows a run of a PL kernel by its place here.
+    pub pl_runs: Vec<Run>,
 }
 
-thread_local! {
-    // Never dropped: the C library destroys thread-locals before it calls the exit handler that needs this.
-    static SESSION: ManuallyDrop<RefCell<Option<Session>>> = const { ManuallyDrop::new(RefCell::new(None)) };
-    static MONITOR: Cell<Option<&'static Monitor>> = const { Cell::new(None) };
-    static CONCLUDED: Cell<bool> = const { Cell::new(false) };
+/// What any thread or signal handler may tell a run.
+#[derive(Default)]
+pub struct Notices {
+    pub warnings: Warnings,
+    /// Cancelled by the wall-clock timeout.
+    pub job: Job,
+    pub interruption: Interruption,
 }
 
-/// Cancelled by the wall-clock timeout.
-pub static JOB: LazyLock<Job> = LazyLock::new(Job::default);
-
-/// Serves a call from `main`. Where the graph can go no further, the call never returns, as on the device.
-pub fn host_call<T>(work: impl FnOnce(&mut Session) -> Result<(Flow, T)>) -> T {
-    let request = parent::request();
-    if !faults::on_main_thread() {
-        parent::refuse(&Error::unsupported("Espalier lacks control of a graph from another thread than main's"));
-    }
-    if request.action != Action::Run {
-        program::describe_and_exit(request);
-    }
-    if CONCLUDED.get() {
-        // A destructor of a global wants more, but the result is already out.
-        parent::exit_now(0);
-    }
-    let outcome = SESSION.with(|cell| {
-        let _device_floats = FlushToZero::enable();
-        let mut session =
-            cell.try_borrow_mut().map_err(|_| Error::invalid_argument("a kernel cannot control a graph"))?;
-        match &mut *session {
-            Some(session) => work(session),
-            None => work(session.insert(start(request)?)),
-        }
-    });
-    match outcome {
-        Ok((Flow::Continue, value)) => value,
-        Ok((Flow::Halted, _)) => {
-            conclude(None);
-            parent::exit_now(0)
-        }
-        Err(error) if error.code == Code::Aborted => faults::time_out(),
-        Err(error) => parent::refuse(&error),
-    }
+/// What must be closed however the run ends, and so is within reach while the session is in use.
+#[derive(Default)]
+pub struct Exits {
+    pub outputs: Outputs,
+    pub fabric: OnceCell<Fabric>,
+    pub monitor: OnceCell<Monitor>,
 }
 
-fn start(request: &Request) -> Result<Session> {
-    let (design, handles) = program::design(request)?;
+pub fn start(
+    request: &Request,
+    declarations: &Declarations,
+    notices: &'static Notices,
+    exits: &'static Exits,
+) -> Result<Session> {
+    let (design, handles) = design::place(request, declarations, &notices.warnings)?;
     let mut bindings = Bindings::default();
     let mut images = Images::default();
     for kernel in &handles.kernels {
@@ -78,80 +62,29 @@ fn start(request: &Request) -> Result<Session> {
         let body = CompiledKernel::new(node, kernel, row, images.state(tile), request.memory_check);
         bindings.kernel(kernel.node, Box::new(body));
     }
-    let external = files::attach(&handles.plios, &design, request, &mut bindings)?;
+    let external = files::attach(&handles.plios, &design, request, (&exits.outputs, &notices.warnings), &mut bindings)?;
     let options = Options {
         mode: if request.timed { Mode::Timed } else { Mode::Functional },
         cycle_timeout: request.cycle_timeout,
-        job: JOB.clone(),
+        job: notices.job.clone(),
         foreign_code: true,
         on_rehearsal: Some(Box::new(parent::console_muter())),
         ..Options::default()
     };
-    system::attach(request, &design, &external, &mut bindings)?;
+    if let Some(system) = &request.system {
+        _ = exits.fabric.set(system::attach(system, &design, &external, &mut bindings)?);
+    }
+    let fabric = exits.fabric.get().cloned();
     let mut simulation = Simulation::new(design.clone(), bindings, options)?;
     if let Some(recorder) = &request.recorder {
-        let start = |traced| recording::start(recorder, traced, &handles, request, &images);
-        simulation.observe(system::traced(simulation.describe(), start)?);
+        let mut traced = simulation.describe();
+        fabric.iter().for_each(|fabric| fabric.describe(&mut traced));
+        let observer = recording::start(recorder, traced, &handles, request, &images, &notices.interruption)?;
+        simulation.observe(match &fabric {
+            Some(fabric) => fabric.observe(observer),
+            None => observer,
+        });
     }
-    MONITOR.set(Some(Box::leak(Box::new(simulation.monitor()))));
-    Ok(Session { simulation, design, handles, last_iterations: HashMap::new() })
-}
-
-/// Whether the engine is at work, so that nothing else may touch it.
-pub fn is_busy() -> bool {
-    SESSION.with(|cell| cell.try_borrow_mut().is_err())
-}
-
-/// Whether the simulation has started, and waits for the host.
-pub fn is_running() -> bool {
-    !CONCLUDED.get() && SESSION.with(|cell| cell.try_borrow().is_ok_and(|session| session.is_some()))
-}
-
-/// Ends the run where it stands.
-pub fn abort(status: Status, message: &str) -> ! {
-    match MONITOR.get().filter(|_| !CONCLUDED.replace(true)) {
-        Some(monitor) => send(monitor.abort(status, message.into()).map(Some), None),
-        // The bare answer that has been sent is all that there is to say.
-        None => system::ended(Some(message)),
-    }
-    espalier_trace::rescue_recordings();
-    parent::exit_now(0)
-}
-
-/// Lets the graphs finish what they were asked to run, and sends the report. `main_result` is absent where `main`
-/// was stopped or called `exit`.
-pub fn conclude(main_result: Option<i32>) {
-    let request = parent::request();
-    if request.action != Action::Run {
-        program::describe_and_exit(request);
-    }
-    if CONCLUDED.get() {
-        return;
-    }
-    let report = SESSION.with(|cell| {
-        let _device_floats = FlushToZero::enable();
-        cell.borrow_mut().as_mut().map(|session| session.simulation.finish()).transpose()
-    });
-    if report.as_ref().is_err_and(|error| error.code == Code::Aborted) {
-        faults::time_out();
-    }
-    CONCLUDED.set(true);
-    send(report, main_result);
-}
-
-/// There is no report where `main` never started a graph.
-fn send(report: Result<Option<Report>>, main_result: Option<i32>) {
-    faults::disarm();
-    let report = files::flush_all()
-        .and_then(|()| global_memory::write_dump())
-        .and(report)
-        .unwrap_or_else(|error| parent::refuse(&error));
-    let mut report = report.map_or(json!({ "status": Status::Finished }), |report| json!(report));
-    if let Some((status, message)) = faults::interruption() {
-        (report["status"], report["message"]) = (json!(status), json!(message));
-    }
-    report["warnings"] = json!(warnings::all());
-    system::ended(report["message"].as_str());
-    parent::flush_console();
-    parent::answer(&json!({ "report": report, "mainResult": main_result }));
+    _ = exits.monitor.set(simulation.monitor());
+    Ok(Session { simulation, design, handles, last_iterations: HashMap::new(), fabric, pl_runs: Vec::new() })
 }

@@ -8,20 +8,24 @@ use crate::kernel::with_running;
 /// Enough to act on, where hundreds of tiles run the same code.
 const MOST_WARNINGS: usize = 20;
 
-static WARNINGS: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+#[derive(Default)]
+pub struct Warnings(Mutex<BTreeSet<String>>);
 
-pub fn add(message: &str) {
-    // No timeout interrupts the work of a kernel's call, so the lock is free when the report is written.
-    let keep = |text: String| {
-        let mut warnings = WARNINGS.lock().unwrap_or_else(PoisonError::into_inner);
-        if warnings.len() < MOST_WARNINGS {
-            warnings.insert(text);
-        }
-    };
-    let of_kernel = |name: &str| format!("kernel {}: {message}", name.split('[').next().unwrap_or(name));
-    with_running(|context, _| keep(of_kernel(&context.name.to_string_lossy()))).unwrap_or_else(|| keep(message.into()));
-}
+impl Warnings {
+    pub fn add(&self, message: &str) {
+        // No timeout interrupts the work of a kernel's call, so the lock is free when the report is written.
+        let keep = |text: String| {
+            let mut warnings = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+            if warnings.len() < MOST_WARNINGS {
+                warnings.insert(text);
+            }
+        };
+        let of_kernel = |name: &str| format!("kernel {}: {message}", name.split('[').next().unwrap_or(name));
+        with_running(|context, _| keep(of_kernel(&context.name.to_string_lossy())))
+            .unwrap_or_else(|| keep(message.into()));
+    }
 
-pub fn all() -> Vec<String> {
-    WARNINGS.try_lock().map(|warnings| warnings.iter().cloned().collect()).unwrap_or_default()
+    pub fn all(&self) -> Vec<String> {
+        self.0.try_lock().map(|warnings| warnings.iter().cloned().collect()).unwrap_or_default()
+    }
 }

@@ -84,3 +84,22 @@ impl Links {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_link_has_room_again_just_after_a_transfer_is_taken() {
+        let link = Link::new((End::Plio(0), "from".into()), (End::Plio(1), "to".into()), 2);
+        let mut links = Links { all: vec![link], hub: None };
+        for byte in [1, 2] {
+            assert_eq!(links.room(0), Some(0));
+            links.push(0, Transfer::new(&[byte], false, 0)).unwrap();
+        }
+        assert_eq!(links.room(0), None);
+        links.pop(0, 500);
+        assert_eq!(links.room(0), Some(501));
+        assert_eq!(links.head(0).unwrap().map(|transfer| transfer.data[0]), Some(2));
+    }
+}

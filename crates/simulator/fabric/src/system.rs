@@ -166,3 +166,44 @@ fn check_pair(from: &Terminal, to: &Terminal) -> Result<(), String> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each line is `FROM TO`, among a 32-bit PLIO in each direction, a 64-bit output and a kernel's input.
+    fn connect(lines: &[&str]) -> Result<Vec<(usize, usize)>> {
+        let (instance, port, place) = ("sum".into(), "s".into(), Some("nk".into()));
+        let end = End::Kernel { process: 0, argument: 0 };
+        let kernel = Terminal { instance, port, end, width_bytes: 4, sends: None, place };
+        let terminals = [
+            Terminal::plio(0, "in", 4, true),
+            Terminal::plio(1, "out", 4, false),
+            Terminal::plio(2, "wide", 8, false),
+            kernel,
+        ];
+        let named =
+            |end: &str| end.split_once('.').map_or((ARRAY.into(), end.into()), |(one, port)| (one.into(), port.into()));
+        let connection = |(index, line): (usize, &&str)| {
+            let (from, to) = line.split_once(' ').unwrap();
+            Connection { from: named(from), to: named(to), depth: None, place: format!("cfg:{}", index + 1) }
+        };
+        resolve(&lines.iter().enumerate().map(connection).collect::<Vec<_>>(), &terminals)
+    }
+
+    #[test]
+    fn each_stream_is_connected_once_the_right_way_round_and_to_its_own_width() {
+        assert_eq!(connect(&["out sum.s"]).unwrap(), [(1, 3)]);
+        let faults: [(&[&str], &str); 5] = [
+            (&["in sum.s"], "cfg:1: ai_engine_0.in is an input"),
+            (&["wide sum.s"], "cfg:1: ai_engine_0.wide is 64 bits wide, but sum.s is 32"),
+            (&["out sum.s", "out in"], "cfg:2: ai_engine_0.out is connected already, at cfg:1"),
+            (&["out sum.t"], "cfg:1: sum has no stream \"t\"; it has: s"),
+            (&["out in"], "nk: no sc line connects the stream sum.s"),
+        ];
+        for (lines, expected) in faults {
+            let message = connect(lines).unwrap_err().message;
+            assert!(message.starts_with(expected), "{message}");
+        }
+    }
+}

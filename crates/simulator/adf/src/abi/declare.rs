@@ -1,20 +1,17 @@
 //! Collects the statements that describe the graph.
 
-use std::collections::BTreeMap;
 use std::ffi::{c_char, c_void};
-use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
 use espalier_support::{Code, Error};
 use serde_json::{Map, Value, json};
 
 use super::{text, values};
-use crate::declarations::Declarations;
+use crate::collector::{Attribute, Describer};
+use crate::library;
+use crate::process::{self, process};
 use crate::statement::{Id, Statement};
-use crate::{library, parent};
 
 const MOST_CALLERS: usize = 256;
-
-type Describer = unsafe extern "C" fn(object: u32, key: *const c_char, value: *const c_void);
 
 /// The mirror of `espalier::graph::field`.
 #[repr(C)]
@@ -37,39 +34,6 @@ enum FieldKind {
     Bytes,
 }
 
-/// A value that the C++ may still change. Addresses are kept as numbers.
-struct Attribute {
-    key: usize,
-    describe: Describer,
-    value: Box<usize>,
-}
-
-#[derive(Default)]
-struct Collector {
-    declarations: Declarations,
-    attributes: BTreeMap<(u32, String), Attribute>,
-}
-
-fn collector() -> MutexGuard<'static, Collector> {
-    static COLLECTOR: LazyLock<Mutex<Collector>> = LazyLock::new(Mutex::default);
-    COLLECTOR.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-pub fn has_kernels() -> bool {
-    collector().declarations.kernels().next().is_some()
-}
-
-/// Reads the attributes, and hands over all that has been declared. Later statements have no effect.
-pub fn seal() -> Declarations {
-    let call = |((object, _), kept): (&(u32, String), &Attribute)| (*object, kept.key, kept.describe, *kept.value);
-    let pending: Vec<_> = collector().attributes.iter().map(call).collect();
-    for (object, key, describe, value) in pending.into_iter().filter(|(.., value)| *value != 0) {
-        // SAFETY: the key is a literal, and the value is the one that the C++ stored for this describer.
-        unsafe { describe(object, key as *const c_char, value as *const c_void) };
-    }
-    collector().declarations.clone()
-}
-
 #[unsafe(no_mangle)]
 unsafe extern "C" fn espalier_declare(name: *const c_char, fields: *const Field, count: usize) -> u32 {
     // SAFETY: see the module above.
@@ -82,15 +46,19 @@ unsafe extern "C" fn espalier_declare(name: *const c_char, fields: *const Field,
     if let Statement::BadIndex { node, list, index, count } = statement {
         refuse(&bad_index(node, &list, index, count));
     }
-    collector().declarations.add(statement) as u32
+    process().collector.lock().declarations.add(statement) as u32
 }
 
 fn refuse(cause: &str) -> ! {
-    parent::refuse(&Error::new(Code::InvalidGraph, cause).at(&parent::request().graph))
+    refuse_as(Code::InvalidGraph, cause)
+}
+
+fn refuse_as(code: Code, cause: &str) -> ! {
+    process::refuse(&Error::new(code, cause).at(&process().request.graph))
 }
 
 fn bad_index(node: Id, list: &str, index: i64, count: usize) -> String {
-    let owner = match collector().declarations.get(node) {
+    let owner = match process().collector.lock().declarations.get(node) {
         Statement::Nothing {} => return format!("{list}[{index}] of a kernel or port is used before its create()"),
         Statement::Kernel(kernel) => match library::symbol_at(kernel.address) {
             Some(symbol) => format!("kernel {}, created at {},", library::function_name(&symbol), kernel.site),
@@ -112,7 +80,7 @@ unsafe extern "C" fn espalier_attribute(object: u32, key: *const c_char, describ
     // SAFETY: see the module above.
     let name = unsafe { text(key) }.into_owned();
     let new = || Attribute { key: key as usize, describe, value: Box::new(0) };
-    &raw mut *collector().attributes.entry((object, name)).or_insert_with(new).value
+    &raw mut *process().collector.lock().attributes.entry((object, name)).or_insert_with(new).value
 }
 
 #[unsafe(no_mangle)]
@@ -121,14 +89,19 @@ extern "C" fn espalier_note_caller(object: u32, caller: usize) {
     // SAFETY: the array has room for that many addresses.
     let depth = unsafe { libc::backtrace(stack.as_mut_ptr().cast(), MOST_CALLERS as i32) } as usize;
     let first = stack[..depth].iter().position(|&address| address == caller).unwrap_or(0);
-    collector().declarations.callers.insert(object as Id, stack[first..depth].iter().rev().copied().collect());
+    process()
+        .collector
+        .lock()
+        .declarations
+        .callers
+        .insert(object as Id, stack[first..depth].iter().rev().copied().collect());
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn espalier_refuse(message: *const c_char, unsupported: bool) -> ! {
     let code = if unsupported { Code::Unsupported } else { Code::CompileError };
     // SAFETY: see the module above.
-    parent::refuse(&Error::new(code, unsafe { text(message) }).at(&parent::request().graph))
+    refuse_as(code, &unsafe { text(message) })
 }
 
 /// The body of each function that the graph file declares and does not define.
@@ -136,7 +109,7 @@ unsafe extern "C" fn espalier_refuse(message: *const c_char, unsupported: bool) 
 unsafe extern "C" fn espalier_undefined(symbol: *const c_char) -> ! {
     // SAFETY: see the module above.
     let cause = format!("{} is called, but is not defined", library::demangle(&unsafe { text(symbol) }));
-    parent::refuse(&Error::new(Code::CompileError, cause).at(&parent::request().graph))
+    refuse_as(Code::CompileError, &cause)
 }
 
 impl Field {

@@ -7,22 +7,23 @@ use espalier_engine::{Flow, HostMemory, Profile, Simulation};
 use espalier_plio::Scalar;
 use espalier_support::{Error, Result};
 
-use super::{text, values};
-use crate::session::{Session, host_call};
+use super::{host_call, text, values};
+use crate::process::process;
+use crate::session::Session;
 use crate::statement::Id;
-use crate::{convert, files, parent, warnings};
+use crate::{convert, parent};
 
 fn control(graph: u32, work: impl FnOnce(&mut Simulation, usize) -> Result<Flow>) {
     host_call(|session| {
         let graph = session.graph(graph)?;
         let flow = work(&mut session.simulation, graph)?;
-        files::flush_all().map(|()| (flow, ()))
+        process().flush_outputs().map(|()| (flow, ()))
     });
 }
 
 fn warn_of_untimed_kernels(cycles: u64) {
-    if cycles > 0 && !parent::request().timed {
-        warnings::add(
+    if cycles > 0 && !process().request.timed {
+        process().notices.warnings.add(
             "wait(N) and end(N) count cycles, where the vendor's x86simulator counts milliseconds. Kernels take no \
              time in functional mode, so more data gets through than in timed mode.",
         );
@@ -92,7 +93,7 @@ extern "C" fn espalier_host_sleep(nanoseconds: f64) {
 /// Simulated time once a graph has been initialised, and real time before that and on other threads.
 #[unsafe(no_mangle)]
 extern "C" fn espalier_usleep(microseconds: u32) -> i32 {
-    if crate::faults::on_main_thread() && crate::session::is_running() {
+    if process().is_running() {
         espalier_host_sleep(f64::from(microseconds) * 1000.0);
     } else {
         std::thread::sleep(std::time::Duration::from_micros(microseconds.into()));
@@ -103,10 +104,10 @@ extern "C" fn espalier_usleep(microseconds: u32) -> i32 {
 /// `_exit`: the run is concluded, and the user's destructors are skipped.
 #[unsafe(no_mangle)]
 extern "C" fn espalier_exit(code: i32) -> ! {
-    if crate::faults::on_main_thread() && !crate::session::is_busy() {
-        crate::session::conclude(Some(code));
+    if process().on_main_thread() && !process().is_busy() {
+        process().conclude(Some(code));
     }
-    crate::parent::exit_now(code)
+    parent::exit_now(code)
 }
 
 #[unsafe(no_mangle)]
@@ -136,6 +137,17 @@ unsafe extern "C" fn espalier_parameter_read(port: u32, scalar: *const c_char, d
 unsafe fn scalar_named(name: *const c_char) -> Scalar {
     // SAFETY: the caller's promise.
     serde_json::from_value(unsafe { text(name) }.into()).unwrap_or(Scalar::Word)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn espalier_gmio_allocate(bytes: usize) -> *mut u8 {
+    process().global_memory().allocate(bytes)
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn espalier_gmio_free(data: *mut u8) {
+    // SAFETY: the ADF API asks for a block of `GMIO::malloc`.
+    unsafe { process().global_memory().free(data) };
 }
 
 #[unsafe(no_mangle)]
@@ -188,7 +200,7 @@ extern "C" fn espalier_profiling_stop(handle: i32) {
 }
 
 fn misuse(cause: impl Into<String>) -> Error {
-    Error::invalid_argument(cause).at(&parent::request().graph)
+    Error::invalid_argument(cause).at(&process().request.graph)
 }
 
 impl Session {

@@ -7,8 +7,8 @@ use espalier_array::{Direction, PortKind};
 use espalier_engine::Core;
 
 use super::text;
-use crate::faults;
 use crate::kernel::{Context, with_running};
+use crate::process::process;
 
 /// Charges the cycles that the kernel has computed since its last call, and serves this one.
 #[inline(always)]
@@ -17,7 +17,7 @@ fn serve<T>(busy: u64, work: impl FnOnce(&mut Context, &mut Core) -> T) -> T {
         core.advance(busy);
         work(context, core)
     });
-    served.unwrap_or_else(|| faults::crash("it used a port or a core outside any kernel"))
+    served.unwrap_or_else(|| process().crash("it used a port or a core outside any kernel"))
 }
 
 #[unsafe(no_mangle)]
@@ -86,7 +86,7 @@ extern "C" fn espalier_numbered_port(cascade: bool, output: bool, number: u32) -
     let find = |ports: &[_]| (0..ports.len()).filter(|&port| wanted(ports[port])).nth(number as usize);
     serve(0, |context, _| find(&context.ports)).unwrap_or_else(|| {
         let (way, kind) = (if output { "output" } else { "input" }, if cascade { "cascade" } else { "stream" });
-        faults::crash(&format!("it uses {way} {kind} {number}, which is not among its arguments"))
+        process().crash(&format!("it uses {way} {kind} {number}, which is not among its arguments"))
     }) as u32
 }
 
@@ -108,11 +108,11 @@ extern "C" fn espalier_kernel_name() -> *const c_char {
 #[unsafe(no_mangle)]
 unsafe extern "C" fn espalier_fail(message: *const c_char) -> ! {
     // SAFETY: see the module above.
-    faults::crash(&unsafe { text(message) })
+    process().crash(&unsafe { text(message) })
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn espalier_warn(message: *const c_char) {
     // SAFETY: see the module above.
-    crate::warnings::add(&unsafe { text(message) });
+    process().notices.warnings.add(&unsafe { text(message) });
 }

@@ -2,13 +2,25 @@
 //!
 //! Their pointers come from our own headers, which pass valid ones of the stated length.
 
-pub mod declare;
+mod declare;
 mod host;
 mod kernel;
+mod memory_check;
 mod names;
+mod system;
 
 use std::borrow::Cow;
 use std::ffi::{CStr, c_char};
+
+use espalier_engine::Flow;
+use espalier_support::Result;
+
+use crate::process::process;
+use crate::session::Session;
+
+fn host_call<T>(work: impl FnOnce(&mut Session) -> Result<(Flow, T)>) -> T {
+    process().host_call(work)
+}
 
 /// # Safety
 /// `pointer` is a C string that outlives the result.

@@ -6,8 +6,8 @@ use espalier_array::PortKind;
 use espalier_engine::Flow;
 use espalier_support::{Error, did_you_mean};
 
-use super::text;
-use crate::session::{Session, host_call};
+use super::{host_call, text};
+use crate::session::Session;
 use crate::statement::Id;
 
 const MOST_LISTED: usize = 12;

@@ -70,6 +70,7 @@ pub struct PlioFile {
     pub layout: Layout,
 }
 
+/// A fault is put at its `connect` where it has one, and else at the graph file.
 pub fn elaborate(declarations: &Declarations, request: &Request, device: &Device) -> Result<(Graph, Handles)> {
     let nesting = nesting::Nesting::of(declarations);
     let links = links::Links::of(declarations)?;
@@ -77,7 +78,8 @@ pub fn elaborate(declarations: &Declarations, request: &Request, device: &Device
     if request.variable_names {
         handles.variables = crate::variables::names(&request.library, declarations);
     }
-    graph.constraints = locations::constraints(declarations, &graph, &handles, device)?;
+    graph.constraints =
+        locations::constraints(declarations, &graph, &handles, device).map_err(|error| error.at(&request.graph))?;
     Ok((graph, handles))
 }
 
@@ -96,3 +98,6 @@ impl Handles {
 fn invalid(message: impl Into<String>) -> Error {
     Error::new(Code::InvalidGraph, message)
 }
+
+#[cfg(test)]
+mod tests;

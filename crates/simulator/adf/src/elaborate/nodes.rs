@@ -34,7 +34,7 @@ pub fn build(
     let mut builder = Builder { declarations, request, nesting, links, graph, handles: Handles::default() };
     for (id, statement) in declarations.iter() {
         let first = builder.graph.nodes.len();
-        builder.add_node(id, statement)?;
+        builder.add_node(id, statement).map_err(|error| error.at(&request.graph))?;
         for around in nesting.lineage(id).skip(1) {
             builder.handles.members.entry(around).or_default().extend(first..builder.graph.nodes.len());
         }
@@ -44,7 +44,7 @@ pub fn build(
         builder.add_net(path)?;
     }
     builder.resolve_graph_ports();
-    builder.check_buffer_sizes()?;
+    builder.check_buffer_sizes().map_err(|error| error.at(&request.graph))?;
     Ok((builder.graph, builder.handles))
 }
 
