@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import test from 'ava';
-import { root } from '../support/index.mjs';
+import { root, run, testWith } from '../support/index.mjs';
 
 const CRATE_MAY_USE = {
   support: [],
@@ -76,4 +76,25 @@ test('the folders of ts/ import only those below them', (t) => {
       .map(([, target]) => `${path} imports ${target}`);
   });
   t.deepEqual(upward, []);
+});
+
+test('the modules of the adf crate form no circle', (t) => {
+  const folder = join('crates', 'simulator', 'adf', 'src');
+  const uses = new Map();
+  for (const path of filesBelow(folder, /\.rs$/)) {
+    const module = path.split(/[/.]/)[0];
+    const named = [...readFileSync(join(root, folder, path), 'utf8').matchAll(/crate::(?:\{([^}]*)|(\w+))/g)];
+    const others = named.flatMap(([, list, one]) => (list ?? one).match(/\w+/g)).filter((name) => name !== module);
+    uses.set(module, [...(uses.get(module) ?? []), ...others]);
+  }
+  // What uses nothing that is left goes, until only a circle could remain.
+  for (let round = uses.size; round > 0; round--) {
+    for (const [module, others] of uses) if (!others.some((other) => uses.has(other))) uses.delete(module);
+  }
+  t.deepEqual([...uses.keys()], []);
+});
+
+testWith({ commands: ['cbindgen'] })('the generated C++ headers are current', async (t) => {
+  const { status, stderr } = await run('npm', ['run', '-s', 'generate', '--', '--check'], { cwd: root });
+  t.is(status, 0, stderr);
 });

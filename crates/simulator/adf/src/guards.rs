@@ -5,7 +5,7 @@ use std::ptr::null_mut;
 
 use espalier_array::{Direction, Node};
 
-use crate::images::Slot;
+use crate::border::Slot;
 
 /// On each side of a copy. More than all the memory that a core can address.
 const GAP: usize = 1 << 20;

@@ -1,41 +1,15 @@
 //! Gives each tile its own copy of the libraries of its kernels, and so its own globals and statics.
 
 use std::collections::{HashMap, HashSet};
-use std::ffi::{CString, c_void};
+use std::ffi::CString;
 use std::path::PathBuf;
 
 use espalier_array::Tile;
 use espalier_support::{Code, Error, Result};
 
+use crate::border::{Row, TileState};
 use crate::library::Library;
 use crate::protocol::Entry;
-
-/// The mirror of `espalier::entry::slot`.
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub struct Slot {
-    pub data: *mut u8,
-    pub bytes: u32,
-    pub margin_bytes: u32,
-}
-
-/// The mirror of `espalier::entry::value`.
-#[repr(C)]
-pub struct Value {
-    pub data: *mut u8,
-    pub bytes: usize,
-}
-
-/// Room for `espalier::core_modes`, whose default is all zeros.
-pub type TileState = [u64; 8];
-
-/// The mirror of `espalier::entry::table_row`.
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub struct Row {
-    pub create: unsafe extern "C" fn(*const Slot, *const Value, *mut TileState, *mut u64) -> *mut c_void,
-    pub call: unsafe extern "C" fn(*mut c_void, *const Slot, *mut TileState) -> u64,
-}
 
 #[derive(Default)]
 pub struct Images {

@@ -7,9 +7,9 @@ use std::ptr::null_mut;
 use espalier_array::{Direction, Node, PortKind};
 use espalier_engine::{Core, KernelBody};
 
+use crate::border::{Row, Slot, TileState, Value};
 use crate::elaborate::{Bypass, KernelInstance};
 use crate::guards::Guards;
-use crate::images::{Row, Slot, TileState, Value};
 
 /// One vector load and one store.
 const COPIED_BYTES_PER_CYCLE: usize = 32;
@@ -123,7 +123,7 @@ impl KernelBody for CompiledKernel {
         for index in 0..self.held.len() {
             let port = self.held[index];
             let memory = core.buffer(port);
-            self.slots[port].data = self.guards().map_or(memory, |guards| guards.open(port, memory));
+            self.slots[port].data = self.guards().map_or(memory, |guards| guards.open(port, memory)).cast();
         }
         // SAFETY: the instance came from this row, and the slots' memory is held until the call returns.
         self.enter(core, |kernel| unsafe { (kernel.row.call)(kernel.instance, kernel.slots.as_ptr(), kernel.tile) });
@@ -145,7 +145,7 @@ fn private_copy(bytes: &[u8]) -> Value {
     let data: *mut u8 = vec![Line([0; 64]); bytes.len().div_ceil(64) + SPARE_LINES].leak().as_mut_ptr().cast();
     // SAFETY: the new memory is at least that long.
     unsafe { data.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
-    Value { data, bytes: bytes.len() }
+    Value { data: data.cast(), bytes: bytes.len() }
 }
 
 /// Serves a call from the running kernel, or returns `None` where none is running. The work may switch to other

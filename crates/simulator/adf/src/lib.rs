@@ -8,6 +8,7 @@
 
 mod abi;
 mod allocator;
+pub mod border;
 mod collector;
 mod convert;
 mod declarations;

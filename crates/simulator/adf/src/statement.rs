@@ -6,6 +6,8 @@ use espalier_array::Layer;
 use espalier_plio::Scalar;
 use serde::Deserialize;
 
+use crate::border;
+
 /// The number of the statement that made an object. 0 is a handle that was never given an object.
 pub type Id = usize;
 
@@ -283,8 +285,8 @@ pub struct TileType(u32);
 impl From<TileType> for Layer {
     fn from(TileType(number): TileType) -> Self {
         match number {
-            1 => Self::Interface,
-            2 => Self::MemoryTiles,
+            border::INTERFACE_TILE => Self::Interface,
+            border::MEMORY_TILE => Self::MemoryTiles,
             _ => Self::Cores,
         }
     }

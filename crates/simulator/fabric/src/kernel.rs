@@ -1,44 +1,12 @@
-//! A compiled PL kernel. `include/espalier/pl/abi.h` is the other side.
+//! A compiled PL kernel.
 
 use std::ffi::{CStr, c_char, c_void};
 
 use espalier_support::{Code, Error};
-use espalier_traffic::{MAX_BEAT_BYTES, Transfer};
+use espalier_traffic::Transfer;
 
+use crate::border::{self, Beat as RawBeat, Runtime};
 use crate::process::Process;
-
-#[repr(C)]
-struct RawBeat {
-    data: [u8; MAX_BEAT_BYTES],
-    bytes: u8,
-    last: bool,
-}
-
-#[repr(C)]
-struct Runtime<'a, 'b> {
-    process: &'a mut Process<'b>,
-    read: extern "C" fn(&mut Process, u32, *mut RawBeat, u32),
-    write: extern "C" fn(&mut Process, u32, &RawBeat, u32),
-    peek: extern "C" fn(&mut Process, u32, *mut RawBeat) -> bool,
-    has_room: extern "C" fn(&mut Process, u32) -> bool,
-    tick: extern "C" fn(&mut Process),
-    fail: extern "C" fn(&mut Process, *const c_char),
-}
-
-#[repr(C)]
-struct RawArgument {
-    name: *const c_char,
-    role: u32,
-    bytes: u32,
-}
-
-/// What a library's `espalier_pl_kernel` returns.
-#[repr(C)]
-pub struct RawKernel {
-    arguments: *const RawArgument,
-    argument_count: u32,
-    run: extern "C" fn(*const c_void, *const *const u8),
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -59,21 +27,23 @@ pub struct Argument {
 #[derive(Clone)]
 pub struct Compiled {
     pub(crate) arguments: Vec<Argument>,
-    run: extern "C" fn(*const c_void, *const *const u8),
+    run: extern "C" fn(*const Runtime, *const *const c_void),
 }
 
 impl Compiled {
     /// # Safety
     /// `raw` comes from a library that was built against `abi.h`, and that stays loaded.
-    pub unsafe fn from_raw(raw: &RawKernel) -> Self {
+    pub unsafe fn from_raw(raw: &border::Kernel) -> Self {
         // SAFETY: the library's table has that many entries.
         let arguments = unsafe { std::slice::from_raw_parts(raw.arguments, raw.argument_count as usize) };
-        let argument = |raw: &RawArgument| Argument {
+        let argument = |raw: &border::Argument| Argument {
             // SAFETY: each name is a string literal in the library.
             name: unsafe { CStr::from_ptr(raw.name) }.to_string_lossy().into(),
             role: match raw.role {
-                0 | 1 => Role::Value,
-                role => Role::Stream { sends: (role != 2).then_some(role == 4) },
+                border::Role::Scalar | border::Role::Memory => Role::Value,
+                border::Role::Stream => Role::Stream { sends: None },
+                border::Role::StreamIn => Role::Stream { sends: Some(false) },
+                border::Role::StreamOut => Role::Stream { sends: Some(true) },
             },
             bytes: raw.bytes as usize,
         };
@@ -82,9 +52,9 @@ impl Compiled {
 
     /// Each value has at least its argument's size.
     pub(crate) fn call(&self, process: &mut Process, values: &[Vec<u8>]) {
-        let addresses: Vec<*const u8> = values.iter().map(|value| value.as_ptr()).collect();
+        let addresses: Vec<*const c_void> = values.iter().map(|value| value.as_ptr().cast()).collect();
         let runtime = Runtime { process, read, write, peek, has_room, tick, fail };
-        (self.run)((&raw const runtime).cast(), addresses.as_ptr());
+        (self.run)(&raw const runtime, addresses.as_ptr());
     }
 }
 

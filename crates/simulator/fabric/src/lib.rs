@@ -3,6 +3,7 @@
 //! The engine sees all of it as what lies beyond its PLIOs. The two take turns: each runs until it is blocked.
 
 mod assemble;
+mod border;
 mod kernel;
 mod links;
 mod process;
@@ -18,7 +19,8 @@ use espalier_support::Result;
 use espalier_traffic::Transfer;
 
 pub use assemble::{Plio, Surroundings};
-pub use kernel::{Compiled, RawKernel};
+pub use border::Kernel as RawKernel;
+pub use kernel::Compiled;
 pub use system::{Host, System};
 pub use world::Run;
 

@@ -1,38 +1,18 @@
 //! Collects the statements that describe the graph.
 
-use std::ffi::{c_char, c_void};
+use std::ffi::c_char;
 
 use espalier_support::{Code, Error};
 use serde_json::{Map, Value, json};
 
 use super::{text, values};
+use crate::border::{Field, FieldKind};
 use crate::collector::{Attribute, Describer};
 use crate::library;
 use crate::process::{self, process};
 use crate::statement::{Id, Statement};
 
 const MOST_CALLERS: usize = 256;
-
-/// The mirror of `espalier::graph::field`.
-#[repr(C)]
-struct Field {
-    key: *const c_char,
-    kind: FieldKind,
-    whole: i64,
-    fraction: f64,
-    data: *const c_void,
-}
-
-#[repr(u32)]
-#[expect(dead_code, reason = "made by the C++")]
-enum FieldKind {
-    Flag,
-    Integer,
-    Real,
-    Text,
-    Integers,
-    Bytes,
-}
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn espalier_declare(name: *const c_char, fields: *const Field, count: usize) -> u32 {

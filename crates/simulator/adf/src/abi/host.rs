@@ -11,7 +11,7 @@ use super::{host_call, text, values};
 use crate::process::process;
 use crate::session::Session;
 use crate::statement::Id;
-use crate::{convert, parent};
+use crate::{border, convert, parent};
 
 fn control(graph: u32, work: impl FnOnce(&mut Simulation, usize) -> Result<Flow>) {
     host_call(|session| {
@@ -177,12 +177,11 @@ extern "C" fn espalier_gmio_wait(port: u32) {
 extern "C" fn espalier_profiling_start(first: u32, second: u32, option: u32, value: u32) -> i32 {
     host_call(|session| {
         let node = session.interface(first)?;
-        // In the order of adf::event::io_profiling_option.
         let profile = match (option, second) {
-            (0, 0) => Profile::RunningToIdle(node),
-            (1, 0) => Profile::StartToBytes(node, value.into()),
-            (2, 1..) => Profile::StartDifference(node, session.interface(second)?),
-            (3, 0) => Profile::RunningCount(node),
+            (border::RUNNING_TO_IDLE, 0) => Profile::RunningToIdle(node),
+            (border::START_TO_BYTES, 0) => Profile::StartToBytes(node, value.into()),
+            (border::START_DIFFERENCE, 1..) => Profile::StartDifference(node, session.interface(second)?),
+            (border::RUNNING_COUNT, 0) => Profile::RunningCount(node),
             _ => return Err(misuse("start_profiling takes two ports for io_stream_start_difference_cycles, else one")),
         };
         Ok((Flow::Continue, session.simulation.start_profiling(profile)?.map_or(-1, |handle| handle as i32)))

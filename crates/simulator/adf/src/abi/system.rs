@@ -7,16 +7,11 @@ use espalier_fabric::Fabric;
 use espalier_support::{Error, Result};
 
 use super::host_call;
+use crate::border::Value;
 use crate::session::Session;
 
 /// What a host's look at a running kernel costs, so that a polling loop lets time pass.
 const POLL_CYCLES: u64 = 100;
-
-#[repr(C)]
-struct Value {
-    data: *const u8,
-    bytes: usize,
-}
 
 fn pl_call<T>(work: impl FnOnce(&mut Session, &Fabric) -> Result<(Flow, T)>) -> T {
     host_call(|session| {
@@ -41,7 +36,7 @@ unsafe extern "C" fn espalier_pl_start(kernel: *const c_char, values: *const Val
     // SAFETY: our header passes a C string, and `count` values whose data is null or has that many bytes.
     let (kernel, values) = unsafe {
         let bytes = |value: &Value| {
-            (!value.data.is_null()).then(|| std::slice::from_raw_parts(value.data, value.bytes).to_vec())
+            (!value.data.is_null()).then(|| std::slice::from_raw_parts(value.data.cast::<u8>(), value.bytes).to_vec())
         };
         (CStr::from_ptr(kernel).to_string_lossy(), (0..count).map(|index| bytes(&*values.add(index))).collect())
     };

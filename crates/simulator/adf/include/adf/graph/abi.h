@@ -4,6 +4,7 @@
 // An object is known by the number of the statement that made it, and 0 is an object that was never created.
 #pragma once
 
+#include <adf/border.h>
 #include <initializer_list>
 #include <stddef.h>
 #include <stdint.h>
@@ -13,24 +14,18 @@
 
 namespace espalier::graph {
 
-struct field {
-  enum : uint32_t { flag, integer, real, text, integers, bytes };
+struct field : border::Field {
+  using kinds = border::FieldKind;
+  static constexpr kinds integers = kinds::integers, bytes = kinds::bytes;
 
-  const char *key;
-  uint32_t kind;
-  int64_t whole = 0;
-  double fraction = 0;
-  const void *data = nullptr;
-
-  field(const char *key, bool value) : key(key), kind(flag), whole(value) {}
-  field(const char *key, int value) : key(key), kind(integer), whole(value) {}
-  field(const char *key, uint32_t value) : key(key), kind(integer), whole(value) {}
-  field(const char *key, size_t value) : key(key), kind(integer), whole(value) {}
-  field(const char *key, double value) : key(key), kind(real), fraction(value) {}
-  field(const char *key, const char *value) : key(key), kind(text), data(value) {}
+  field(const char *key, kinds kind, const void *data, size_t count) : Field{key, kind, int64_t(count), 0, data} {}
+  field(const char *key, bool value) : field(key, kinds::flag, nullptr, value) {}
+  field(const char *key, int value) : field(key, kinds::integer, nullptr, value) {}
+  field(const char *key, uint32_t value) : field(key, kinds::integer, nullptr, value) {}
+  field(const char *key, size_t value) : field(key, kinds::integer, nullptr, value) {}
+  field(const char *key, double value) : Field{key, kinds::real, 0, value, nullptr} {}
+  field(const char *key, const char *value) : field(key, kinds::text, value, 0) {}
   field(const char *key, const std::string &value) : field(key, value.c_str()) {}
-  field(const char *key, uint32_t kind, const void *data, size_t count)
-      : key(key), kind(kind), whole(count), data(data) {}
   field(const char *key, const std::vector<uint32_t> &values) : field(key, integers, values.data(), values.size()) {}
   field(const char *key, const std::vector<int32_t> &values) : field(key, integers, values.data(), values.size()) {}
 };

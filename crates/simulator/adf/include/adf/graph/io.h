@@ -135,10 +135,10 @@ struct event {
   static constexpr handle invalid_handle = -1;
 
   enum io_profiling_option {
-    io_total_stream_running_to_idle_cycles,
-    io_stream_start_to_bytes_transferred_cycles,
-    io_stream_start_difference_cycles,
-    io_stream_running_event_count,
+    io_total_stream_running_to_idle_cycles = espalier::border::RUNNING_TO_IDLE,
+    io_stream_start_to_bytes_transferred_cycles = espalier::border::START_TO_BYTES,
+    io_stream_start_difference_cycles = espalier::border::START_DIFFERENCE,
+    io_stream_running_event_count = espalier::border::RUNNING_COUNT,
   };
 
   static handle start_profiling(const IoAttr &io, io_profiling_option option, uint32_t value = 0) {

@@ -11,7 +11,11 @@ struct stack {};
 struct fifo {};
 struct group {};
 
-enum tile_type { aie_tile, shim_tile, memory_tile };
+enum tile_type {
+  aie_tile = espalier::border::CORE_TILE,
+  shim_tile = espalier::border::INTERFACE_TILE,
+  memory_tile = espalier::border::MEMORY_TILE,
+};
 
 /// A place on the array, or the place of something else. Assigning to one ties the two together.
 class location_constraint {

@@ -2,6 +2,7 @@
 // entries to each kernel source; crates/simulator/adf/src/images.rs reads it.
 #pragma once
 
+#include <adf/border.h>
 #include <adf/kernel/buffers.h>
 #include <adf/kernel/windows.h>
 #include <array>
@@ -11,22 +12,10 @@
 
 namespace espalier::entry {
 
-/// One argument of one call. `data` is null for a stream, and for a buffer that the kernel acquires itself.
-struct slot {
-  void *data;
-  uint32_t bytes, margin_bytes;
-};
-
-/// A constructor's argument, as the graph gave it. The runner keeps a private, aligned copy for each kernel.
-struct value {
-  void *data;
-  size_t bytes;
-};
-
-struct table_row {
-  void *(*create)(const slot *ports, const value *arguments, core_modes *tile, uint64_t *cycles);
-  uint64_t (*call)(void *instance, const slot *ports, core_modes *tile);
-};
+using slot = border::Slot;
+/// The runner keeps a private, aligned copy for each kernel.
+using value = border::Value;
+using table_row = border::Row;
 
 inline void *zeroed(size_t bytes, size_t alignment = 64) {
   const size_t rounded = (bytes + alignment - 1) / alignment * alignment;

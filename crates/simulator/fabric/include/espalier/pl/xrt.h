@@ -16,11 +16,7 @@
 
 namespace espalier::pl {
 
-// A null `data` leaves the argument without a value.
-struct Value {
-  const void* data;
-  size_t bytes;
-};
+using border::Value;
 
 }  // namespace espalier::pl
 
@@ -166,7 +162,7 @@ class run {
     std::vector<espalier::pl::Value> values;
     for (const auto& [index, bytes] : state_->values) {
       values.resize(index + 1);
-      values[index] = {bytes.data(), bytes.size()};
+      values[index] = {const_cast<char*>(bytes.data()), bytes.size()};
     }
     state_->number = espalier_pl_start(state_->kernel.c_str(), values.data(), values.size());
     // The kernel may outlive this object, and its buffers must too.
