@@ -11,8 +11,12 @@ const essence = (text: string): string => text.replace(/\/\/ namespace.*|\s/g, '
 
 for (const [crate, header] of Object.entries(HEADERS)) {
   const cwd = join(packageRoot, 'crates', 'simulator', crate);
-  const text = execFileSync('cbindgen', ['-q', '--config', 'cbindgen.toml', 'src/border.rs'], { cwd, encoding: 'utf8' });
+  const text = execFileSync('cbindgen', ['-q', '--config', 'cbindgen.toml', 'src/border.rs'], {
+    cwd,
+    encoding: 'utf8',
+  });
   const path = join(cwd, header);
   if (!process.argv.includes('--check')) writeFileSync(path, text);
-  else if (essence(readFileSync(path, 'utf8')) !== essence(text)) throw new Error(`${path} is out of date: npm run generate`);
+  else if (essence(readFileSync(path, 'utf8')) !== essence(text))
+    throw new Error(`${path} is out of date: npm run generate`);
 }

@@ -3,9 +3,9 @@
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Definition, Listed } from '../../support/border';
-import { runNative } from '../../support/native';
 import { EspalierError } from '../../support/errors';
 import { readText } from '../../support/files';
+import { runNative } from '../../support/native';
 import { cached, type Entry } from '../toolchain/cache';
 import {
   defineFlags,

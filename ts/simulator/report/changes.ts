@@ -96,7 +96,9 @@ function progress(first: Description, second: Description, [a, b]: Names): strin
 function speed(first: Description, second: Description, [a, b]: Names): string {
   const isSameWork = outputBytes(first) === outputBytes(second);
   const measure = (run: Description): { pace: number; text: string } => {
-    const ends = interfacePorts(run).flatMap(({ feedsArray, first, last }) => (feedsArray || first === null ? [] : last));
+    const ends = interfacePorts(run).flatMap(({ feedsArray, first, last }) =>
+      feedsArray || first === null ? [] : last,
+    );
     const end = ends.length > 0 ? Math.max(...ends) : run.summary.cycles;
     const [cycles, { clockHz }] = [isSameWork ? end : (latency(run, 'last') ?? end), run.design.device];
     const pace = ((isSameWork ? 1 : outputBytes(run)) * clockHz) / Math.max(cycles, 1);
