@@ -38,7 +38,7 @@ const FOLDER_MAY_USE = {
   graph: ['trace'],
   system: ['toolchain', 'traffic'],
   project: ['system', 'toolchain', 'trace'],
-  batch: ['project', 'queue', 'toolchain', 'trace'],
+  batch: ['project', 'queue', 'system', 'toolchain', 'trace'],
   vendor: ['project', 'report', 'system', 'toolchain', 'trace', 'traffic'],
   model: [],
   data: ['model'],
