@@ -3,10 +3,15 @@
 
 #include "types.hpp"
 
+namespace adf {
+template <uint32_t... Sizes>
+struct extents;
+}
+
 namespace aie {
 
-template <size_t... Extents>
-using extents = std::integer_sequence<size_t, Extents...>;
+// One template for both namespaces, so that the name stays unambiguous where a source uses both.
+using adf::extents;
 
 template <class T, size_t... Extents>
 class mdspan {
