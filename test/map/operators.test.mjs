@@ -13,7 +13,7 @@ async function check(t, net, outputs, { arrays = ARRAYS, samples = 6, fidelity =
   const model = net.model(...[outputs].flat());
   const results = [];
   for (const array of arrays) {
-    const result = await mapModel(model, { ...array, data: net.data(samples), verify: 1, threads: 1 });
+    const result = await mapModel(model, { ...array, data: net.data(samples), read: ['values'], verify: 1, threads: 1 });
     const label = JSON.stringify(array);
     t.like(result, { verified: 1, metric: 'fidelity', quantized: true }, label);
     t.true(result.score > fidelity, `${label}: fidelity ${result.score}`);
@@ -128,6 +128,11 @@ const NETWORKS = {
     },
     'Conv Conv Resize+Pad+Pad ConvTranspose ConvTranspose',
   ],
+  'bilinear enlargement': [
+    [1, 3, 5, 6],
+    (net) => net.conv(net.op('Resize', net.conv(net.x, 12), '', net.floats(1, 1, 2, 3), { mode: 'linear' }), 5),
+    'Conv Resize Resize Conv',
+  ],
   'channels last, as Keras has them': [
     [1, 9, 9, 3],
     (net) => {
@@ -219,7 +224,7 @@ test('an operator that cannot be mapped is named, with its cause', async (t) => 
     'LRN "LRN1": there is no int8 kernel for LRN': (net, value) => net.op('LRN', value, { size: 3 }),
     'Softmax "Softmax1": .* only after the last layer': (net, value) => net.op('Softmax', value, { axis: 1 }),
     'Resize "Resize1": only nearest': (net, value) =>
-      net.op('Resize', value, '', net.floats(1, 1, 2, 2), { mode: 'linear' }),
+      net.op('Resize', value, '', net.floats(1, 1, 1.5, 2), { mode: 'linear' }),
     'MatMul "MatMul1": its second input is not a constant': (net, value) => net.op('MatMul', value, net.x),
     'Add "Add1": its constant differs from pixel to pixel': (net, value) => net.op('Add', value, net.random([6, 6])),
     'Pad "Pad1": it pads with another value': (net, value) =>

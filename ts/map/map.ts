@@ -1,5 +1,6 @@
 import { chanceWarning, isHeldOut, openDataset, resourcesOf } from '../pruner/data/dataset';
 import { DEFAULT_CALIBRATION_SAMPLES } from '../pruner/data/options';
+import { scoreWarnings } from '../pruner/data/scores';
 import { filesOf, type Model, type ModelSource, nativeOf, withModel } from '../pruner/model/model';
 import { planRecording } from '../simulator/trace/recording';
 import { runHeavy } from '../support/budget';
@@ -68,7 +69,7 @@ async function simulate(
   const result = { ...report, quantized: calibration !== undefined, ...(verified > 0 && { verified }) };
   if (!measures) return { ...result, warnings };
   const [float, { score, metric, samples }] = measures;
-  warnings.push(...chanceWarning(float, options));
+  warnings.push(...chanceWarning(float, options), ...scoreWarnings(measures[1].scores));
   if (float.score - score > (metric === 'top1' ? USUAL_LOSS : USUAL_DRIFT)) {
     warnings.push('int8 loses much of the score: check that the calibration data is like the data that is scored');
   }

@@ -111,7 +111,8 @@ pub enum Weights {
     Mirrored(usize),
     /// A dense layer behind a flattening, with the pixel and the channel of each of its inputs.
     Flattened(usize, Vec<Pick>),
-    Ones,
+    /// The same for every channel.
+    Fixed(Vec<f32>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -224,7 +225,7 @@ impl Main {
 impl Filter {
     pub fn new(input: Operand, window: Window, groups: usize, outputs: usize, weights: Weights) -> Self {
         let is_depthwise =
-            groups == input.shape.channels && groups == outputs && (groups > 1 || matches!(weights, Weights::Ones));
+            groups == input.shape.channels && groups == outputs && (groups > 1 || matches!(weights, Weights::Fixed(_)));
         let (scales, shifts) = (vec![1.0; outputs], vec![0.0; outputs]);
         Self { input, window, groups, is_depthwise, weights, scales, shifts, slopes: None }
     }

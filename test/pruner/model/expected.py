@@ -62,6 +62,7 @@ NODES = [
     (18, "a = Constant<value_ints = [1, -1]>() y = ReduceMean<keepdims = 0>(x, a)"),
     (18, "a, b, y = Split<axis = 2, num_outputs = 3>(x)"),
     (19, 'p = Constant<value_ints = [2, 1]>() a = Constant<value_ints = [2]>() y = Pad<mode = "wrap">(x, p, , a)'),
+    (19, 'p = Constant<value_ints = [0, 0, 2, -1, 0, 0, -2, 2]>() y = Pad<mode = "wrap">(x, p)'),
     (19, "y = AveragePool<kernel_shape = [2, 2], dilations = [2, 1], strides = [2, 3], ceil_mode = 1>(x)"),
     (12, "y = MaxPool<kernel_shape = [2, 2], strides = [2, 2], pads = [1, 1, 1, 1], ceil_mode = 1>(x)"),
     (18, 's = Constant<value_ints = [2, 3]>() y = Resize<mode = "linear", antialias = 1, axes = [2, 3]>(x, , , s)'),

@@ -15,6 +15,7 @@ import torch
 import torchvision
 from oracle import distance, session
 from torch import nn
+from torch.nn.utils.parametrizations import weight_norm
 
 warnings.simplefilter("ignore")
 torch.set_num_threads(1)
@@ -27,6 +28,13 @@ def mixed():
         *(nn.Conv2d(8, 16, 3, groups=8, bias=False), nn.BatchNorm2d(16), nn.ReLU()),
         *(nn.Conv2d(16, 16, 3, stride=4), nn.ConvTranspose2d(16, 24, 2, groups=2), nn.BatchNorm2d(24)),
         *(nn.AdaptiveAvgPool2d(2), nn.Flatten(), nn.Linear(96, 20), nn.ReLU(), nn.Linear(20, 4)),
+    )
+
+
+def normalised():
+    return nn.Sequential(
+        *(nn.Conv2d(3, 16, 3), nn.GroupNorm(8, 16), nn.ReLU(), weight_norm(nn.Conv2d(16, 24, 3, stride=4)), nn.ReLU()),
+        *(nn.GroupNorm(6, 24), weight_norm(nn.ConvTranspose2d(24, 12, 2)), nn.ReLU(), nn.Conv2d(12, 4, 1)),
     )
 
 
@@ -47,6 +55,7 @@ def check(folder, name, module, prune):
     for norm in module.modules():
         if isinstance(norm, nn.BatchNorm2d):
             norm.momentum = None
+        if isinstance(norm, (nn.BatchNorm2d, nn.GroupNorm)):
             norm.weight.data.uniform_(0.5, 1.5)
     with torch.no_grad():
         module.train()(images)
@@ -65,5 +74,6 @@ def check(folder, name, module, prune):
             print(f"{name}, load_weights={load_weights}: {distance(found[:1], expected)} apart")
 
 
-for name, module in [("resnet18", torchvision.models.resnet18()), ("mixed", mixed()), ("nameless", mixed())]:
+modules = {"resnet18": torchvision.models.resnet18(), "mixed": mixed(), "nameless": mixed(), "normalised": normalised()}
+for name, module in modules.items():
     check(Path(sys.argv[1]), name, module, sys.argv[2:])

@@ -1,4 +1,4 @@
-import { copyFileSync, existsSync, readdirSync, readFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { getSlimModel, inspectModel, loadModel, prune } from '../../../dist/index.js';
 import { cli, python, root, run, scratch, shared, testWith } from '../../support/index.mjs';
@@ -40,6 +40,28 @@ async function compareRuns(t, paths) {
 }
 
 withPeer('newer operators and variants run as in onnxruntime', (t) => compareRuns(t, []));
+
+withPeer('fused, quantised, recurrent and nested networks run, prune and score as in onnxruntime', async (t) => {
+  const folder = scratch(t);
+  const names = Object.keys(JSON.parse(await script(t, 'shipped.py', 'write', folder)));
+  const file = (name, ending) => join(folder, name + ending);
+  await compareRuns(
+    t,
+    names.map((name) => file(name, '.onnx')),
+  );
+  const reports = {};
+  for (const name of names) {
+    const options = { data: file(name, '.npz'), output: file(name, '.slim.onnx'), vaiDir: join(folder, '.vai') };
+    reports[name] = await prune(file(name, '.onnx'), { ratio: 0.3, method: 'uniform', threads: 1, ...options });
+    t.true(reports[name].ratio > 0.25, `${name}: ${reports[name].warnings}`);
+  }
+  for (const [name, fidelities] of Object.entries(JSON.parse(await script(t, 'shipped.py', 'score', folder)))) {
+    const reported = reports[name].scores.map(({ fidelity }) => fidelity);
+    const agrees = (fidelity, at) => fidelity > 0.5 && Math.abs(fidelity - reported[at]) < 0.005;
+    t.true(fidelities.every(agrees), `${name}: ${fidelities}, not ${reported}`);
+  }
+  t.true(statSync(file('qdq', '.slim.onnx')).size < statSync(file('qdq', '.onnx')).size + 500);
+});
 
 withModels('every shared model runs as in onnxruntime', (t) => compareRuns(t, models));
 

@@ -191,7 +191,7 @@ test('of 150 pairs of twin channels, ranking keeps one of each', async (t) => {
   });
   const data = { x: { data: noise(160 * 3000, 3), shape: [3000, 160] } };
   const options = { data, calibLimit: 3000, method: 'uniform', rank: 'refit', vaiDir: scratch(t), threads: 1 };
-  const { groups, scoreAfter } = await prune(model, { ...options, ratio: 0.5 });
+  const { groups, scoreAfter } = await prune(model, { ...options, ratio: 0.5, divisor: 2 });
   t.deepEqual(
     groups[0].kept.map((unit) => unit >> 1),
     [...Array(150).keys()],

@@ -190,3 +190,8 @@ test('ESPALIER_ISA forces an instruction set, or lists those there are', async (
   t.is(unknown.status, 2);
   t.regex(unknown.stderr, /ESPALIER_ISA is "mmx", but this processor has .*portable/);
 });
+
+test('a validation split is scored and not trained on', async (t) => {
+  const result = await finetune(model, { train, trainLimit: 128, validationSplit: 0.25, batchSize: 32 });
+  t.like(result, { heldOut: true, steps: 3, scoreBefore: (await evaluate(model, { data: train, limit: 32 })).score });
+});

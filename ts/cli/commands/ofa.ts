@@ -21,7 +21,7 @@ import { declaredIn, flag, type OptionsOf, omit, pick, required } from '../../su
 import { define, printWarnings } from '../command';
 
 const TRAIN = {
-  ...omit(FINETUNE_OPTIONS, 'keep'),
+  ...omit(FINETUNE_OPTIONS, 'keep', 'validationSplit'),
   epochs: required(FINETUNE_OPTIONS.epochs),
   output: required({ ...FINETUNE_OPTIONS.output, help: 'the supernet, an ONNX file' }),
   teacher: { ...FINETUNE_OPTIONS.teacher, help: 'the model to imitate', fallback: 'the model as it came' },

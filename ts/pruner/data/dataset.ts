@@ -25,8 +25,20 @@ export function openDataset(
   const { limit, normalize, mean, std, resize, fit, bgr, preferTraining } = options;
   const list = (values: DataOptions['mean']): number[] | undefined =>
     values === undefined ? undefined : [values].flat();
+  const read = options.read && [...options.read];
   const classesOf = [options.train, options.calib].find((other) => typeof other === 'string');
-  const settings = { limit, normalize, mean: list(mean), std: list(std), resize, fit, bgr, preferTraining, classesOf };
+  const settings = {
+    limit,
+    normalize,
+    mean: list(mean),
+    std: list(std),
+    resize,
+    fit,
+    bgr,
+    preferTraining,
+    classesOf,
+    read,
+  };
   return runNative({}, (native) => native.openDataset(nativeOf(model), toNative(source), settings));
 }
 

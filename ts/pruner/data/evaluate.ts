@@ -3,12 +3,15 @@ import { EspalierError } from '../../support/errors';
 import { type Model, type ModelSource, nativeOf, withModel } from '../model/model';
 import { chanceWarning, type Metric, openDataset, resourcesOf } from './dataset';
 import type { EvaluateOptions } from './options';
+import { type OutputScore, scoreWarnings } from './scores';
 
 export interface Evaluation {
   /** From 0 to 1. */
   score: number;
-  /** `top1` by labels; otherwise `agreement` with the reference's first choice, or `fidelity` to its outputs. */
+  /** By labels where they fit; otherwise by the kind of output that matters most, against the reference. */
   metric: Metric;
+  /** One for each output, or for each part of one. */
+  scores: OutputScore[];
   samples: number;
   warnings: string[];
 }
@@ -21,8 +24,19 @@ export async function evaluate(source: ModelSource, options: EvaluateOptions): P
       const measure = await runHeavy(options, (native, job) =>
         native.evaluate(nativeOf(model), original && nativeOf(original), dataset, resourcesOf(options), job),
       );
-      const warnings = [...dataset.warnings(), ...chanceWarning(measure, options)];
-      return { score: measure.score, metric: measure.metric, samples: dataset.samples(), warnings };
+      const warnings = [
+        ...dataset.warnings(),
+        ...measure.caveats,
+        ...chanceWarning(measure, options),
+        ...scoreWarnings(measure.scores),
+      ];
+      return {
+        score: measure.score,
+        metric: measure.metric,
+        scores: measure.scores,
+        samples: dataset.samples(),
+        warnings,
+      };
     } catch (error) {
       // They may tell why the data counts as having no labels.
       if (!(error instanceof EspalierError) || error.code !== 'INVALID_INPUT') throw error;

@@ -1,4 +1,17 @@
-import { boolean, count, either, kind, list, number, numbers, oneOf, path, record, whole } from '../../support/kinds';
+import {
+  boolean,
+  count,
+  either,
+  kind,
+  list,
+  number,
+  numbers,
+  oneOf,
+  path,
+  record,
+  text,
+  whole,
+} from '../../support/kinds';
 import { flag, type OptionsOf, required } from '../../support/options';
 import { modelSource } from '../model/model';
 import { LOAD_OPTIONS, MODEL_RUN_OPTIONS } from '../model/options';
@@ -58,6 +71,12 @@ export const DATA_OPTIONS = {
   resize: flag(count, '<pixels>', "scale a picture's shorter side to this before its centre is cut out"),
   fit: flag(oneOf('crop', 'stretch'), '<kind>', 'crop or stretch a picture of another shape'),
   bgr: flag(boolean, '', 'the model takes blue first'),
+  read: flag(
+    list(text),
+    '<[output=]kind>',
+    'score an output, or its channels as in y[4:5], as detections, boxes, mask, logits, probabilities, embedding, values or state, or ignore it; may be repeated',
+    'told from the graph and the outputs',
+  ),
 };
 
 export const RUN_OPTIONS = {

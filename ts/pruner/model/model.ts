@@ -8,6 +8,7 @@ import { type Addon, callNative, runNative } from '../../support/native';
 import { type OptionsOf, readKnownOptions, type Table, withOptions } from '../../support/options';
 import type { LongWork } from '../../support/progress';
 import {
+  excludesOf,
   INSPECT_OPTIONS,
   type InspectOptions,
   LOAD_OPTIONS,
@@ -40,8 +41,8 @@ export class Model {
 
   /** Its layers, its groups, and what is frozen and why. */
   async inspect(options?: InspectOptions): Promise<Inspection> {
-    const { excludes = [] } = readKnownOptions(INSPECT_OPTIONS, options);
-    return runNative({}, () => nativeOf(this).inspect([...excludes]));
+    const excludes = excludesOf(readKnownOptions(INSPECT_OPTIONS, options));
+    return runNative({}, () => nativeOf(this).inspect(excludes));
   }
 
   /** Gives the outputs by name. A model whose batch is fixed takes any multiple of it. */

@@ -14,9 +14,15 @@ export const INSPECT_OPTIONS = {
   excludes: flag(
     list(anyText),
     '--exclude <name>',
-    'keep all output channels of this node, weight or module; may be repeated',
+    'keep all output channels of this node, weight or module; takes * and ?, and may be repeated',
   ),
+  only: flag(list(anyText), '<name>', 'let only these layers lose output channels; takes the same names'),
 };
+
+/** As the addon takes them. */
+export function excludesOf({ excludes = [], only = [] }: InspectOptions): string[] {
+  return [...excludes, ...only.map((name) => `!${name}`)];
+}
 
 export const MODEL_RUN_OPTIONS = { threads: flag(count, '<n>', 'threads in all', 'every core'), ...LONG_WORK };
 

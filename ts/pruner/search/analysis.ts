@@ -2,7 +2,7 @@
 
 import { EspalierError } from '../../support/errors';
 import type { ModelSource } from '../model/model';
-import { askedRatio, checkLatency, divisorFor, hasLatencyTarget, spaceFor } from './latency';
+import { askedRatio, checkLatency, divisorFor, spaceFor } from './latency';
 import { search, searchTable } from './one-step';
 import type { AnaOptions, SearchOptions } from './options';
 import { ratioOf } from './plan';
@@ -25,7 +25,8 @@ export async function ana(source: ModelSource, options: AnaOptions): Promise<Ana
 
 export async function searchSubnets(source: ModelSource, options: SearchOptions): Promise<SearchResult> {
   await checkLatency(options);
-  if ((ratioOf(options) !== undefined) === hasLatencyTarget(options)) {
+  const targets = [ratioOf(options), options.paramsRatio, options.latencyRatio ?? options.cycles];
+  if (targets.filter((target) => target !== undefined).length !== 1) {
     throw new EspalierError('INVALID_ARGUMENT', 'a search needs a ratio, or else a latency target');
   }
   return withStudy(source, { ...options, divisor: divisorFor(options) }, async (study) => {

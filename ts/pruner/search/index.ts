@@ -1,6 +1,7 @@
 export type { Metric } from '../data/dataset';
 export type { Evaluation } from '../data/evaluate';
 export type { DataOptions, DataSource, EvaluateOptions } from '../data/options';
+export type { OutputScore } from '../data/scores';
 export type {
   EvolutionOptions,
   EvolutionResult,

@@ -7,6 +7,7 @@ import { runNative } from '../../support/native';
 import { type Model, nativeOf } from '../model/model';
 import { type CostFunction, HARDWARE_STEP, type LatencyOptions, type SearchOptions } from './options';
 import { type Space, spaceOf } from './space';
+import { fastLevelsOf } from './steps';
 import { borrow, type Study } from './study';
 
 export function hasLatencyTarget({ latencyRatio, cycles }: LatencyOptions): boolean {
@@ -49,9 +50,16 @@ export function candidateTimer(study: Study, options: LatencyOptions): (model: M
   };
 }
 
-/** The space of the cost that the options name: cycles, the user's own, or MACs. */
+/** The space of the cost that the options name: cycles, the user's own, parameters or MACs. */
 export async function spaceFor(study: Study, options: SearchOptions): Promise<Space> {
-  if (!hasLatencyTarget(options)) return spaceOf(study, options.cost);
+  if (options.paramsRatio !== undefined && options.cost) {
+    throw new EspalierError('INVALID_ARGUMENT', 'a cost function goes with a ratio, not with a ratio of parameters');
+  }
+  if (options.cost) return spaceOf(study, options.cost);
+  if (!hasLatencyTarget(options)) {
+    const space = spaceOf(study, undefined, options.paramsRatio === undefined ? 'macs' : 'params');
+    return divisorFor(options) === undefined ? { ...space, fastLevels: fastLevelsOf(study.groups) } : space;
+  }
   // An operator that cannot be mapped is best named before any channel is ranked.
   const whole = await cyclesOf(study.model, options);
   if (options.cycles !== undefined && options.cycles >= whole) {
@@ -68,8 +76,8 @@ export async function spaceFor(study: Study, options: SearchOptions): Promise<Sp
 
 /** The share of the cost to remove, in whichever way the options give it. */
 export async function askedRatio(space: Space, options: SearchOptions): Promise<number | undefined> {
-  const { cycles, latencyRatio, ratio, removalRatio } = options;
-  if (cycles === undefined) return latencyRatio ?? ratio ?? removalRatio;
+  const { cycles, latencyRatio, paramsRatio, ratio, removalRatio } = options;
+  if (cycles === undefined) return latencyRatio ?? paramsRatio ?? ratio ?? removalRatio;
   return Math.max(0, 1 - cycles / (await space.cost(space.shares.map(() => 0))));
 }
 

@@ -80,7 +80,7 @@ export const STUDY_OPTIONS = {
     divisor,
     '<n>',
     'keep widths a multiple of this',
-    `${DEFAULT_DIVISOR}, or ${HARDWARE_STEP} for a latency target`,
+    `16, 8, 4 or ${DEFAULT_DIVISOR} by the width of the group, or ${HARDWARE_STEP} for a latency target`,
   ),
   channelDivisible: option(divisor, "the manuals' name for divisor"),
   rank: flag(
@@ -134,6 +134,7 @@ export const CANDIDATE_OPTIONS = {
 export const SEARCH_OPTIONS = {
   ratio: flag(fraction, '<share>', 'the share of the MACs to remove, such as 0.3'),
   removalRatio: option(fraction, "the manuals' name for ratio"),
+  paramsRatio: flag(fraction, '<share>', 'the share of the parameters to remove'),
   ...LATENCY_OPTIONS,
   numSubnet: flag(count, '<n>', 'one-step: how many subnetworks to try', DEFAULT_SUBNETS),
   searchRecover: flag(
@@ -158,6 +159,11 @@ export const PRUNE_OPTIONS = {
   specPath: flag(path, '--spec <file>', 'take the widths from this spec'),
   ...SEARCH_OPTIONS,
   ...ANA_OPTIONS,
+  tune: flag(
+    number('a number above 0', (value) => value > 0 && value < Infinity),
+    '<seconds>',
+    'after recovery, train against the original on the calibration data, for about so long on two cores',
+  ),
   index: flag(whole(), '<n>', 'one-step: take this one, counted from the lowest score', 'the best'),
   mode: option(oneOf('slim', 'sparse'), 'a sparse model keeps its shapes, with zeros where channels left', 'slim'),
   plot: flag(path, '<file>', 'draw the sensitivity curves, the kept widths and any front in this HTML file'),
@@ -178,6 +184,7 @@ const EACH_ROUND = pick(
   PRUNE_OPTIONS,
   'method',
   'excludes',
+  'only',
   'divisor',
   'rank',
   'recover',

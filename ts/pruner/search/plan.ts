@@ -6,6 +6,7 @@ import type { PruneOptions, PruningMethod } from './options';
 import { analyse, type Sensitivity } from './sensitivity';
 import { type Choice, candidateOf, ratioEnding, type Space } from './space';
 import { readSpec } from './spec';
+import { inFastSteps } from './steps';
 import { at, type Candidate, type Kept, type Study } from './study';
 
 /** Which channels stay, and how that was decided. */
@@ -27,13 +28,16 @@ export function methodOf(options: PruneOptions): PruningMethod | 'spec' {
   const refuse = (cause: string): never => {
     throw new EspalierError('INVALID_ARGUMENT', cause);
   };
-  const targets = [ratioOf(options), options.latencyRatio ?? options.cycles, threshold, specPath];
+  const targets = [ratioOf(options), options.paramsRatio, options.latencyRatio ?? options.cycles, threshold, specPath];
   if (targets.filter((target) => target !== undefined).length !== 1) {
-    refuse('give exactly one of a ratio, a latency ratio, cycles, a threshold and a spec');
+    refuse('give exactly one of a ratio, a ratio of parameters, a latency ratio, cycles, a threshold and a spec');
   }
   const canScore = data !== undefined || evalFn !== undefined;
   if (options.front && (specPath !== undefined || !canScore))
     refuse('a front needs --data, and a target other than a spec');
+  if (options.tune !== undefined && data === undefined && options.calib === undefined) {
+    refuse('tuning needs data: give --data or --calib');
+  }
   if (specPath !== undefined) return 'spec';
   const { method = canScore || threshold !== undefined ? 'iterative' : 'uniform' } = options;
   if (threshold !== undefined && method !== 'iterative')
@@ -82,10 +86,13 @@ export async function plan(
     return planOf(subnet.choice, `${ratioEnding(space, ratio)}_${index ?? 'best'}`);
   }
   const target = await targetOf(space, ratio);
-  if (method === 'uniform') return planOf(await proportional(space, target), ratioEnding(space, ratio));
+  if (method === 'uniform') {
+    return planOf(await inFastSteps(space, target, (some) => proportional(some, target)), ratioEnding(space, ratio));
+  }
   const sensitivity = analysed ?? (await analyse(study, options.fast ?? study.description.slowToSweep));
   const losses = lossesOf(study.groups, await study.rankings(), sensitivity);
-  return planOf(await leastLoss(space, target, losses), ratioEnding(space, ratio), sensitivity);
+  const choice = await inFastSteps(space, target, (some, theirs) => leastLoss(some, target, theirs), losses);
+  return planOf(choice, ratioEnding(space, ratio), sensitivity);
 }
 
 /** The levels that are nearest to a candidate's widths. */

@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import { scoreRows } from '../data/scores';
 import { chart, linearAxis, logAxis, plain } from './chart';
 import type { CostName, FrontPoint } from './front';
 import type { PrunedGroup, PruneReport } from './results';
@@ -28,19 +29,22 @@ svg .minor { fill: var(--faint) } svg .chosen { fill: var(--cut) } .front { max-
 
 export function plotPage(study: Study, report: PruneReport, sensitivity?: Sensitivity, front = ''): string {
   const { excludes = [] } = study.options;
-  const summary = summaryRows(report).map(
-    ([name, ...cells]) => `<tr><th>${name}</th>${cells.map((cell) => `<td>${cell}</td>`).join('')}</tr>`,
-  );
   return page(
     'Pruning',
     study,
     `${report.heldOut === false ? warning('the scores are not held out: they come from the data that ranking and recovery learnt from') : ''}
 <p>Method: ${report.method}. Recovery: ${report.recover}.</p>
-<table>${summary.join('')}</table>${front}
+<table>${rowsOf(summaryRows(report))}</table>${report.scores ? `<h2>Outputs</h2><table>${rowsOf(scoreRows(report.scores))}</table>` : ''}${front}
 <h2>Channels kept</h2>${widthsTable(report.groups)}
 ${excludes.length > 0 ? `<p>Excluded, and so kept whole: ${escaped(excludes.join(', '))}.</p>` : ''}
 ${sensitivity ? curvesSection(study, report.groups, sensitivity) : ''}`,
   );
+}
+
+function rowsOf(rows: string[][]): string {
+  const cellOf = (cell: string, column: number): string =>
+    column === 0 ? `<th>${escaped(cell)}</th>` : `<td>${escaped(cell)}</td>`;
+  return rows.map((row) => `<tr>${row.map(cellOf).join('')}</tr>`).join('');
 }
 
 /** One page with no script and nothing to fetch. */

@@ -1,21 +1,20 @@
 import type { Table } from 'apache-arrow';
+import type { EspalierError } from '../../support/errors';
 import { writeAtomically } from '../../support/files';
 import { checkFolder } from '../../support/outputs';
-import { isHeldOut } from '../data/dataset';
 import { loadModel, Model, type ModelSource, nativeOf, wrapModel } from '../model/model';
-import { meets, targetOf } from './allocate';
 import { frontTable, writeTable } from './front';
 import { askedRatio, checkLatency, divisorFor, latencies, spaceFor } from './latency';
 import type { PruneOptions } from './options';
-import { choiceOf, methodOf, type Plan, plan, ratioOf } from './plan';
+import { methodOf, type Plan, plan } from './plan';
 import { frontSection, plotPage } from './plot';
 import type { PrunedGroup, PruneReport, PruneResult } from './results';
-import { measureModel } from './scoring';
-import { narrowest, type Space } from './space';
+import type { Space } from './space';
 import { markLatest, writeSpec } from './spec';
 import { at, type Kept, type Study, settleVaiDir, sizesOf, withStudy } from './study';
 import { tradeoffs } from './tradeoff';
 import { callUser, userCall } from './user-functions';
+import { costs, scores } from './verdict';
 
 export async function prune(source: ModelSource, given: PruneOptions): Promise<PruneResult> {
   const method = methodOf(given);
@@ -32,7 +31,8 @@ export async function prune(source: ModelSource, given: PruneOptions): Promise<P
       );
     }
     const planned = await plan(study, space, method, options);
-    const { slim, recover } = await recovered(study, planned.kept, options);
+    const { slim: fitted, recover } = await recovered(study, planned.kept, options);
+    const slim = options.tune === undefined ? fitted : await tuned(study, fitted, options.tune);
     const { mode = 'slim', output } = options;
     let model = slim;
     try {
@@ -43,12 +43,20 @@ export async function prune(source: ModelSource, given: PruneOptions): Promise<P
         method,
         mode,
         recover,
-        ...{ macsBefore: before.macs, macsAfter: after.macs },
+        ...(options.tune !== undefined && { tuned: slim !== fitted }),
+        macsEstimated: study.description.isEstimate,
+        ...{ macsBefore: study.description.macs, macsAfter: after.macs },
         ...{ paramsBefore: before.params, paramsAfter: after.params },
         ...{ bytesBefore: before.bytes, bytesAfter: saved.bytes },
         ...cycles,
-        ...(await costs(study, space, planned, (space.latencyOn && cycles.cyclesAfter) || after.macs, options)),
-        ...(await scores(study, slim)),
+        ...(await costs(
+          study,
+          space,
+          planned,
+          (space.latencyOn && cycles.cyclesAfter) || after[space.counts],
+          options,
+        )),
+        ...(await scores(study, space, planned, slim)),
         groups: prunedGroups(study, planned.kept),
       };
       if (output !== undefined) await model.save(output);
@@ -77,7 +85,7 @@ async function frontOf(
   if (!options.front || method === 'spec' || score === undefined) return {};
   const recover = async (kept: Kept): Promise<Model> => (await recovered(study, kept, options)).slim;
   const points = await tradeoffs(study, space, { method, planned, score }, options, recover);
-  const costName = space.latencyOn ? 'cycles' : options.cost ? 'cost' : 'macs';
+  const costName = space.latencyOn ? 'cycles' : options.cost || space.counts === 'params' ? 'cost' : 'macs';
   const front = frontTable(points, costName);
   if (options.front !== true) await writeTable(options.front, front);
   return { front, figure: frontSection(points, costName) };
@@ -129,51 +137,22 @@ async function recovered(
   }
 }
 
-async function costs(
-  study: Study,
-  space: Space,
-  { candidate }: Plan,
-  /** The cycles or the MACs of the final model. */
-  measured: number,
-  options: PruneOptions,
-): Promise<Pick<PruneReport, 'costBefore' | 'costAfter' | 'ratio' | 'targetMet' | 'maxRatio'>> {
-  const asked = ratioOf(options);
-  const target = await targetOf(space, asked ?? 0);
-  const cost = options.cost ? await space.cost(choiceOf(study, candidate)) : measured;
-  const shareRemoved = (left: number): number => (target.whole > 0 ? 1 - left / target.whole : 0);
-  const [ratio, maxRatio] = [shareRemoved(cost), shareRemoved(await space.cost(narrowest(space)))];
-  const targetMet = asked === undefined || (meets(cost, target) && (target.whole > 0 || asked === 0));
-  if (!targetMet) {
-    const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
-    const cause =
-      asked > maxRatio
-        ? `at most ${percent(maxRatio)} can be removed with these excludes and this divisor; "espalier inspect" shows what is frozen`
-        : study.groups.some(({ alive, units }) => alive < units) && (await space.cost(space.widest)) < target.cost
-          ? 'the model is sparser than that already, and ratios count from the original'
-          : `no widths come nearer${candidate.divisor > 1 && !space.latencyOn ? '; a smaller --divisor gives finer steps' : ''}`;
-    study.warnings.push(
-      `removed ${percent(ratio)}${space.latencyOn ? ' of the cycles' : ''}, not ${percent(asked)}: ${cause}`,
-    );
+/** The tuned model if that is nearer to the original, or else `fitted`. The other is released. */
+async function tuned(study: Study, fitted: Model, seconds: number): Promise<Model> {
+  let [best, tried]: [Model | undefined, Model | undefined] = [undefined, undefined];
+  try {
+    tried = wrapModel(await study.native.tune(nativeOf(fitted), seconds, study.options.calibLimit));
+    best = (await study.native.improves(nativeOf(tried), nativeOf(fitted))) ? tried : fitted;
+    if (best === fitted)
+      study.warnings.push('tuning did not bring the model nearer to the original, so it was left out');
+  } catch (error) {
+    if (!['UNSUPPORTED', 'RUN_FAILED'].includes((error as EspalierError).code)) throw error;
+    study.warnings.push(`the model was not tuned: ${(error as Error).message}`);
+    best = fitted;
+  } finally {
+    for (const model of [fitted, tried]) if (model !== best) model?.release();
   }
-  return { ...(options.cost && { costBefore: target.whole, costAfter: cost }), ratio, targetMet, maxRatio };
-}
-
-async function scores(
-  study: Study,
-  slim: Model,
-): Promise<Pick<PruneReport, 'scoreBefore' | 'scoreAfter' | 'metric' | 'samples' | 'heldOut'>> {
-  if (!study.canScore) return {};
-  const before = await measureModel(study, undefined, 'all');
-  const after = await measureModel(study, slim, 'all');
-  study.warnOfChance(before);
-  const heldOut = before.metric === 'custom' ? undefined : isHeldOut(study.options);
-  return {
-    scoreBefore: before.score,
-    scoreAfter: after.score,
-    metric: before.metric,
-    samples: before.samples,
-    heldOut,
-  };
+  return best;
 }
 
 function prunedGroups(study: Study, kept: Kept): PrunedGroup[] {

@@ -1,5 +1,6 @@
 import type { Table } from 'apache-arrow';
 import type { Metric } from '../data/dataset';
+import type { OutputScore } from '../data/scores';
 import type { Model } from '../model/model';
 import type { PruningMethod, Recovery } from './options';
 
@@ -48,6 +49,10 @@ export interface PruneReport {
   mode: 'slim' | 'sparse';
   /** The recovery that was kept: a lesser one than was asked for, where that did not help. */
   recover: Recovery | 'custom';
+  /** Whether `tune` was asked for and helped. */
+  tuned?: boolean;
+  /** The MACs rest on a guess, on one branch of an If, or on the sizes of one sample. */
+  macsEstimated: boolean;
   macsBefore: number;
   /** Of the slim form, in either mode; so is `paramsAfter`. */
   macsAfter: number;
@@ -70,6 +75,10 @@ export interface PruneReport {
   scoreBefore?: number;
   scoreAfter?: number;
   metric?: Metric;
+  /** One for each output, or for each part of one. None with your own evaluation function. */
+  scores?: OutputScore[];
+  /** An output has collapsed or, with nothing to score on, every group is as narrow as it can be. */
+  collapsed: boolean;
   samples?: number;
   /** False where the scores are from the data that also calibrated. */
   heldOut?: boolean;

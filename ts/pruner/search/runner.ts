@@ -100,10 +100,11 @@ export class PruningRunner {
   }
 
   private with(given: PruneOptions): PruneOptions {
-    const { ratio, removalRatio, latencyRatio, cycles, threshold, specPath, ...untargeted } = this.options;
+    const { ratio, removalRatio, paramsRatio, latencyRatio, cycles, threshold, specPath, ...untargeted } = this.options;
     const targets = [
       given.ratio,
       given.removalRatio,
+      given.paramsRatio,
       given.latencyRatio,
       given.cycles,
       given.threshold,

@@ -55,6 +55,8 @@ export async function settingsDigest(study: Study, { measure, call }: Baseline, 
     samples: measure.samples,
     evaluation: await digestOfCall(call),
     baseline: call && measure.score,
+    readings:
+      measure.isPlain === false ? measure.scores?.map(({ reading, channels }) => [reading, channels]) : undefined,
   };
   return createHash('sha256').update(JSON.stringify(settings)).digest('hex').slice(0, 32);
 }

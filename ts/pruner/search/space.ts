@@ -17,6 +17,10 @@ export interface Space {
   latencyOn?: string;
   /** How many costs may be asked for at a time. A user's function gets one, since it may be measuring. */
   atOnce?: number;
+  /** What is counted, where neither an array nor a function gives the costs. */
+  counts: 'macs' | 'params';
+  /** From the coarsest steps to finer ones: per group, the levels to try before all others. */
+  fastLevels?: number[][][];
 }
 
 const BUSY_MILLISECONDS = 5;
@@ -26,8 +30,8 @@ export function candidateOf(study: Study, choice: Choice): Candidate {
   return { ratios, divisor: study.options.divisor };
 }
 
-/** Costs are MACs, unless there is a `costFunction`. It is asked once for each choice. */
-export function spaceOf(study: Study, costFunction?: CostFunction): Space {
+/** Costs are counts, unless there is a `costFunction`. It is asked once for each choice. */
+export function spaceOf(study: Study, costFunction?: CostFunction, counts: Space['counts'] = 'macs'): Space {
   const known = new Map<string, number>();
   let lastRest = performance.now();
   const cost = async (choice: Choice): Promise<number> => {
@@ -37,9 +41,9 @@ export function spaceOf(study: Study, costFunction?: CostFunction): Space {
       lastRest = performance.now();
     }
     const candidate = candidateOf(study, choice);
-    const macs = study.native.macs(candidate.ratios, candidate.divisor);
-    if (!costFunction) return macs;
-    const value = known.get(String(choice)) ?? (await askUser(costFunction, subnetOf(study, choice, macs)));
+    const count = study.native[counts](candidate.ratios, candidate.divisor);
+    if (!costFunction) return count;
+    const value = known.get(String(choice)) ?? (await askUser(costFunction, subnetOf(study, choice, count)));
     known.set(String(choice), value);
     return value;
   };
@@ -47,6 +51,7 @@ export function spaceOf(study: Study, costFunction?: CostFunction): Space {
     shares: study.groups.map(({ levels }) => levels.map(({ channels }) => 1 - channels / at(levels, 0).channels)),
     widest: study.groups.map(({ widest }) => widest),
     cost,
+    counts,
   };
 }
 
@@ -68,7 +73,8 @@ export async function askUser(costFunction: CostFunction, subnet: Subnet): Promi
 }
 
 /** What the names of a ratio's files end in. */
-export function ratioEnding({ latencyOn }: Space, ratio: number): string {
+export function ratioEnding({ latencyOn, counts }: Space, ratio: number): string {
+  if (counts === 'params') return `_params_${ratio}`;
   return latencyOn ? `_${latencyOn}_latency_${Number(ratio.toFixed(6))}` : `_ratio_${ratio}`;
 }
 

@@ -8,6 +8,7 @@ import type { Progress } from '../../support/progress';
 import { chanceWarning, type Measure, openDataset, resourcesOf } from '../data/dataset';
 import { type DataSource, DEFAULT_CALIBRATION_SAMPLES } from '../data/options';
 import { filesOf, type Model, type ModelSource, nativeOf, withModel, wrapModel } from '../model/model';
+import { excludesOf } from '../model/options';
 import { DEFAULT_DIVISOR, DEFAULT_VAI_DIR, type PruneOptions, type Recovery, type StudyOptions } from './options';
 
 export type { Criterion, GroupDescription as Group, Kept, Level, Ranking } from '../../support/border';
@@ -189,6 +190,7 @@ function openStudy<T>(source: ModelSource, options: Study['options'], work: (stu
           const study = new Study(native, model, options, description, progress);
           study.warnings.push(...new Set(opened.flatMap((dataset) => dataset.warnings())));
           study.dataFiles.push(...dataFiles);
+          study.warnings.push(...description.caveats);
           if (description.unusedLabels !== null && options.evalFn === undefined) {
             study.warnings.push(`${description.unusedLabels}; scoring by how closely the original is followed`);
           }
@@ -223,7 +225,7 @@ function nativeOptions(options: Study['options']): Addon.NativeStudyOptions {
     seed: options.seed ?? 0,
   };
   return {
-    excludes: [...(options.excludes ?? [])],
+    excludes: excludesOf(options),
     settings: settings,
     resources: resourcesOf(options),
   };

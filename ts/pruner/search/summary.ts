@@ -17,7 +17,11 @@ export function summaryRows(report: PruneReport): string[][] {
   const sparse = mode === 'sparse';
   return [
     ['', 'before', 'after', 'change'],
-    ...row(sparse ? 'MACs once slim' : 'MACs', report.macsBefore, report.macsAfter),
+    ...row(
+      `${report.macsEstimated ? 'estimated ' : ''}MACs${sparse ? ' once slim' : ''}`,
+      report.macsBefore,
+      report.macsAfter,
+    ),
     ...row(sparse ? 'cycles once slim' : 'cycles', report.cyclesBefore, report.cyclesAfter),
     ...row('cost', report.costBefore, report.costAfter),
     ...row(sparse ? 'parameters once slim' : 'parameters', report.paramsBefore, report.paramsAfter),

@@ -42,9 +42,16 @@ export async function deliver(
   for (const path of options.checkpoint === undefined ? checkpoints : []) if (path) await rm(path, { force: true });
 }
 
-function openScoredData(model: Model, options: FinetuneOptions): Promise<Addon.NativeDataset> {
+const isSplit = ({ data, validationSplit }: FinetuneOptions): boolean => data === undefined && Boolean(validationSplit);
+
+async function openScoredData(model: Model, options: FinetuneOptions): Promise<Addon.NativeDataset> {
   if (options.data !== undefined) return openDataset(model, options.data, options);
-  const trainLimit = Math.min(options.limit ?? STAND_IN_SAMPLES, options.trainLimit ?? Infinity);
+  let trainLimit = Math.min(options.limit ?? STAND_IN_SAMPLES, options.trainLimit ?? Infinity);
+  if (options.validationSplit) {
+    const whole = await openTrainingData(model, options.train, options);
+    trainLimit = Math.max(1, Math.round(options.validationSplit * whole.samples()));
+    whole.release();
+  }
   return openTrainingData(model, options.train, { ...options, trainLimit });
 }
 
@@ -64,14 +71,15 @@ export async function train(
   options: FinetuneOptions,
   checkpoint: string | undefined,
 ): Promise<FinetuneResult> {
-  const { data, keep = data === undefined ? 'last' : 'best' } = options;
+  const { data, keep = data === undefined && !isSplit(options) ? 'last' : 'best' } = options;
   const examples = await openTrainingData(model, options.train, options);
   let scored: Addon.NativeDataset | undefined;
   try {
     const opened = await openScoredData(model, options);
     scored = opened;
     await checkOutputs([options.output, checkpoint], [...examples.files(), ...opened.files()]);
-    const course = { settings: trainSettings({ ...options, keep }), checkpoint, resources: resourcesOf(options) };
+    const settings = { ...trainSettings({ ...options, keep }), ...(isSplit(options) && { heldOut: opened.samples() }) };
+    const course = { settings, checkpoint, resources: resourcesOf(options) };
     const [trained, report] = await runHeavy(options, (native, job) =>
       native.finetune(nativeOf(model), teacher && nativeOf(teacher), examples, opened, course, job),
     );
@@ -81,7 +89,7 @@ export async function train(
         'no epoch scored as well as the model did before, so it is unchanged; train longer or at a lower rate',
       );
     }
-    const heldOut = data !== undefined && isHeldOut({ data, calib: options.train });
+    const heldOut = data === undefined ? isSplit(options) : isHeldOut({ data, calib: options.train });
     return { ...report, heldOut, warnings: [...new Set(warnings)], model: wrapModel(trained) };
   } finally {
     examples.release();

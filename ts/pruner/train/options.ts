@@ -86,6 +86,11 @@ export const ONE_STEP_OPTIONS = {
 export const FINETUNE_OPTIONS = {
   output: flag(path, '-o <file>', 'where to save the trained model'),
   data: flag(dataSource, '<path>', 'what each epoch is scored on', 'the start of the training data'),
+  validationSplit: flag(
+    fraction,
+    '<share>',
+    'without data: score on this share at the start of the training data, and train on the rest',
+  ),
   checkpoint: {
     ...flag(
       either(path, oneOf(false)),

@@ -3,7 +3,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use espalier_channels::{Channels, Kept};
-use espalier_evaluate::Measure;
+use espalier_evaluate::{Measure, pinned};
 use espalier_prune::{Description as StudyDescription, Ranking, Recovery, Scope, Settings as StudySettings, Study};
 use espalier_support::{Error, Job, Result};
 use napi::bindgen_prelude::{Env, PromiseRaw, ToNapiValue};
@@ -56,6 +56,10 @@ pub fn open_study<'env>(
     let data = guard(|| data.map(NativeDataset::inner).transpose())?;
     let calibration = guard(|| calibration.map(NativeDataset::inner).transpose())?;
     spawn(env, move || {
+        let graph = match data.as_ref().or(calibration.as_ref()) {
+            Some(dataset) => pinned(graph, dataset, &job)?,
+            None => graph,
+        };
         let channels = Channels::new(graph, &options.excludes)?;
         let study = Study::new(channels, data, calibration, options.settings.0, options.resources.open()?)?;
         let (id, shared) = (NEXT_ID.fetch_add(1, Ordering::Relaxed), Arc::new(Shared { study, job }));
@@ -106,6 +110,11 @@ impl NativeStudy {
     #[napi]
     pub fn macs(&self, ratios: Vec<f64>, divisor: u32) -> napi::Result<f64> {
         guard(|| Ok(self.shared()?.study.channels().macs_at(&ratios, divisor as usize) as f64))
+    }
+
+    #[napi]
+    pub fn params(&self, ratios: Vec<f64>, divisor: u32) -> napi::Result<f64> {
+        guard(|| Ok(self.shared()?.study.channels().params_at(&ratios, divisor as usize) as f64))
     }
 
     /// How many units a group keeps at each ratio.
@@ -174,6 +183,18 @@ impl NativeStudy {
     ) -> napi::Result<PromiseRaw<'env, ()>> {
         let slim = guard(|| slim.graph())?;
         self.start(env, move |study, _| study.channels().export(&kept.0, &slim, folder.as_ref()).map(drop))
+    }
+
+    #[napi]
+    pub fn tune<'env>(
+        &self,
+        env: &'env Env,
+        slim: &NativeModel,
+        seconds: f64,
+        samples: Option<u32>,
+    ) -> napi::Result<PromiseRaw<'env, NativeModel>> {
+        let (slim, most) = (guard(|| slim.graph())?, samples.map_or(usize::MAX, |samples| samples as usize));
+        self.start(env, move |study, job| study.tune(&slim, seconds, most, job).map(NativeModel::from))
     }
 
     #[napi]

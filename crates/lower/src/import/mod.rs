@@ -1,5 +1,6 @@
 //! Turns a model's operators into steps. It reads shapes and small constants, and no weights.
 
+mod blend;
 mod layers;
 mod pointwise;
 mod view;
@@ -116,20 +117,21 @@ fn role(node: &Node) -> Role {
         MaxPool | AveragePool | GlobalMaxPool | GlobalAveragePool => Role::Pool,
         ReduceMean | ReduceMax => Role::Reduction,
         Resize | Upsample if node.attributes.mode != Mode::Nearest => Role::Blend,
-        Resize | Upsample | Pad | DepthToSpace | SpaceToDepth | Concat | Split | Slice | Gather | If | Reshape
+        Resize | Upsample | Pad | DepthToSpace | SpaceToDepth | Concat | Split | Slice | Gather | Reshape
         | Flatten | Squeeze | Unsqueeze | Transpose | Expand | Tile => Role::Move,
         BatchNormalization | Add | Sub | Sum | Mul | Div | Max | Min | Mod | Pow | PRelu | Mean | And | Or | Xor
         | Equal | Less | LessOrEqual | Greater | GreaterOrEqual | Where | Identity | Abs | Neg | Sign | Relu
         | Floor | Ceil | Round | Exp | Sqrt | Erf | Sin | Cos | Tan | Atan | Sinh | Cosh | Asinh | Asin | Acos
         | Acosh | Atanh | Tanh | Log | Reciprocal | Sigmoid | Softplus | Softsign | Mish | HardSwish | HardSigmoid
         | Swish | LeakyRelu | ThresholdedRelu | Elu | Celu | Selu | Gelu | Clip | Not | IsNaN | IsInf | Cast
-        | CastLike | Dropout => Role::Pointwise,
+        | CastLike | Dropout | QuantizeLinear | DequantizeLinear => Role::Pointwise,
         Softmax | LogSoftmax | ArgMax | ArgMin | TopK | NonMaxSuppression | LpNormalization | ReduceSum
-        | ReduceProd | ReduceMin | ReduceL1 | ReduceL2 | ReduceSumSquare | ReduceLogSumExp => Role::Ending,
+        | ReduceProd | ReduceMin | ReduceL1 | ReduceL2 | ReduceSumSquare | ReduceLogSumExp | ReduceLogSum => Role::Ending,
         Attention | GridSample | Einsum | GatherElements | GatherND | ScatterND | Trilu | NonZero
         | Constant | ConstantOfShape | Range | Shape | Size | InstanceNormalization | GroupNormalization
-        | LayerNormalization | RMSNormalization | LRN | Hardmax | QuantizeLinear | DequantizeLinear
-        | LSTM | GRU | RNN | CumSum | Unknown => Role::Unmappable,
+        | LayerNormalization | RMSNormalization | LRN | Hardmax | LSTM | GRU | RNN | CumSum | If | ScatterElements
+        | OneHot | Compress | RandomNormal | RandomNormalLike | RandomUniform | RandomUniformLike
+        | Unknown => Role::Unmappable,
     }
 }
 
@@ -185,7 +187,7 @@ impl Importer<'_> {
             Role::Reduction => self.add_reduction(id, node),
             Role::Move => self.add_move(id, node),
             Role::Pointwise => self.add_pointwise(id, node),
-            Role::Blend => Err("only nearest-neighbour resizing has a kernel".into()),
+            Role::Blend => self.add_blend(id, node),
             Role::Ending => {
                 Err(format!("there is no int8 kernel for {op}, and the host takes over only after the last layer"))
             }

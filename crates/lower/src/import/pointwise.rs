@@ -107,7 +107,7 @@ impl Importer<'_> {
             let channels = operand.shape.channels;
             let main = match fold {
                 Fold::Clamp(..) => Main::copy(operand),
-                _ => Main::Filter(Filter::new(operand, Window::POINT, channels, channels, Weights::Ones)),
+                _ => Main::Filter(Filter::new(operand, Window::POINT, channels, channels, Weights::Fixed(vec![1.0]))),
             };
             self.produce(Vec::new(), main, output, axis);
             self.network.steps.len() - 1

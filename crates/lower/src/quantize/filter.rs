@@ -71,10 +71,10 @@ impl FilterNumbers {
 /// The weights in the order of [`FilterNumbers::weights`], and the biases.
 fn float_weights(graph: &Graph, filter: &Filter) -> (Vec<f32>, Vec<f32>) {
     let (outputs, taps, inputs) = (filter.outputs(), filter.window.taps(), filter.group_inputs());
-    let (Weights::Layer(layer) | Weights::Mirrored(layer) | Weights::Flattened(layer, _)) = filter.weights else {
-        return (vec![1.0; outputs], vec![0.0; outputs]);
+    let layer = match &filter.weights {
+        Weights::Layer(layer) | Weights::Mirrored(layer) | Weights::Flattened(layer, _) => &graph.layers()[*layer],
+        Weights::Fixed(taps) => return (taps.repeat(outputs), vec![0.0; outputs]),
     };
-    let layer = &graph.layers()[layer];
     let (stored, mut weights) = (graph.weights(layer), vec![0.0; outputs * taps * inputs]);
     for (row, stored) in weights.chunks_mut(taps * inputs).zip(stored.chunks(stored.len() / outputs)) {
         for (index, weight) in stored.iter().enumerate() {

@@ -3,35 +3,57 @@
 use espalier_model::{Graph, Node, NodeId, ValueId};
 use espalier_support::{Error, Result, did_you_mean};
 
-/// The nodes that the names stand for. A name may be a node's, its output's or its weight's, or else that of a
-/// module or scope, which stands for all that is inside it.
+/// The nodes to keep whole. A name may be a node's, its output's or its weight's, or else that of a module or scope,
+/// which stands for all that is inside it. Names after a `!` exclude every layer but those that they stand for.
 pub fn find(graph: &Graph, excludes: &[String]) -> Result<Vec<NodeId>> {
     if excludes.is_empty() {
         return Ok(Vec::new());
     }
     let names: Vec<(NodeId, String)> =
         graph.steps().flat_map(|(id, _)| names_of(graph, id).into_iter().map(move |name| (id, name))).collect();
-    let mut excluded = Vec::new();
+    let (mut excluded, mut only) = (Vec::new(), Vec::new());
     for exclude in excludes {
-        let scope = exclude.trim_matches(['/', '.']);
-        let is_inside = |name: &str| {
-            name.trim_start_matches('/').strip_prefix(scope).is_some_and(|rest| rest.starts_with(['/', '.']))
+        let (pattern, list, verb) = match exclude.strip_prefix('!') {
+            Some(pattern) => (pattern, &mut only, "prune"),
+            None => (exclude.as_str(), &mut excluded, "exclude"),
         };
-        let matching = |matches: &dyn Fn(&str) -> bool| -> Vec<NodeId> {
-            names.iter().filter(|(_, name)| matches(name)).map(|(id, _)| *id).collect()
+        let scope = pattern.trim_matches(['/', '.']);
+        let scopes = if graph.node_named(pattern).is_some() {
+            Vec::new()
+        } else {
+            vec![format!("{scope}/*"), format!("{scope}.*")]
         };
-        let mut found = matching(&|name| name == exclude);
-        if graph.node_named(exclude).is_none() {
-            found.extend(matching(&is_inside));
-        }
+        let is_named = |name: &str| {
+            matches(pattern, name) || scopes.iter().any(|scope| matches(scope, name.trim_start_matches('/')))
+        };
+        let found: Vec<_> = names.iter().filter(|(_, name)| is_named(name)).map(|(id, _)| *id).collect();
         if found.is_empty() {
-            let hint = did_you_mean(exclude, names.iter().map(|(_, name)| name.as_str()));
-            let message = format!("there is no node, weight or module \"{exclude}\" to exclude{hint}");
+            let hint = did_you_mean(pattern, names.iter().map(|(_, name)| name.as_str()));
+            let message = format!("there is no node, weight or module \"{pattern}\" to {verb}{hint}");
             return Err(Error::invalid_argument(message).at(graph.model.label()));
         }
-        excluded.extend(found);
+        list.extend(found);
     }
+    let makes_channels =
+        |id: NodeId| graph.layer_of(id).map_or(graph.nodes[id].op.is_recurrent(), |layer| !layer.is_depthwise());
+    excluded.extend(
+        graph.steps().map(|(id, _)| id).filter(|&id| !only.is_empty() && makes_channels(id) && !only.contains(&id)),
+    );
     Ok(excluded)
+}
+
+/// `*` stands for any characters, and `?` for one.
+fn matches(pattern: &str, name: &str) -> bool {
+    let name: Vec<_> = name.chars().collect();
+    // For each length: whether the pattern so far matches that much of the name.
+    let mut reached: Vec<_> = (0..=name.len()).map(|length| length == 0).collect();
+    for mark in pattern.chars() {
+        let Some(shortest) = reached.iter().position(|&is_reached| is_reached) else { return false };
+        let follows = |length: usize| length > 0 && reached[length - 1] && (mark == '?' || mark == name[length - 1]);
+        reached =
+            (0..=name.len()).map(|length| if mark == '*' { length >= shortest } else { follows(length) }).collect();
+    }
+    reached[name.len()]
 }
 
 fn names_of(graph: &Graph, id: NodeId) -> Vec<String> {

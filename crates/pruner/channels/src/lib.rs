@@ -39,20 +39,23 @@ pub struct Channels {
     widths: widths::Widths,
     partition: partition::Partition,
     costs: Vec<cost::Cost>,
+    weights: Vec<cost::Cost>,
     /// By layer, computed on first use.
     norms: Vec<OnceLock<rank::Norms>>,
 }
 
 impl Channels {
-    /// `excludes` are names of nodes, weights or PyTorch modules, whose output channels all stay.
+    /// `excludes` are names of nodes, weights or PyTorch modules, whose output channels all stay. They may have
+    /// wildcards. Those after a `!` name the only layers that may lose any.
     pub fn new(graph: Arc<Graph>, excludes: &[String]) -> Result<Self> {
         let excluded = exclude::find(&graph, excludes)?;
         let widths = widths::Widths::new(&graph);
         let mut ties = follow::Ties::new(&graph, &widths, &excluded);
         let partition = partition::Partition::new(&graph, &mut ties);
         let costs = cost::of_nodes(&graph, &ties, &partition);
+        let weights = cost::of_weights(&graph, &ties, &partition);
         let norms = vec![OnceLock::new(); graph.layers().len()];
-        Ok(Self { graph, ties, widths, partition, costs, norms })
+        Ok(Self { graph, ties, widths, partition, costs, weights, norms })
     }
 
     pub fn graph(&self) -> &Arc<Graph> {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use espalier_model::flow::{Channel, Lane, Size};
-use espalier_model::{Graph, Op};
+use espalier_model::{Graph, NodeId, Op};
 
 use crate::follow::{Balance, Ties};
 use crate::group::{Block, Frozen, Group, Member};
@@ -71,6 +71,11 @@ impl Partition {
     }
 
     fn add_members(&mut self, graph: &Graph, ties: &Ties) {
+        for (node, lane) in &ties.recurrent {
+            for group in self.members(0, Some(lane)).into_keys() {
+                self.groups[group].nodes.push(graph.nodes[*node].name.clone());
+            }
+        }
         for (index, (layer, lanes)) in graph.layers().iter().zip(&ties.layers).enumerate() {
             for (group, member) in self.members(index, lanes.output.as_ref()) {
                 let group = &mut self.groups[group];
@@ -100,10 +105,13 @@ impl Partition {
     }
 }
 
-/// The layers that make new channels, with those channels.
-fn producers(graph: &Graph, ties: &Ties) -> Vec<(usize, Lane)> {
+/// The nodes that make new channels, with those channels.
+fn producers(graph: &Graph, ties: &Ties) -> Vec<(NodeId, Lane)> {
     let makers = ties.layers.iter().enumerate().filter(|(index, _)| !graph.layers()[*index].is_depthwise());
-    makers.filter_map(|(index, lanes)| Some((index, lanes.output.clone()?))).collect()
+    makers
+        .filter_map(|(index, lanes)| Some((graph.layers()[index].node, lanes.output.clone()?)))
+        .chain(ties.recurrent.clone())
+        .collect()
 }
 
 /// How often each unit that is not frozen comes up in a lane, by the unit's root channel.
@@ -205,8 +213,8 @@ fn settle_classes(graph: &Graph, ties: &mut Ties) -> Classes {
 fn list_frozen(graph: &Graph, ties: &mut Ties) -> Vec<Frozen> {
     let mut frozen: Vec<Frozen> = Vec::new();
     let mut places = HashMap::new();
-    for (index, lane) in producers(graph, ties) {
-        let name = &graph.nodes[graph.layers()[index].node].name;
+    for (node, lane) in producers(graph, ties) {
+        let name = &graph.nodes[node].name;
         let mut counts = BTreeMap::new();
         for reason in lane.iter().filter_map(|&channel| ties.identities.reason(channel)) {
             *counts.entry(reason).or_default() += 1;
@@ -222,7 +230,7 @@ fn list_frozen(graph: &Graph, ties: &mut Ties) -> Vec<Frozen> {
     for (id, node) in graph.steps().filter(|(_, node)| matches!(node.op, Op::Conv | Op::ConvTranspose | Op::Gemm)) {
         if graph.layer_of(id).is_none() {
             let channels = graph.shape(node.output()).get(1).copied().unwrap_or(0);
-            let reason = format!("{node} has no plain float weights, or an input of unknown shape");
+            let reason = format!("{node} has no weights that can be cut, or an input of unknown shape");
             frozen.push(Frozen { nodes: vec![node.name.clone()], channels, reason });
         }
     }

@@ -54,9 +54,9 @@ fn by_unit(member: &Member, norms: &[f64]) -> Vec<f64> {
 impl Channels {
     /// A score for each unit of a group, from the L1 norms of weights. Higher matters more.
     pub fn l1(&self, group: usize, scope: Scope) -> Vec<f64> {
-        let group = &self.groups()[group];
+        let (recurrent, group) = (self.recurrent_norms(group), &self.groups()[group]);
         let mut scores = vec![0.0; group.units];
-        if scope == Scope::First {
+        if scope == Scope::First && !group.producers.is_empty() {
             let mut scored = vec![false; group.units];
             for member in &group.producers {
                 let unscored: Vec<_> =
@@ -69,7 +69,8 @@ impl Channels {
             return scores;
         }
         let makers = group.producers.iter().chain(&group.followers).map(|member| self.filter_norms(member));
-        for norms in makers.chain(group.consumers.iter().map(|member| self.column_norms(member))) {
+        let readers = group.consumers.iter().map(|member| self.column_norms(member));
+        for norms in makers.chain(readers).chain(recurrent.into_iter().flatten()) {
             // Each layer has an equal say, whatever the scale of its weights.
             let mean = norms.iter().sum::<f64>() / norms.iter().filter(|&&norm| norm > 0.0).count() as f64;
             if mean > 0.0 {
@@ -77,6 +78,31 @@ impl Channels {
             }
         }
         scores
+    }
+
+    /// By unit, the norms of each recurrent weight that makes a group's channels, and of each that reads them.
+    fn recurrent_norms(&self, group: usize) -> [Vec<Vec<f64>>; 2] {
+        let mut all = [Vec::new(), Vec::new()];
+        for follow in self.ties.follows.iter().filter(|follow| self.graph.nodes[follow.node].op.is_recurrent()) {
+            let units: Vec<_> = follow
+                .lane
+                .iter()
+                .map(|&channel| self.partition.unit_of(channel).filter(|unit| unit.0 == group))
+                .collect();
+            let weights = self.graph.constant_input(follow.node, follow.slot);
+            let Some(weights) = weights.filter(|_| follow.slot <= 2 && units.iter().any(Option::is_some)) else {
+                continue;
+            };
+            let (mut norms, run) =
+                (vec![0.0; self.groups()[group].units], weights.shape()[follow.axis + 1..].iter().product());
+            for (values, unit) in weights.f32s().chunks(run).zip(units.iter().cycle()) {
+                unit.inspect(|&(_, unit)| {
+                    norms[unit] += values.iter().map(|value| f64::from(value.abs())).sum::<f64>()
+                });
+            }
+            all[follow.axis - 1].push(norms);
+        }
+        all
     }
 
     fn norms(&self, layer: usize) -> &Norms {
@@ -95,9 +121,13 @@ impl Channels {
     /// them, or their filters are zero and they are still zero where they are read.
     pub fn nonzero(&self) -> Kept {
         let mut probe = None;
-        let kept = self.groups().iter().map(|group| {
-            let mut used = any_nonzero(group, group.consumers.iter().map(|member| self.column_norms(member)));
-            let made = any_nonzero(group, group.producers.iter().map(|member| self.filter_norms(member)));
+        let kept = self.groups().iter().enumerate().map(|(index, group)| {
+            let [making, reading] = self.recurrent_norms(index);
+            let columns = group.consumers.iter().map(|member| self.column_norms(member));
+            let mut used = any_nonzero(group, columns.chain(reading.iter().cloned()));
+            // The probe does not see what a recurrent layer reads.
+            let filters = group.producers.iter().map(|member| self.filter_norms(member));
+            let made = any_nonzero(group, filters.chain(making).chain(reading));
             if used.iter().zip(&made).any(|(&used, &made)| used && !made)
                 && let Some(activity) = probe.get_or_insert_with(|| self.probe())
             {

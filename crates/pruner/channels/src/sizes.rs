@@ -17,6 +17,9 @@ impl Channels {
             let node = &self.graph.nodes[resize.node];
             let (original, current) = match resize.holder {
                 Holder::Attribute(name) => (node.ints(name).map(<[i64]>::to_vec), None),
+                Holder::Zeros(slot) => {
+                    (Some(vec![node.input(slot).map_or(0, |state| self.graph.shape(state)[2] as i64)]), None)
+                }
                 Holder::Count(name) => (Some(vec![node.int(name, 0)]), None),
                 Holder::Input(slot) => (
                     self.graph.constant_input(resize.node, slot).map(|list| list.i64s().into_owned()),
@@ -93,6 +96,7 @@ impl Channels {
         let slot = match resize.holder {
             Holder::Attribute(name) => return editor.set_attribute(resize.node, name, Attribute::Ints(wanted)),
             Holder::Count(name) => return editor.set_attribute(resize.node, name, Attribute::Int(wanted[0])),
+            Holder::Zeros(slot) => return editor.remove_input(resize.node, slot),
             Holder::Input(slot) => slot,
         };
         // A list that is computed from free dimensions must go on following them.

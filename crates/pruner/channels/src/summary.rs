@@ -17,7 +17,7 @@ pub struct Inspection {
     macs: u64,
     /// The same with every block of every group cut to one unit.
     least_macs: u64,
-    /// Whether `macs` misses an unsupported operator, or rests on shapes that were assumed behind one.
+    /// Whether `macs` misses an unsupported operator, or rests on assumed shapes or on one branch of an If.
     estimated: bool,
     params: u64,
     /// The size of the model with all its weights.
@@ -39,7 +39,7 @@ struct ModelPort {
     shape: Option<Vec<usize>>,
 }
 
-/// A convolution or a dense layer.
+/// A node that has MACs.
 #[derive(Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 struct ModelLayer {
@@ -92,7 +92,10 @@ impl Channels {
         for (index, group) in self.groups().iter().enumerate() {
             group.producers.iter().chain(&group.followers).for_each(|member| groups_of[member.layer].push(index));
         }
-        let layers = graph.layers().iter().zip(groups_of).map(|(layer, groups)| describe_layer(graph, layer, groups));
+        let layers = graph.steps().filter_map(|(id, _)| match graph.layer_index(id) {
+            Some(index) => Some(describe_layer(graph, &graph.layers()[index], groups_of[index].clone())),
+            None => (graph.node_macs(id) > 0).then(|| describe_product(graph, id, self.groups())),
+        });
         Inspection {
             ir_version: graph.model.ir_version(),
             opset: graph.model.opset(),
@@ -102,25 +105,12 @@ impl Channels {
             least_macs: self.macs_at(&vec![1.0; self.groups().len()], 1),
             params: graph.params(),
             bytes: graph.model.file_size(),
-            estimated: graph.steps().any(|(id, _)| is_uncounted(graph, id)),
+            estimated: graph.is_estimate(),
             layers: layers.collect(),
             groups: self.groups().iter().map(|group| describe_group(graph, group)).collect(),
             frozen: self.frozen().to_vec(),
             unsupported: unsupported.collect(),
         }
-    }
-}
-
-/// Whether a node's MACs rest on a guess, or may be missed: in weights that cannot run, a subgraph or a long Einsum.
-fn is_uncounted(graph: &Graph, id: NodeId) -> bool {
-    let node = &graph.nodes[id];
-    let has_weights =
-        || node.inputs.iter().flatten().any(|&input| graph.constant(input).is_some_and(|x| x.shape().len() > 1));
-    match node.op {
-        _ if node.unsupported.is_some() && node.has_subgraphs() => true,
-        Op::Einsum if node.inputs.len() > 2 => true,
-        _ if node.unsupported.is_some() => has_weights(),
-        _ => graph.node_macs(id) > 0 && !graph.is_exact(node.output()),
     }
 }
 
@@ -144,6 +134,31 @@ fn describe_layer(graph: &Graph, layer: &Layer, groups: Vec<usize>) -> ModelLaye
         macs: layer.macs,
         params: weights.len() + bias.map_or(0, |bias| bias.len()),
         groups,
+    }
+}
+
+/// Any other node with MACs, such as a recurrent layer or a product of two activations.
+fn describe_product(graph: &Graph, id: NodeId, groups: &[Group]) -> ModelLayer {
+    let node = &graph.nodes[id];
+    let is_convolution = matches!(node.op, Op::Conv | Op::ConvTranspose);
+    let channels = |value: ValueId| if is_convolution { graph.shape(value).get(1) } else { graph.shape(value).last() };
+    let weights = node
+        .inputs
+        .iter()
+        .flatten()
+        .filter_map(|&input| graph.constant(input).filter(|_| !graph.values[input].from_shapes));
+    let kernel = node.input(1).and_then(|weights| graph.shape(weights).get(2..)).filter(|_| is_convolution);
+    ModelLayer {
+        name: node.name.clone(),
+        operator: node.op_name.clone(),
+        inputs: node.input(0).and_then(channels).copied().unwrap_or(0),
+        outputs: channels(node.output()).copied().unwrap_or(0),
+        kernel: kernel.unwrap_or_default().to_vec(),
+        convolution_groups: node.attributes.groups.max(1) as usize,
+        shape: graph.shape(node.output()).to_vec(),
+        macs: graph.node_macs(id),
+        params: weights.map(|weights| weights.len()).sum(),
+        groups: (0..groups.len()).filter(|&group| groups[group].nodes.contains(&node.name)).collect(),
     }
 }
 

@@ -33,6 +33,10 @@ impl Element {
         }
     }
 
+    pub(crate) fn is_whole(self) -> bool {
+        !matches!(self, Self::Float16 | Self::Float32 | Self::Float64)
+    }
+
     /// The bytes that an array of this shape takes.
     pub(crate) fn bytes_of(self, shape: &[usize]) -> Result<usize> {
         (shape.iter().try_fold(self.size(), |bytes, &length| bytes.checked_mul(length)))

@@ -2,6 +2,7 @@
 
 use espalier_support::{Error, Result};
 
+use crate::annotations::Visible;
 use crate::column::{Column, Content, Element, EncodedImage, Numbers};
 use crate::options::Scaling;
 use crate::pictures::{self, ImageLayout};
@@ -15,6 +16,7 @@ pub struct Feed {
     route: Route,
     sample_shape: Vec<usize>,
     integer: bool,
+    is_batch_added: bool,
     /// The model's layout, where the input may be pictures.
     layout: Option<ImageLayout>,
     scaling: Scaling,
@@ -70,15 +72,38 @@ impl Feed {
             warnings.extend(doubt.map(|doubt| format!("\"{}\" {doubt}", column.name)));
         }
         let options = options.clone();
-        Ok(Self { name: column.name, route, sample_shape, integer: input.integer, layout, scaling, options })
+        Ok(Self {
+            name: column.name,
+            route,
+            sample_shape,
+            integer: input.integer,
+            is_batch_added: input.is_batch_added,
+            layout,
+            scaling,
+            options,
+        })
     }
 
     pub fn image_layout(&self) -> Option<ImageLayout> {
         self.layout.filter(|layout| self.route.holds_bytes() || (layout.channels == 3 && !self.integer))
     }
 
+    pub fn visible(&self, index: usize) -> Result<Visible> {
+        let (size, layout) = match (&self.route, self.layout) {
+            (Route::Redraw(_, stored), Some(layout)) => ([stored.width as f64, stored.height as f64], layout),
+            (Route::Decode(images), Some(layout)) => {
+                (<[u32; 2]>::from(pictures::decode(&images[index], index)?.dimensions()).map(f64::from), layout)
+            }
+            _ => return Ok(Visible([1.0; 2])),
+        };
+        Ok(pictures::visible(size, layout, &self.options))
+    }
+
     pub fn read(&self, indices: &[usize]) -> Result<Array> {
-        let shape = [&[indices.len()], &self.sample_shape[..]].concat();
+        let shape = match self.sample_shape.split_first().filter(|_| self.is_batch_added) {
+            Some((rows, rest)) => [&[indices.len() * rows], rest].concat(),
+            None => [&[indices.len()], &self.sample_shape[..]].concat(),
+        };
         let len = shape.iter().product();
         if let (true, Route::Copy(numbers)) = (self.integer, &self.route) {
             let mut values = Vec::with_capacity(len);

@@ -1,5 +1,6 @@
 //! Reads data sets, and turns their samples into what a model's inputs take. It knows nothing of ONNX.
 
+mod annotations;
 mod bytes;
 mod column;
 mod feed;
@@ -11,13 +12,16 @@ mod roles;
 mod tests;
 
 use std::path::PathBuf;
+use std::sync::OnceLock;
 
 use espalier_support::{Error, Result};
 
+pub use annotations::Object;
 pub use column::{Column, Element};
 pub use options::{Fit, InputSpec, Normalize, Options};
 pub use pictures::ImageLayout;
 
+use annotations::Visible;
 use bytes::Maps;
 use feed::Feed;
 
@@ -45,6 +49,7 @@ pub struct Array {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Batch {
+    pub samples: usize,
     /// In the order of the [`InputSpec`]s.
     pub inputs: Vec<Array>,
     pub labels: Option<Vec<i64>>,
@@ -59,6 +64,11 @@ pub struct Dataset {
     warnings: Vec<String>,
     files: Vec<PathBuf>,
     maps: Maps,
+    masks: Option<Column>,
+    boxes: Option<Vec<Vec<Object>>>,
+    /// By sample, since finding it takes decoding the picture.
+    visible: Vec<OnceLock<Result<Visible>>>,
+    options: Options,
 }
 
 impl Dataset {
@@ -81,17 +91,20 @@ impl Dataset {
                 None
             });
             // Beside pictures, other inputs hold sizes and the like, which are not to be scaled.
-            let has_pictures = inputs.iter().any(|input| input.shape.len() == 4);
+            let is_picture = |input: &InputSpec| input.shape.len() == 4 && (!input.is_batch_added || inputs.len() == 1);
+            let has_pictures = inputs.iter().any(is_picture);
             let raw = Options { normalize: Some(Normalize::Raw), ..Options::default() };
-            let options_for = |input: &InputSpec| if has_pictures && input.shape.len() != 4 { &raw } else { options };
+            let options_for = |input: &InputSpec| if has_pictures && !is_picture(input) { &raw } else { options };
             let feeds = (roles.inputs.into_iter().zip(inputs))
                 .map(|(column, input)| Feed::new(column, input, options_for(input), &mut warnings))
                 .collect::<Result<_>>()?;
             let warnings = warnings.iter().map(|warning| format!("{name}: {warning}")).collect();
-            Ok((len, feeds, labels, warnings))
+            Ok((len, feeds, labels, roles.masks, warnings))
         };
-        let (len, feeds, labels, warnings) = maps.vouch(open().map_err(|error: Error| error.at(&name)))?;
-        Ok(Self { name, len, feeds, labels, warnings, files: contents.files, maps })
+        let (len, feeds, labels, masks, warnings) = maps.vouch(open().map_err(|error: Error| error.at(&name)))?;
+        let (files, boxes, options) = (contents.files, contents.boxes, options.clone());
+        let visible = vec![OnceLock::new(); if masks.is_some() || boxes.is_some() { len } else { 0 }];
+        Ok(Self { name, len, feeds, labels, warnings, files, maps, masks, boxes, visible, options })
     }
 
     /// The path, for messages.
@@ -110,6 +123,35 @@ impl Dataset {
 
     pub fn labels(&self) -> Option<&[i64]> {
         self.labels.as_deref()
+    }
+
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    pub fn has_masks(&self) -> bool {
+        self.masks.is_some()
+    }
+
+    pub fn has_boxes(&self) -> bool {
+        self.boxes.is_some()
+    }
+
+    /// A sample's labelled class for each cell of a grid over the model's input. None where a cell has no class.
+    pub fn mask(&self, index: usize, grid: (usize, usize), classes: usize) -> Result<Vec<Option<usize>>> {
+        let Some(masks) = &self.masks else { return Ok(Vec::new()) };
+        self.maps.vouch(self.visible(index)?.mask(masks, index, grid, classes).map_err(|error| error.at(&self.name)))
+    }
+
+    /// A sample's labelled objects, as they lie in the model's input.
+    pub fn boxes(&self, index: usize) -> Result<Vec<Object>> {
+        let Some(boxes) = &self.boxes else { return Ok(Vec::new()) };
+        let visible = self.visible(index)?;
+        Ok(boxes[index].iter().filter_map(|object| visible.object(object)).collect())
+    }
+
+    fn visible(&self, index: usize) -> Result<Visible> {
+        self.visible[index].get_or_init(|| self.feeds[0].visible(index)).clone()
     }
 
     /// What was skipped or assumed, for the user to see.
@@ -136,6 +178,7 @@ impl Dataset {
         }
         let inputs = self.feeds.iter().map(|feed| feed.read(indices)).collect::<Result<_>>();
         Ok(Batch {
+            samples: indices.len(),
             inputs: self.maps.vouch(inputs.map_err(|error| error.at(&self.name)))?,
             labels: self.labels.as_ref().map(|labels| indices.iter().map(|&index| labels[index]).collect()),
         })

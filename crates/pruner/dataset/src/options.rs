@@ -9,6 +9,8 @@ pub struct InputSpec {
     /// The input's shape for one sample, with its batch axis first.
     pub shape: Vec<usize>,
     pub integer: bool,
+    /// The model has no such axis first, so samples are stacked along the second.
+    pub is_batch_added: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
@@ -50,6 +52,8 @@ pub struct Options {
     pub classes: Option<usize>,
     /// The folder that is trained on, whose classes keep their numbers in this one.
     pub classes_of: Option<std::path::PathBuf>,
+    /// How the user wants the outputs on this data to be read. It is only kept here, for whoever scores.
+    pub read: Vec<String>,
 }
 
 const IMAGENET_MEAN: [f32; 3] = [0.485, 0.456, 0.406];

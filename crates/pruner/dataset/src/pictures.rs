@@ -7,6 +7,7 @@ use image::imageops::{self, FilterType};
 use image::metadata::Orientation;
 use image::{DynamicImage, ImageDecoder, ImageReader, ImageResult, RgbaImage};
 
+use crate::annotations::Visible;
 use crate::column::EncodedImage;
 use crate::{Fit, Options};
 
@@ -161,6 +162,13 @@ fn fit(picture: RgbaImage, width: u32, height: u32, options: &Options) -> RgbaIm
     }
     let after = |side: f64, least: u32| ((side * scale + 1e-6) as u32).max(least);
     centre(resized(picture, after(from_width, width), after(from_height, height)), width, height)
+}
+
+/// What [`fit`] keeps of a picture of this width and height.
+pub(crate) fn visible([from_width, from_height]: [f64; 2], layout: ImageLayout, options: &Options) -> Visible {
+    let sides = [layout.width as f64 / from_width, layout.height as f64 / from_height];
+    let asked = options.resize.map_or(0.0, |side| f64::from(side) / from_width.min(from_height));
+    Visible(sides.map(|side| if options.fit == Fit::Stretch { 1.0 } else { side / sides[0].max(sides[1]).max(asked) }))
 }
 
 fn centre(picture: RgbaImage, width: u32, height: u32) -> RgbaImage {

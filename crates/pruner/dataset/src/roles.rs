@@ -2,11 +2,13 @@
 
 use espalier_support::{Error, Result};
 
-use crate::column::{Column, Content};
+use crate::annotations::is_mask;
+use crate::column::{Column, Content, strided_places};
 use crate::formats::Contents;
 use crate::{InputSpec, Options};
 
 const LABEL_NAMES: [&str; 8] = ["y", "label", "labels", "target", "targets", "class", "classes", "fine_label"];
+const MASK_NAMES: [&str; 4] = ["mask", "masks", "annotation", "segmentation"];
 const INPUT_NAMES: [&str; 9] = ["x", "image", "images", "img", "input", "inputs", "data", "features", "pixel_values"];
 /// From the best for training to the best for scoring.
 pub const SPLITS: [&str; 9] = ["train", "training", "val", "valid", "validation", "dev", "eval", "test", "testing"];
@@ -14,6 +16,7 @@ pub const SPLITS: [&str; 9] = ["train", "training", "val", "valid", "validation"
 pub struct Roles {
     pub inputs: Vec<Column>,
     pub labels: Option<Column>,
+    pub masks: Option<Column>,
     pub samples: usize,
 }
 
@@ -23,6 +26,7 @@ pub fn assign(contents: &mut Contents, inputs: &[InputSpec], options: &Options) 
     let columns = &mut contents.columns;
     let by_name: Vec<_> = inputs.iter().map(|input| take_input(columns, &input.name)).collect();
     let mut labels = take(columns, &LABEL_NAMES).or_else(|| take(columns, &[&format!("arr_{}", inputs.len())]));
+    let masks = labels.take_if(|column| is_mask(column)).or_else(|| take(columns, &MASK_NAMES).filter(is_mask));
     let mut fed = Vec::new();
     for (position, (input, named)) in inputs.iter().zip(by_name).enumerate() {
         let column = named.or_else(|| take(columns, &[&format!("arr_{position}")])).or_else(|| match inputs {
@@ -35,6 +39,9 @@ pub fn assign(contents: &mut Contents, inputs: &[InputSpec], options: &Options) 
                 input.name
             ))
         })?);
+    }
+    for (column, input) in fed.iter_mut().zip(inputs).filter(|(_, input)| input.is_batch_added && inputs.len() > 1) {
+        contents.warnings.extend(fit_state(column, &input.shape[1..]));
     }
     for column in fed.iter().chain(&labels) {
         if let Content::Unreadable(cause) = &column.content {
@@ -50,7 +57,7 @@ pub fn assign(contents: &mut Contents, inputs: &[InputSpec], options: &Options) 
         contents.warnings.push(format!("none of {listing} is taken as the labels; name those \"y\" or \"label\""));
     }
     let first = fed.first().ok_or_else(|| Error::unsupported("the model has no input to feed"))?;
-    if let Some(other) = fed.iter().chain(&labels).find(|column| column.samples != first.samples) {
+    if let Some(other) = fed.iter().chain(&labels).chain(&masks).find(|column| column.samples != first.samples) {
         return Err(Error::invalid_input(format!(
             "\"{}\" has {} samples, but \"{}\" has {}",
             first.name, first.samples, other.name, other.samples
@@ -59,7 +66,28 @@ pub fn assign(contents: &mut Contents, inputs: &[InputSpec], options: &Options) 
     if first.samples == 0 {
         return Err(Error::invalid_input("has no samples"));
     }
-    Ok(Roles { samples: first.samples, inputs: fed, labels })
+    Ok(Roles { samples: first.samples, inputs: fed, labels, masks })
+}
+
+/// Takes a state of `[layers, batch, hidden]` with its samples where the model has its batch, or given for one layer.
+fn fit_state(column: &mut Column, wanted: &[usize]) -> Option<String> {
+    let Content::Numbers(numbers) = &mut column.content else { return None };
+    let stored = [&[column.samples], &numbers.sample_shape[..]].concat();
+    let is_dense = numbers.chunks.len() == 1 && numbers.scattered.is_none();
+    (is_dense && stored.len() == wanted.len() && numbers.sample_len() != wanted.iter().product::<usize>())
+        .then_some(())?;
+    let steps: Vec<usize> = (0..stored.len()).map(|axis| stored[axis + 1..].iter().product()).collect();
+    let holds_samples =
+        |axis: usize| wanted[axis] == 1 && (0..wanted.len()).all(|at| at == axis || stored[at] == wanted[at]);
+    let batch_axis = (1..wanted.len()).find(|&axis| holds_samples(axis));
+    (batch_axis.is_some() || stored[1..] == wanted[1..]).then_some(())?;
+    if let Some(axis) = batch_axis {
+        (column.samples, numbers.stride) = (stored[axis], steps[axis] * numbers.element.size());
+    }
+    let step = |axis: usize| if axis == 0 && batch_axis.is_none() { 0 } else { steps[axis] };
+    numbers.scattered = Some(strided_places((0..wanted.len()).map(|axis| (wanted[axis], step(axis)))));
+    numbers.sample_shape = wanted.to_vec();
+    batch_axis.is_none().then(|| format!("\"{}\" is repeated to fill the shape {wanted:?}", column.name))
 }
 
 fn holds_classes(values_per_sample: usize, classes: Option<usize>) -> bool {

@@ -1,7 +1,7 @@
 use super::*;
 
 fn spec(name: &str, shape: &[usize]) -> InputSpec {
-    InputSpec { name: name.into(), shape: shape.to_vec(), integer: false }
+    InputSpec { name: name.into(), shape: shape.to_vec(), integer: false, is_batch_added: false }
 }
 
 fn bytes(name: &str, shape: &[usize], values: &[u8]) -> Column {

@@ -9,7 +9,7 @@ use espalier_support::{Error, Job, Result};
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::score::Classifier;
+use crate::labels::classes_of;
 
 /// A chunk is a few tens of milliseconds of work at most, so that cancelling is prompt and threads stay balanced.
 const MACS_PER_CHUNK: u64 = 400_000_000;
@@ -22,14 +22,12 @@ pub fn open_dataset(graph: &Graph, source: Source, options: Options) -> Result<D
     let inputs: Vec<_> = (graph.inputs.iter())
         .map(|&input| {
             let (value, mut shape) = (&graph.values[input], graph.shape(input).to_vec());
-            match shape.first_mut() {
-                Some(first) if *first == graph.batch() => *first = 1,
-                _ => shape.insert(0, 1),
-            }
-            InputSpec { name: value.name.clone(), shape, integer: !value.dtype.is_float() }
+            let is_batch_added = shape.first() != Some(&graph.batch());
+            shape.splice(..usize::from(!is_batch_added), [1]);
+            InputSpec { name: value.name.clone(), shape, integer: !value.dtype.is_float(), is_batch_added }
         })
         .collect();
-    let classes = Classifier::of(graph).map(|classifier| classifier.classes);
+    let classes = classes_of(graph);
     Dataset::open(source, &inputs, &Options { classes, ..options })
 }
 
@@ -41,6 +39,7 @@ pub fn load_inputs(dataset: &Dataset, indices: &[usize]) -> Result<Vec<Batch>> {
             Values::F32(values) => Batch::from_f32(&array.shape, values),
             Values::I64(values) => Batch::from_i64(&array.shape, values),
         })
+        .map(|batch| Ok(batch?.of_samples(indices.len())))
         .collect()
 }
 

@@ -59,6 +59,11 @@ impl Batch {
         Self { samples, strides: dense_strides(&shape, &port.order), shape, integer: port.integer, data: data.into() }
     }
 
+    /// For an input that has several rows for each sample.
+    pub fn of_samples(self, samples: usize) -> Self {
+        Self { samples, ..self }
+    }
+
     pub fn samples(&self) -> usize {
         self.samples
     }

@@ -16,6 +16,8 @@ pub struct Runner {
     pub graph: Arc<Graph>,
     compiled: Last<Arc<Compiled>>,
     separable: Last<bool>,
+    /// Before the inputs have chosen its branches.
+    undecided: Last<Arc<Graph>>,
 }
 
 struct Compiled {
@@ -38,7 +40,12 @@ impl<T: Clone> Last<T> {
 
 impl Runner {
     pub fn new(graph: Arc<Graph>) -> Self {
-        Self { graph, compiled: Last(Mutex::new(None)), separable: Last(Mutex::new(None)) }
+        Self {
+            graph,
+            compiled: Last(Mutex::new(None)),
+            separable: Last(Mutex::new(None)),
+            undecided: Last(Mutex::new(None)),
+        }
     }
 
     /// Gives the outputs in the model's order. The only input of a model may have an empty name.
@@ -46,7 +53,7 @@ impl Runner {
         self.graph.check_runnable()?;
         let inputs = self.arrange(inputs).map_err(|error| error.at(self.graph.model.label()))?;
         let runs = self.count_runs(&inputs);
-        let compiled = self.compile(&inputs, runs)?;
+        let compiled = self.compile(&inputs, runs, job)?;
         let workers = Workers::new(threads.min(runs))?;
         let step = |program: &Program| CHUNKS_PER_STEP * threads * program.preferred_batch() / compiled.graph.batch();
         let at_once = compiled.program.as_ref().map_or(1, step);
@@ -54,12 +61,7 @@ impl Runner {
         job.begin("running", runs as u64);
         for first in (0..runs).step_by(at_once) {
             let count = at_once.min(runs - first);
-            let part = |input: &Tensor| {
-                let rows = input.shape()[0] / runs;
-                input.select(0, &(first * rows..(first + count) * rows).collect::<Vec<_>>())
-            };
-            let parts = if count == runs { inputs.clone() } else { inputs.iter().map(part).collect() };
-            let outputs = compiled.run(&parts, count, &workers, job)?;
+            let outputs = compiled.run(&some_runs(&inputs, runs, first..first + count), count, &workers, job)?;
             results.iter_mut().zip(outputs).for_each(|(parts, output)| parts.push(output));
             job.advance(count as u64)?;
         }
@@ -126,14 +128,24 @@ impl Runner {
         Graph::new(&self.graph.model, shapes).map(Arc::new)
     }
 
-    fn compile(&self, inputs: &[Tensor], runs: usize) -> Result<Arc<Compiled>> {
-        let shapes = self.shapes(inputs, |size| size / runs);
+    fn compile(&self, inputs: &[Tensor], runs: usize, job: &Job) -> Result<Arc<Compiled>> {
+        let mut shapes = self.shapes(inputs, |size| size / runs);
+        if self.graph.data_branches().next().is_some() {
+            let open = self.undecided.get(&shapes, || self.view(&shapes))?;
+            let decide =
+                |run: usize| Ok(open.with_branches_of(&some_runs(inputs, runs, run..run + 1), job)?.input_shapes());
+            shapes = decide(0)?;
+            if (1..runs).any(|run| decide(run) != Result::Ok(shapes.clone())) {
+                return Err(Error::unsupported("the samples of one call take different branches of an If")
+                    .at(open.model.label()));
+            }
+        }
         self.compiled.get(&shapes, || {
             let graph = self.view(&shapes)?;
             let is_plain = !graph.is_static()
                 || inputs.is_empty()
                 || inputs.iter().any(Tensor::is_empty)
-                || graph.values.iter().any(|value| value.escapes && value.constant.is_some());
+                || graph.outputs.iter().any(|&output| graph.constant(output).is_some());
             let program = (!is_plain).then(|| Program::compile(&graph, &[], &[])).transpose()?;
             Ok(Arc::new(Compiled { graph, program }))
         })
@@ -154,6 +166,14 @@ impl Compiled {
         };
         Ok(outputs.iter().zip(&graph.outputs).map(tensor).collect())
     }
+}
+
+fn some_runs(inputs: &[Tensor], runs: usize, wanted: std::ops::Range<usize>) -> Vec<Tensor> {
+    let part = |input: &Tensor| {
+        let rows = input.shape()[0] / runs;
+        input.select(0, &(wanted.start * rows..wanted.end * rows).collect::<Vec<_>>())
+    };
+    if wanted.len() == runs { inputs.to_vec() } else { inputs.iter().map(part).collect() }
 }
 
 /// Joins the results of consecutive runs along the first axis.

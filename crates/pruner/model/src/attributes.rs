@@ -40,6 +40,7 @@ impl Attributes {
         let int = |name, default| find(name).map_or(default, |attribute| attribute.i());
         let float = |name, default| find(name).map_or(default, |attribute| attribute.f());
         let (alpha, beta) = match op {
+            Swish if node.op_type() == "QuickGelu" => (1.702, 1.0),
             LeakyRelu => (0.01, 1.0),
             HardSigmoid => (0.2, 0.5),
             Selu => (1.673_263_2, 1.0),
@@ -48,11 +49,13 @@ impl Attributes {
         };
         let axis = match op {
             Softmax | LogSoftmax | Hardmax if opset < 13 => 1,
-            Softmax | LogSoftmax | Hardmax | LpNormalization | LayerNormalization | RMSNormalization | TopK => -1,
+            Softmax | LogSoftmax | Hardmax | LpNormalization | LayerNormalization | RMSNormalization | TopK
+            | OneHot => -1,
             Concat | Flatten | QuantizeLinear | DequantizeLinear => 1,
             _ => 0,
         };
         let mode = match (find(if op == Gelu { "approximate" } else { "mode" }).map(|mode| mode.s()), op) {
+            _ if node.op_type() == "FastGelu" => Mode::Tanh,
             (Some(b"nearest"), _) | (None, Resize | Upsample) => Mode::Nearest,
             (Some(b"linear" | b"bilinear"), _) | (None, GridSample) => Mode::Linear,
             (Some(b"cubic"), _) => Mode::Cubic,

@@ -33,6 +33,8 @@ pub enum Holder {
     Attribute(&'static str),
     /// An attribute that is one number, and not a list.
     Count(&'static str),
+    /// An input of zeros that may as well be left out, which it is once its size changes.
+    Zeros(usize),
 }
 
 /// One entry of a list of sizes, as it must be after pruning.
@@ -81,6 +83,9 @@ pub trait Flow {
 
     /// Identities for channels that the node makes from nothing. They can leave where they are tied to a layer's.
     fn spare(&mut self, count: usize) -> Lane;
+
+    /// Identities for the units of a recurrent layer.
+    fn make(&mut self, count: usize) -> Lane;
 
     /// Whether no layer makes any of these channels, as far as is known yet.
     fn is_spare(&mut self, lane: &Lane) -> bool;

@@ -1,11 +1,15 @@
 use espalier_support::{Error, Result, did_you_mean};
 
+use crate::Pins;
 use crate::file::checked_len;
 use crate::proto::{Dimension, ValueInfoProto};
 
 /// Sizes for the dimensions that a model leaves free. A free first dimension is 1 unless it is given here.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct InputShapes(Vec<(Option<String>, Vec<usize>)>);
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct InputShapes {
+    shapes: Vec<(Option<String>, Vec<usize>)>,
+    pub(crate) pins: Pins,
+}
 
 impl InputShapes {
     /// Reads entries such as `1x3x224x224` or `pixels=1x3x224x224`.
@@ -18,35 +22,58 @@ impl InputShapes {
                 || Error::invalid_argument(format!("the input shape \"{entry}\" is not like [NAME=]1x3x224x224"));
             Ok((name.map(|name| name.trim().to_owned()), shape.ok_or_else(fault)?))
         };
-        entries.iter().map(|entry| parse(entry.as_ref())).collect::<Result<_>>().map(Self)
+        entries
+            .iter()
+            .map(|entry| parse(entry.as_ref()))
+            .collect::<Result<_>>()
+            .map(|shapes| Self { shapes, pins: Pins::default() })
     }
 
     pub fn named(shapes: impl IntoIterator<Item = (String, Vec<usize>)>) -> Self {
-        Self(shapes.into_iter().map(|(name, shape)| (Some(name), shape)).collect())
+        Self { shapes: shapes.into_iter().map(|(name, shape)| (Some(name), shape)).collect(), pins: Pins::default() }
+    }
+
+    pub fn with_pins(self, pins: Pins) -> Self {
+        Self { pins, ..self }
+    }
+
+    pub(crate) fn branch(&self, condition: &str) -> Option<bool> {
+        self.pins.conditions.iter().find(|pin| pin.0 == condition).map(|pin| pin.1)
     }
 
     /// The shape of each of `inputs`.
     pub(crate) fn resolve(&self, inputs: &[&ValueInfoProto]) -> Result<Vec<Vec<usize>>> {
         let names = || inputs.iter().map(|input| input.name());
-        if let Some(name) = self.0.iter().filter_map(|entry| entry.0.as_deref()).find(|&n| !names().any(|x| x == n)) {
+        if let Some(name) =
+            self.shapes.iter().filter_map(|entry| entry.0.as_deref()).find(|&n| !names().any(|x| x == n))
+        {
             let (known, hint) = (names().collect::<Vec<_>>().join(", "), did_you_mean(name, names()));
             return Err(Error::invalid_argument(format!("there is no input \"{name}\" (it has: {known}){hint}")));
         }
         let given: Vec<_> = inputs.iter().map(|input| self.given_for(input, inputs.len())).collect();
-        if let Some((_, unused)) = self.0.iter().find(|(name, shape)| name.is_none() && !given.contains(&Some(shape))) {
+        if let Some((_, unused)) =
+            self.shapes.iter().find(|(name, shape)| name.is_none() && !given.contains(&Some(shape)))
+        {
             return Err(Error::invalid_argument(format!("the shape {unused:?} fits no input; write it as NAME=SHAPE")));
         }
         // A size given for one input holds wherever its dimension's name comes up.
-        let known: Vec<(&str, usize)> = (inputs.iter().zip(&given))
+        let mut known: Vec<(&str, usize)> = (inputs.iter().zip(&given))
             .flat_map(|(input, shape)| input.dimensions().unwrap_or_default().iter().zip(shape.unwrap_or_default()))
             .filter_map(|(dimension, &size)| Some((dimension.dim_param.as_deref()?, size)))
             .collect();
+        // The batch is 1 on other axes too, as in a state of `[layers, batch, hidden]`.
+        let named = inputs.iter().flat_map(|input| input.dimensions().unwrap_or_default().iter().enumerate());
+        let named = named.filter_map(|(axis, dimension)| Some((axis, dimension.dim_param.as_deref()?)));
+        let is_batch = |&(axis, name): &(usize, &str)| {
+            name.starts_with("batch") || axis == 0 && ["N", "B", "n", "b"].contains(&name)
+        };
+        known.extend(named.filter(is_batch).map(|(_, name)| (name, 1)));
         inputs.iter().zip(given).map(|(input, given)| shape_of(input, given, &known)).collect()
     }
 
     fn given_for(&self, input: &ValueInfoProto, inputs: usize) -> Option<&[usize]> {
-        let named = self.0.iter().rfind(|entry| entry.0.as_deref() == Some(input.name()));
-        let unnamed = || self.0.iter().find(|(name, shape)| name.is_none() && (inputs == 1 || fits(input, shape)));
+        let named = self.shapes.iter().rfind(|entry| entry.0.as_deref() == Some(input.name()));
+        let unnamed = || self.shapes.iter().find(|(name, shape)| name.is_none() && (inputs == 1 || fits(input, shape)));
         named.or_else(unnamed).map(|entry| entry.1.as_slice())
     }
 }

@@ -107,8 +107,9 @@ impl Graph {
     /// quantisation would be lost with it.
     pub fn is_editable(&self, value: ValueId) -> bool {
         let source = self.values[self.source_of(value)].producer;
-        let quantised = source.is_some_and(|node| self.nodes[node].op == Op::DequantizeLinear);
-        self.values[value].constant.is_some() && !self.values[value].from_shapes && !quantised
+        let loses_quantisation =
+            source.is_some_and(|node| self.nodes[node].op == Op::DequantizeLinear && !self.can_requantize(node, value));
+        self.values[value].constant.is_some() && !self.values[value].from_shapes && !loses_quantisation
     }
 }
 

@@ -16,13 +16,14 @@ mod model;
 mod node;
 mod ops;
 mod proto;
+mod rewrite;
 mod tensor;
 
 pub use attributes::{Attributes, Mode};
 pub use builder::{Attribute, Builder};
 pub use dtype::DType;
-pub use edit::Editor;
-pub use graph::{Certainty, Graph, Value};
+pub use edit::{Editor, Rounding};
+pub use graph::{Certainty, Graph, Pins, Value};
 pub use input_shapes::InputShapes;
 pub use layer::{Layer, LayerKind};
 pub use model::Model;

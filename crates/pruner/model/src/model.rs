@@ -7,6 +7,7 @@ use prost::Message;
 
 use crate::file::{self, Backing};
 use crate::proto::{Entry, GraphProto, ModelProto};
+use crate::rewrite::branches;
 
 /// An ONNX file in memory, with nothing left out. Clones share everything.
 #[derive(Clone)]
@@ -41,17 +42,17 @@ impl Model {
 
     /// As [`Self::save`], with a second file from `limit` bytes on.
     pub fn save_within(&self, path: &Path, limit: usize) -> Result<u64> {
-        file::save(self, path, limit)
+        file::save(&branches::close(self), path, limit)
     }
 
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        let bytes = file::to_bytes(self);
+        let bytes = file::to_bytes(&branches::close(self));
         self.check_files().and(bytes)
     }
 
     /// The size as a single file.
     pub fn file_size(&self) -> u64 {
-        self.proto.encoded_len() as u64
+        branches::close(self).proto.encoded_len() as u64
     }
 
     pub fn label(&self) -> &str {

@@ -71,6 +71,11 @@ impl Node {
         Entry::find(&self.proto().metadata_props, key)
     }
 
+    /// For an If, the condition whose branch stands in the graph.
+    pub fn open_branch(&self) -> Option<bool> {
+        crate::rewrite::branches::open_for(self.proto())
+    }
+
     pub fn has_subgraphs(&self) -> bool {
         self.proto().subgraphs().next().is_some()
     }

@@ -17,6 +17,7 @@ pub mod attribute_kind {
     pub const INT: i32 = 2;
     pub const STRING: i32 = 3;
     pub const TENSOR: i32 = 4;
+    pub const GRAPH: i32 = 5;
     pub const INTS: i32 = 7;
 }
 
@@ -46,6 +47,27 @@ pub struct ModelProto {
     pub functions: Vec<Bytes>,
     #[prost(bytes = "bytes", repeated, tag = "26")]
     pub configuration: Vec<Bytes>,
+}
+
+/// Only what it takes to inline one. A function that is never called is written back untouched.
+#[derive(Clone, PartialEq, Message)]
+pub struct FunctionProto {
+    #[prost(string, optional, tag = "1")]
+    pub name: Option<String>,
+    #[prost(string, repeated, tag = "4")]
+    pub input: Vec<String>,
+    #[prost(string, repeated, tag = "5")]
+    pub output: Vec<String>,
+    #[prost(message, repeated, tag = "7")]
+    pub node: Vec<NodeProto>,
+    #[prost(message, repeated, tag = "9")]
+    pub opset_import: Vec<OperatorSetIdProto>,
+    #[prost(string, optional, tag = "10")]
+    pub domain: Option<String>,
+    #[prost(message, repeated, tag = "11")]
+    pub defaults: Vec<AttributeProto>,
+    #[prost(string, optional, tag = "13")]
+    pub overload: Option<String>,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -298,6 +320,24 @@ impl Dimension {
 impl NodeProto {
     pub fn subgraphs(&self) -> impl Iterator<Item = &GraphProto> {
         self.attribute.iter().flat_map(|attribute| attribute.g.as_deref().into_iter().chain(&attribute.graphs))
+    }
+
+    pub fn subgraphs_mut(&mut self) -> impl Iterator<Item = &mut GraphProto> {
+        self.attribute
+            .iter_mut()
+            .flat_map(|attribute| attribute.g.as_deref_mut().into_iter().chain(&mut attribute.graphs))
+    }
+
+    /// The node's outputs, and every name that its subgraphs define.
+    pub fn names_made(&self) -> Vec<&str> {
+        let mut names: Vec<_> = self.output.iter().map(String::as_str).collect();
+        for graph in self.subgraphs() {
+            names.extend(
+                graph.input.iter().map(ValueInfoProto::name).chain(graph.initializer.iter().map(TensorProto::name)),
+            );
+            names.extend(graph.node.iter().flat_map(Self::names_made));
+        }
+        names
     }
 
     /// Every name that the node's subgraphs read, which includes what they capture from the graph around them.

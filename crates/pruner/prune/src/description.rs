@@ -14,6 +14,12 @@ pub struct Description {
     pub(crate) slow_to_sweep: bool,
     /// Why the data's labels go unused, if it has any.
     pub(crate) unused_labels: Option<String>,
+    pub(crate) macs: u64,
+    /// Whether those rest on a guess, or on one sample.
+    pub(crate) is_estimate: bool,
+    /// Whether they rest on a guess.
+    pub(crate) is_guess: bool,
+    pub(crate) caveats: Vec<String>,
 }
 
 #[derive(Serialize, TS)]

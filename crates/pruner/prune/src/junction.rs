@@ -54,6 +54,13 @@ impl Junction {
                     junction.bounds.0 = 0.0;
                     false
                 }
+                (Op::QuantizeLinear, 0) => {
+                    // A quantiser folds a ReLU into the range that it rounds to.
+                    let rounding = only_use(graph, node.output()).and_then(|(next, _)| graph.rounding(next));
+                    junction.bounds =
+                        rounding.map_or(junction.bounds, |to| (to.steps.0 * to.scale, to.steps.1 * to.scale));
+                    false
+                }
                 (Op::Clip, 0) => {
                     junction.bounds = graph.clip_bounds(id).unwrap_or(junction.bounds);
                     false

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use espalier_evaluate::Samples;
+use espalier_evaluate::{Focus, Samples, grid_of};
 use espalier_exec::Batch;
 use espalier_model::{Graph, Layer, LayerKind};
 use espalier_support::Result;
@@ -18,6 +18,8 @@ const SAFE_UNKNOWNS_PER_SAMPLE: usize = 2;
 /// One row in so many goes to a transformer's summary tokens. They are few and unlike the others, so a fit that counts
 /// each token once gives them up, and the answer with them.
 const ROWS_PER_SUMMARY_ROW: usize = 8;
+/// Up to half of a detector's rows lie at and beside its objects, which an even spread would hardly ever meet.
+const ROWS_PER_OBJECT: usize = 9;
 
 /// Input channels whose covariance is kept together. Its columns run over the channels, for one tap after the other.
 #[derive(Clone, Debug)]
@@ -58,6 +60,7 @@ pub struct Patches {
     drawn: usize,
     fixed: Vec<usize>,
     positions: usize,
+    grid: Option<(usize, usize)>,
     /// Output positions in one picture; a sample may hold several pictures.
     picture_positions: usize,
     input_positions: usize,
@@ -97,6 +100,7 @@ impl Patches {
             drawn,
             fixed,
             positions,
+            grid: grid_of(graph, layer),
             picture_positions: sources.len() / layer.taps,
             input_positions,
             sources,
@@ -105,14 +109,30 @@ impl Patches {
     }
 
     /// The output positions that a chunk's rows stand for, counted through the whole chunk.
-    pub fn choose(&self, sample_indices: &[usize]) -> Vec<usize> {
+    pub fn choose(&self, sample_indices: &[usize], focus: &Focus) -> Vec<usize> {
         let mut chosen = Vec::with_capacity(self.rows_per_chunk);
         for (sample, &index) in sample_indices.iter().enumerate() {
+            let draw =
+                |turn: usize| xxhash_rust::xxh3::xxh3_64_with_seed(&(turn as u64).to_le_bytes(), index as u64) as usize;
+            let (height, width) = self.grid.unwrap_or_default();
+            let objects = self.grid.map_or(Vec::new(), |grid| focus.objects(index, grid));
+            let spread = self.drawn - (ROWS_PER_OBJECT * objects.len()).min(self.drawn / 2);
+            let real = focus.real_positions(index, self.positions);
+            let count = real.map_or(self.positions, <[usize]>::len);
             // One from each of equal stretches: spread over the picture, yet in step with none of its rows or columns.
-            for stretch in 0..self.drawn {
-                let (start, end) = (stretch * self.positions / self.drawn, (stretch + 1) * self.positions / self.drawn);
-                let draw = xxhash_rust::xxh3::xxh3_64_with_seed(&(stretch as u64).to_le_bytes(), index as u64);
-                chosen.push(sample * self.positions + start + draw as usize % (end - start));
+            for stretch in 0..spread {
+                let (start, end) = (stretch * count / spread, (stretch + 1) * count / spread);
+                let at = start + draw(stretch) % (end - start).max(1);
+                chosen.push(sample * self.positions + real.map_or(at, |real| real[at]));
+            }
+            for draw in (spread..self.drawn).map(draw) {
+                let (row, column) = objects[draw / 9 % objects.len()];
+                let beside = |at: usize, step: usize, size: usize| (at + step).saturating_sub(1).min(size - 1);
+                chosen.push(
+                    sample * self.positions
+                        + beside(row, draw % 3, height) * width
+                        + beside(column, draw / 3 % 3, width),
+                );
             }
             chosen.extend(self.fixed.iter().map(|position| sample * self.positions + position));
         }

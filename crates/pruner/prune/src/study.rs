@@ -3,7 +3,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use espalier_channels::{Channels, Kept};
 use espalier_dataset::Dataset;
-use espalier_evaluate::{Judge, Measure, Resources, Samples, obstacle_to_top1, widest_cut_bytes};
+use espalier_evaluate::{Focus, Judge, Measure, Resources, Samples, caveats, unused_labels, widest_cut_bytes};
 use espalier_model::Graph;
 use espalier_support::{Error, Job, Result};
 use rayon::prelude::*;
@@ -13,7 +13,7 @@ use ts_rs::TS;
 use crate::description::{Description, describe_groups};
 use crate::effort;
 use crate::rank::{Statistics, rank};
-use crate::recover::{Targets, compensate, refit, restate_normalizations, restore_moments};
+use crate::recover::{Targets, Tuning, compensate, refit, restate_normalizations, restore_moments, tune};
 use crate::supernet::crop_kernels;
 use crate::sweep::sweep;
 use crate::{Criterion, Ranking, Recovery};
@@ -48,6 +48,7 @@ pub struct Study {
     settings: Settings,
     candidate_samples: usize,
     resources: Resources,
+    focus: Lazy<Focus>,
     statistics: Lazy<Statistics>,
     rankings: Lazy<Vec<Ranking>>,
     targets: Lazy<Targets>,
@@ -90,6 +91,7 @@ impl Study {
                 let affordable = || effort::affordable_samples(&channels, data.len());
                 settings.candidate_samples.unwrap_or_else(affordable).min(data.len())
             }),
+            focus: Lazy::new(),
             statistics: Lazy::new(),
             rankings: Lazy::new(),
             targets: Lazy::new(),
@@ -107,12 +109,15 @@ impl Study {
     }
 
     pub fn describe(&self, divisor: usize) -> Description {
-        let labelled = self.data.as_ref().filter(|data| data.labels().is_some());
         Description {
             groups: describe_groups(&self.channels, divisor),
             samples: self.candidate_samples,
+            macs: self.channels.graph().macs(),
+            is_estimate: self.channels.graph().is_estimate(),
+            is_guess: self.channels.graph().is_guess(),
+            caveats: caveats(self.channels.graph()),
             slow_to_sweep: effort::is_slow_to_sweep(&self.channels),
-            unused_labels: labelled.and_then(|data| obstacle_to_top1(self.channels.graph(), data)),
+            unused_labels: self.data.as_ref().and_then(|data| unused_labels(self.channels.graph(), data)),
         }
     }
 
@@ -173,25 +178,37 @@ impl Study {
                 resources.run(|| compensate(channels, kept, &slim, &statistics, job))
             }
             Recovery::Refit => {
-                let samples = self.calibration()?;
+                let (samples, focus) = (self.calibration()?, self.focus(job)?);
                 let _loan = resources.borrow(REFIT_CUTS * samples.len() * widest_cut_bytes(channels.graph()));
                 resources.run(|| {
-                    let fitted = refit(channels, kept, slim, samples, resources.working_memory(), job)?;
+                    let fitted = refit(channels, kept, slim, samples, &focus, resources.working_memory(), job)?;
                     restate_normalizations(channels.graph(), fitted, samples, resources, job)
                 })
             }
         }
     }
 
-    /// Whether `recovered` follows the original more closely than `plain`, on samples drawn apart from the calibration's.
-    pub fn improves(&self, recovered: &Arc<Graph>, plain: &Arc<Graph>, job: &Job) -> Result<bool> {
-        let calibration = self.calibration()?;
+    /// Trains `slim` against the original, on up to `most` samples of the calibration data but none that check it.
+    pub fn tune(&self, slim: &Arc<Graph>, seconds: f64, most: usize, job: &Job) -> Result<Arc<Graph>> {
+        let (calibration, seed) = (self.calibration()?, self.settings.seed);
+        let (data, checked) = (&*calibration.dataset, self.checked_indices(calibration));
+        let mut indices = data.draw(most, seed);
+        indices.retain(|index| calibration.indices.contains(index) || !checked.contains(index));
+        tune(self.channels.graph(), slim, Tuning { data, indices, seconds, seed, threads: self.threads() }, job)
+    }
+
+    /// Drawn apart from the calibration's samples, where there are any to spare.
+    fn checked_indices(&self, calibration: &Samples) -> Vec<usize> {
         let (dataset, count) = (&calibration.dataset, effort::checked_samples(&self.channels));
         let mut indices = dataset.draw(calibration.len() + count, self.settings.seed);
         indices.retain(|index| !calibration.indices.contains(index));
-        if indices.len() < count / 8 {
-            indices = dataset.draw(count, self.settings.seed);
-        }
+        if indices.len() < count / 8 { dataset.draw(count, self.settings.seed) } else { indices }
+    }
+
+    /// Whether `recovered` follows the original more closely than `plain`.
+    pub fn improves(&self, recovered: &Arc<Graph>, plain: &Arc<Graph>, job: &Job) -> Result<bool> {
+        let calibration = self.calibration()?;
+        let (dataset, indices) = (&calibration.dataset, self.checked_indices(calibration));
         self.resources.run(|| {
             let (graph, memory) = (self.channels.graph(), self.resources.working_memory() / 2);
             let samples = Samples::new(graph, dataset.clone(), indices, memory)?;
@@ -202,7 +219,7 @@ impl Study {
     }
 
     pub fn baseline(&self, scope: Scope, job: &Job) -> Result<Measure> {
-        Ok(self.judge(scope, job)?.baseline)
+        Ok(self.judge(scope, job)?.baseline.clone())
     }
 
     pub fn measure(&self, graph: &Arc<Graph>, scope: Scope, job: &Job) -> Result<Measure> {
@@ -244,7 +261,7 @@ impl Study {
             }
             sweep(graph, variants.iter().flat_map(|variant| narrowed_nodes(graph, variant)), &variants, &judge, job)
         })?;
-        let measure_of = |units| distinct.binary_search(&units).map_or(judge.baseline, |at| measures[at]);
+        let measure_of = |units| distinct.binary_search(&units).map_or(&judge.baseline, |at| &measures[at]).clone();
         Ok(choices.iter().map(measure_of).collect())
     }
 
@@ -256,9 +273,15 @@ impl Study {
         self.calibration.as_ref().ok_or_else(|| Error::invalid_argument("this needs calibration data"))
     }
 
+    fn focus(&self, job: &Job) -> Result<Arc<Focus>> {
+        let samples = self.calibration()?;
+        self.focus.get(|| self.resources.run(|| Focus::new(self.channels.graph(), samples, job)))
+    }
+
     fn statistics(&self, job: &Job) -> Result<Arc<Statistics>> {
         let (samples, memory) = (self.calibration()?, self.resources.working_memory());
-        self.statistics.get(|| self.resources.run(|| Statistics::gather(&self.channels, samples, memory, job)))
+        let focus = self.focus(job)?;
+        self.statistics.get(|| self.resources.run(|| Statistics::gather(&self.channels, samples, &focus, memory, job)))
     }
 
     /// Drawn apart from the calibration samples where there are enough, so that a fit to those earns nothing.

@@ -20,15 +20,15 @@ pub fn sweep(
         original.value_named(name).and_then(|value| original.values[value].producer).is_some_and(|node| affected[node])
     };
     let unaffected: Vec<_> =
-        judge.outputs.iter().filter(|name| !is_affected(name) && !shared.contains(name)).cloned().collect();
+        judge.outputs().iter().filter(|name| !is_affected(name) && !shared.contains(name)).cloned().collect();
     shared.extend(unaffected);
     let before = Segment::from_inputs(original, &shared)?;
-    let compile = |variant| job.check().and_then(|()| Segment::new(variant, &shared, &judge.outputs));
+    let compile = |variant| job.check().and_then(|()| Segment::new(variant, &shared, judge.outputs()));
     let after = variants.iter().map(compile).collect::<Result<Vec<_>>>()?;
     let run = |chunk| {
         let (at_cut, expected) = (before.run(&judge.samples.inputs(chunk)?)?, judge.expected(chunk)?);
         let tally =
-            |segment: &Segment| job.check().and_then(|()| Ok(judge.tally(chunk, &expected, &segment.run(&at_cut)?)));
+            |segment: &Segment| job.check().and_then(|()| judge.tally(chunk, &expected, &segment.run(&at_cut)?));
         after.iter().map(tally).collect::<Result<Vec<_>>>()
     };
     let mut totals = vec![Tally::default(); variants.len()];

@@ -20,6 +20,7 @@ impl Examples {
     }
 
     fn join(parts: Vec<espalier_dataset::Batch>) -> Result<Self> {
+        let samples = parts.iter().map(|part| part.samples).sum();
         let whole = parts.into_iter().reduce(|mut whole, part| {
             for (array, more) in whole.inputs.iter_mut().zip(part.inputs) {
                 array.shape[0] += more.shape[0];
@@ -37,13 +38,16 @@ impl Examples {
             Values::F32(values) => Batch::from_f32(&array.shape, values),
             Values::I64(values) => Batch::from_i64(&array.shape, values),
         });
-        Ok(Self { inputs: inputs.collect::<Result<_>>()?, labels: whole.labels })
+        Ok(Self {
+            inputs: inputs.map(|batch| Ok(batch?.of_samples(samples))).collect::<Result<_>>()?,
+            labels: whole.labels,
+        })
     }
 }
 
 pub struct Feed {
     settings: Settings,
-    samples: usize,
+    samples: Vec<usize>,
     batch_size: usize,
     /// The epoch that was last asked for, and its order.
     order: Option<(u64, Vec<usize>)>,
@@ -52,19 +56,23 @@ pub struct Feed {
 impl Feed {
     /// Batches are whole multiples of `run_samples`, the batch that the model fixes.
     pub fn new(dataset: &Dataset, settings: &Settings, run_samples: usize) -> Result<Self> {
-        let batch_size = settings.batch_size.max(run_samples).min(dataset.len()) / run_samples * run_samples;
+        Self::of_samples(dataset, (settings.held_out.unwrap_or(0)..dataset.len()).collect(), settings, run_samples)
+    }
+
+    pub fn of_samples(dataset: &Dataset, samples: Vec<usize>, settings: &Settings, run_samples: usize) -> Result<Self> {
+        let batch_size = settings.batch_size.max(run_samples).min(samples.len()) / run_samples * run_samples;
         if batch_size == 0 {
             return Err(Error::invalid_input(format!(
                 "has fewer than the {run_samples} samples that the model takes at once"
             ))
             .at(dataset.name()));
         }
-        Ok(Self { settings: settings.clone(), samples: dataset.len(), batch_size, order: None })
+        Ok(Self { settings: settings.clone(), samples, batch_size, order: None })
     }
 
     /// What does not fill a batch is left out, and is other samples in each epoch.
     pub fn steps_per_epoch(&self) -> u64 {
-        (self.samples / self.batch_size) as u64
+        (self.samples.len() / self.batch_size) as u64
     }
 
     /// The batch of a step, counted through all epochs.
@@ -76,7 +84,7 @@ impl Feed {
         };
         self.order.take_if(|(shuffled, _)| *shuffled != epoch);
         let (_, order) = self.order.get_or_insert_with(|| {
-            let mut order: Vec<_> = (0..self.samples).collect();
+            let mut order: Vec<_> = self.samples.clone();
             order.sort_by_cached_key(|&sample| random(0, sample));
             (epoch, order)
         });

@@ -33,6 +33,9 @@ pub struct Settings {
     pub batch_norm: BatchNorm,
     pub keep: Keep,
     pub seed: u64,
+    /// So many samples at the start of the data set are not trained on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub held_out: Option<usize>,
 }
 
 impl Default for Settings {
@@ -55,6 +58,7 @@ impl Default for Settings {
             batch_norm: BatchNorm::Restore,
             keep: Keep::Best,
             seed: 0,
+            held_out: None,
         }
     }
 }

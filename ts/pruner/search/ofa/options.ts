@@ -91,7 +91,7 @@ export const CALIBRATION_OPTIONS = {
 /** What all of an `OfaPruner`'s calls take. */
 export type OfaOptions = Omit<StudyOptions, Settled>;
 export type OfaModelOptions = OptionsOf<typeof OFA_MODEL_OPTIONS>;
-export type OfaTrainOptions = Omit<FinetuneOptions, 'keep'>;
+export type OfaTrainOptions = Omit<FinetuneOptions, 'keep' | 'validationSplit'>;
 export type StaticSubnetOptions = Omit<OptionsOf<typeof STATIC_SUBNET_OPTIONS>, Settled>;
 export type EvolutionOptions = Omit<OptionsOf<typeof EVOLUTION_OPTIONS>, Settled>;
 

@@ -1,5 +1,5 @@
 import { anchored, read } from '../../../support/kinds';
-import { declaredIn } from '../../../support/options';
+import { declaredIn, omit } from '../../../support/options';
 import { type Model, type ModelSource, onModel } from '../../model/model';
 import { FINETUNE_OPTIONS } from '../../train/options';
 import type { FinetuneResult } from '../../train/results';
@@ -48,8 +48,9 @@ export class OfaPruner {
 
   /** Trains by the sandwich rule, with distillation. The result's `model` is the trained supernet. */
   async train(ofaModel: ModelSource, options: OfaTrainOptions): Promise<FinetuneResult> {
-    const given = { ...declaredIn(FINETUNE_OPTIONS, this.options), ...options };
-    return onModel(ofaModel, FINETUNE_OPTIONS, given, async () => (await import('./train.js')).trainSupernet);
+    const declared = omit(FINETUNE_OPTIONS, 'validationSplit');
+    const given = { ...declaredIn(declared, this.options), ...options };
+    return onModel(ofaModel, declared, given, async () => (await import('./train.js')).trainSupernet);
   }
 
   /** Looks for the best subnet at each cost in a range. Each is calibrated before it is scored. */

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { EspalierError } from '../../../support/errors';
 import { type Addon, runNative } from '../../../support/native';
 import { type Model, type ModelSource, nativeOf, withModel, wrapModel } from '../../model/model';
+import { excludesOf } from '../../model/options';
 import type { Random } from '../random';
 import { FORMAT_VERSION, parseStored } from '../stored';
 import { at, borrow, type Candidate, type Study, type StudySettings, withStudy } from '../study';
@@ -44,7 +45,7 @@ export async function makeSupernet(source: ModelSource, options: OfaModelOptions
   const { autoAddExcludes = true, divisor = options.channelDivisible ?? DEFAULTS.divisor } = options;
   return withModel(source, options, async (model) => {
     const { outerLayers, kernels: croppable } = await elasticityOf(model);
-    const excludes = [...new Set([...(options.excludes ?? []), ...(autoAddExcludes ? outerLayers : [])])];
+    const excludes = [...new Set([...excludesOf(options), ...(autoAddExcludes ? outerLayers : [])])];
     return withStudy(model, { ...options, excludes, divisor }, async (study) => {
       const elastic = Object.entries(croppable).filter(([layer]) => !excludes.includes(layer));
       const kernels = Object.fromEntries(elastic.map(([layer, size]) => [layer, kernelSizes(size)]));
@@ -92,7 +93,7 @@ export function withSupernet<T>(
     const space = parseStored(text, label, storedSpace, 'a supernet');
     return withStudy(
       model,
-      { ...options, rank: 'position', excludes: space.excludes, divisor: space.divisor },
+      { ...options, rank: 'position', excludes: space.excludes, only: undefined, divisor: space.divisor },
       (study) => {
         const fits = ({ widths, ratios }: SearchSpace['groups'][number], group: number): boolean =>
           widths[0] === study.groups[group]?.levels[0]?.channels && widths.length === ratios.length;

@@ -20,6 +20,12 @@ pub(crate) struct Cut<'a> {
     sparse: Sparse,
 }
 
+#[derive(Clone, Copy)]
+enum Form {
+    Slim,
+    Sparse,
+}
+
 impl Cut<'_> {
     pub fn slim(&self) -> Tensor {
         self.selection.apply(self.tensor)
@@ -42,7 +48,7 @@ impl Channels {
     /// As [`Self::slim`], for a model so large that the caller may want to stop.
     pub fn slim_with(&self, kept: &Kept, job: &Job) -> Result<Graph> {
         self.check(kept)?;
-        let mut editor = self.replace(self.cuts(&|lane| self.remaining(kept, lane)), Cut::slim, job)?;
+        let mut editor = self.replace(self.cuts(&|lane| self.remaining(kept, lane)), Form::Slim, job)?;
         for (layer, lanes) in self.graph.layers().iter().zip(&self.ties.layers) {
             if let Some(lane) = lanes.input.as_ref().filter(|_| layer.is_depthwise()) {
                 editor.set_attribute(layer.node, "group", Attribute::Int(self.remaining(kept, lane).len() as i64));
@@ -58,7 +64,7 @@ impl Channels {
     /// outputs as the slim form.
     pub fn sparse(&self, kept: &Kept) -> Result<Graph> {
         self.check(kept)?;
-        self.replace(self.cuts(&|lane| self.remaining(kept, lane)), Cut::sparse, &Job::default())?.finish()
+        self.replace(self.cuts(&|lane| self.remaining(kept, lane)), Form::Sparse, &Job::default())?.finish()
     }
 
     /// The sparse form of a slim graph whose weights have changed since [`Self::slim`] made it.
@@ -124,7 +130,7 @@ impl Channels {
             }
             sources
         };
-        self.replace(self.cuts(&sources), Cut::slim, &Job::default())?.finish()
+        self.replace(self.cuts(&sources), Form::Slim, &Job::default())?.finish()
     }
 
     /// For each constant input of a sparse model, the elements that training must leave at zero.
@@ -149,11 +155,17 @@ impl Channels {
         cuts.into_iter().map(|cut| ((cut.node, cut.slot), cut.selection.offsets().collect())).collect()
     }
 
-    fn replace<'a>(&'a self, cuts: Vec<Cut<'a>>, new: fn(&Cut<'a>) -> Tensor, job: &Job) -> Result<Editor<'a>> {
+    fn replace<'a>(&'a self, cuts: Vec<Cut<'a>>, form: Form, job: &Job) -> Result<Editor<'a>> {
         let mut editor = self.graph.edit();
         for cut in cuts {
             job.check()?;
-            editor.set_input(cut.node, cut.slot, new(&cut));
+            match form {
+                Form::Slim => {
+                    editor.set_input(cut.node, cut.slot, cut.slim());
+                    editor.cut_scales(cut.node, cut.slot, &|tensor| cut.selection.apply(tensor));
+                }
+                Form::Sparse => editor.set_input(cut.node, cut.slot, cut.sparse()),
+            }
             self.graph.model.release_pages(cut.tensor.len() * cut.tensor.dtype().size());
         }
         Ok(editor)

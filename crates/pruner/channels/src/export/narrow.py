@@ -9,14 +9,19 @@ The module must be the one that was exported. Needs torch and safetensors.
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import torch
 from safetensors.torch import load_file
 from torch import Tensor, nn
+from torch.nn.utils import parametrizations, parametrize
 
 Layer = dict[str, Any]
+Call = tuple[nn.Module, Tensor, Tensor]
+Match = tuple[nn.Module, Layer, "nn.Module | None"]
 
 VERSION = 1
 BATCH_NORMS = (nn.BatchNorm1d, nn.BatchNorm2d, nn.BatchNorm3d, nn.SyncBatchNorm)
@@ -38,8 +43,10 @@ def narrow(model: nn.Module, folder: str | Path = Path(__file__).parent, *, load
     if index["version"] > VERSION:
         raise ValueError(f"kept.json has version {index['version']}, newer than this script's {VERSION}")
     weights = load_file(Path(folder) / "slim.safetensors") if load_weights else {}
-    with torch.no_grad():
-        matches = _match(model, index)
+    with torch.no_grad(), _plain_weights(model):
+        calls = _calls(model, index)
+        matches = _match(model, index, calls)
+        norms = _match_group_norms(calls, matches)
         for module, layer, _ in matches:
             _ignore_removed_inputs(module, layer)
         expected = _run(model, index)
@@ -47,10 +54,14 @@ def narrow(model: nn.Module, folder: str | Path = Path(__file__).parent, *, load
             _cut(module, layer)
             if folded is not None:
                 _cut(folded, {"keptOutputs": layer["keptOutputs"]})
+        for norm, kept in norms.items():
+            for name in PER_CHANNEL:
+                _select(norm, name, 0, kept)
+            norm.num_channels, norm.num_groups = len(kept), len(kept) * norm.num_groups // norm.num_channels
         named = {**dict(model.named_parameters()), **dict(model.named_buffers())}
         for entry in {(entry["name"], entry["axis"]): entry for entry in index["parameters"]}.values():
-            if entry["name"] in named:
-                owner, _, name = entry["name"].rpartition(".")
+            owner, _, name = entry["name"].rpartition(".")
+            if entry["name"] in named and model.get_submodule(owner) not in norms:
                 _select(model.get_submodule(owner), name, entry["axis"], entry["kept"])
         try:
             for found, wanted in zip(_run(model, index), expected):
@@ -61,6 +72,31 @@ def narrow(model: nn.Module, folder: str | Path = Path(__file__).parent, *, load
         for module, layer, folded in matches if load_weights else []:
             _load(module, folded, {name: weights.get(f"{layer['key']}.{name}") for name in PER_CHANNEL})
     return model
+
+
+@contextmanager
+def _plain_weights(model: nn.Module) -> Iterator[None]:
+    """Takes weight normalisation off for the while, in both of PyTorch's forms."""
+    undo = []
+    for name, module in list(model.named_modules()):
+        if parametrize.is_parametrized(module):
+            steps = [step for steps in module.parametrizations.values() for step in steps]
+            if [type(step).__name__ for step in steps] != ["_WeightNorm"] or "weight" not in module.parametrizations:
+                raise ValueError(f"{name!r} has a parametrization other than weight norm: remove it first")
+            # Copies of a module share the class that holds its parametrization.
+            module.__class__ = type(type(module).__name__, type(module).__bases__, dict(vars(type(module))))
+            parametrize.remove_parametrizations(module, "weight")
+            module.weight = nn.Parameter(module.weight)
+            undo.append((parametrizations.weight_norm, module, steps[0].dim))
+        elif hasattr(module, "weight_g"):
+            dim = next(hook.dim for hook in module._forward_pre_hooks.values() if hasattr(hook, "dim"))
+            nn.utils.remove_weight_norm(module)
+            undo.append((nn.utils.weight_norm, module, dim))
+    try:
+        yield
+    finally:
+        for restore, module, dim in undo:
+            restore(module, dim=dim)
 
 
 def _run(model: nn.Module, index: dict[str, Any]) -> list[Tensor]:
@@ -85,22 +121,33 @@ def _floats_in(value: object) -> list[Tensor]:
     return [tensor for part in parts for tensor in _floats_in(part)]
 
 
-def _match(model: nn.Module, index: dict[str, Any]) -> list[tuple[nn.Module, Layer, nn.Module | None]]:
-    """Pairs each layer with its module, by name or else by the order of calls, and with any BN folded into it."""
-    calls: list[tuple[nn.Module, Tensor, Tensor]] = []
+def _calls(model: nn.Module, index: dict[str, Any]) -> list[Call]:
+    """The modules that have channels, each with its input and output, in the order in which they run."""
+    calls: list[Call] = []
     known = tuple(kind for kinds in MODULES.values() for kind in kinds)
-    watched = [module for module in model.modules() if isinstance(module, known)]
+    watched = [module for module in model.modules() if isinstance(module, (*known, nn.GroupNorm))]
     hooks = [module.register_forward_hook(lambda m, x, y: calls.append((m, x[0], y))) for module in watched]
     try:
         _run(model, index)
     finally:
         for hook in hooks:
             hook.remove()
+    return calls
+
+
+def _match(model: nn.Module, index: dict[str, Any], calls: list[Call]) -> list[Match]:
+    """Pairs each layer with its module, by name or else by the order of calls, and with any BN folded into it."""
     modules, matches = dict(model.named_modules()), {}
     for layer in index["layers"]:
         kinds = MODULES[layer["operator"]]
+        # A GroupNorm is exported as an InstanceNormalization of its groups.
+        if layer["operator"] == "InstanceNormalization":
+            kinds += (nn.GroupNorm,)
         named = [call for call in calls if call[0] is modules.get(layer["module"])]
         call = next((call for call in named + calls if isinstance(call[0], kinds)), None)
+        if call is not None and isinstance(call[0], nn.GroupNorm):
+            calls = [other for other in calls if other is not call]
+            continue
         if call is None or not _fits(call[0], layer):
             if any(len(layer.get(f"kept{side}", ())) < layer.get(side.lower(), 0) for side in ("Inputs", "Outputs")):
                 raise ValueError(f"no module of this model matches {layer['operator']} {layer['node']!r}")
@@ -111,6 +158,18 @@ def _match(model: nn.Module, index: dict[str, Any]) -> list[tuple[nn.Module, Lay
         calls = [other for other in calls if other is not call and other is not folded]
         matches.setdefault(call[0], (call[0], layer, folded and folded[0]))
     return list(matches.values())
+
+
+def _match_group_norms(calls: list[Call], matches: list[Match]) -> dict[nn.Module, list[int]]:
+    """The channels that each GroupNorm keeps: those of the layer that feeds it, or else of the next that reads as many."""
+    layers, norms = {module: layer for module, layer, _ in matches}, {}
+    for at, (norm, given, _) in enumerate(calls):
+        if isinstance(norm, nn.GroupNorm):
+            feeding = [layers[call[0]]["keptOutputs"] for call in calls[:at] if call[2] is given and call[0] in layers]
+            later = [layers.get(call[0], {}) for call in calls[at:]]
+            reading = [layer["keptInputs"] for layer in later if layer.get("inputs") == norm.num_channels]
+            norms[norm] = next(iter(feeding + reading), list(range(norm.num_channels)))
+    return norms
 
 
 def _fits(module: nn.Module, layer: Layer) -> bool:

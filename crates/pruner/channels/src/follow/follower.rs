@@ -49,6 +49,7 @@ impl<'a> Follower<'a> {
             identities: Identities::new(),
             lanes: (0..graph.values.len()).map(|value| vec![None; graph.shape(value).len()]).collect(),
             layers: vec![LayerLanes::default(); graph.layers().len()],
+            recurrent: Vec::new(),
             follows: Vec::new(),
             resizes: Vec::new(),
             balances: Vec::new(),
@@ -60,7 +61,11 @@ impl<'a> Follower<'a> {
             follower.visit(id, node, widths);
         }
         for (id, value) in graph.values.iter().enumerate().filter(|(_, value)| value.escapes) {
-            let how = if graph.outputs.contains(&id) { "is an output of the model" } else { "is read by a subgraph" };
+            let how = if graph.outputs.contains(&id) {
+                "is an output of the model"
+            } else {
+                "is read by a subgraph, or sets a size"
+            };
             let reason = format!("\"{}\" {how}", value.name);
             follower.freeze_value(id, &reason);
             follower.freeze_widths_in(id, widths, &reason);
@@ -221,7 +226,7 @@ impl Flow for Follower<'_> {
 
     fn layer(&mut self) {
         let Some(index) = self.graph.layer_index(self.id) else {
-            return self.give_up("has weights or a bias that are not plain float constants");
+            return self.give_up("has weights or a bias that are not constants that can be cut");
         };
         let layer = &self.graph.layers()[index];
         self.otherwise = "slides over these channels";
@@ -268,6 +273,12 @@ impl Flow for Follower<'_> {
             true => self.ties.identities.fresh(count, false),
             false => vec![FIXED; count].into(),
         }
+    }
+
+    fn make(&mut self, count: usize) -> Lane {
+        let lane = self.ties.identities.fresh(count, true);
+        self.ties.recurrent.push((self.id, lane.clone()));
+        lane
     }
 
     fn is_spare(&mut self, lane: &Lane) -> bool {

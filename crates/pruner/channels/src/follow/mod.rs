@@ -19,6 +19,8 @@ pub struct Ties {
     pub lanes: Vec<Vec<Option<Lane>>>,
     /// As in `Graph::layers`.
     pub layers: Vec<LayerLanes>,
+    /// The units of each recurrent layer.
+    pub recurrent: Vec<(NodeId, Lane)>,
     pub follows: Vec<Follow>,
     pub resizes: Vec<Resize>,
     pub balances: Vec<Balance>,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use espalier_support::{Error, Result};
 
-use super::{Contents, classes, label_table, shards};
+use super::{Contents, annotated, classes, label_table, shards};
 use crate::Options;
 use crate::bytes::Maps;
 use crate::column::{Column, Content, Element, EncodedImage};
@@ -57,6 +57,12 @@ impl Listing {
 pub fn read(root: &Path, options: &Options, maps: &mut Maps) -> Result<Contents> {
     let mut listing = Listing::of(root)?;
     let mut contents = Contents { warnings: std::mem::take(&mut listing.warnings), ..Contents::default() };
+    let all = [listing.pictures.concat(), listing.loose.clone()].concat();
+    if listing.table.is_none()
+        && let Some(annotated) = annotated::read(root, all)?
+    {
+        return Ok(Contents { warnings: [contents.warnings, annotated.warnings].concat(), ..annotated });
+    }
     if listing.pictures.iter().all(Vec::is_empty) {
         if listing.loose.is_empty() {
             return shards::read(root, options, maps);
@@ -86,7 +92,7 @@ pub fn read(root: &Path, options: &Options, maps: &mut Maps) -> Result<Contents>
     Ok(contents)
 }
 
-fn pictures_column(root: &Path, paths: Vec<PathBuf>) -> Column {
+pub fn pictures_column(root: &Path, paths: Vec<PathBuf>) -> Column {
     let folder = Arc::new(root.to_owned());
     let relative = |path: PathBuf| path.strip_prefix(root).map(Path::to_owned).unwrap_or(path);
     let images: Vec<_> =

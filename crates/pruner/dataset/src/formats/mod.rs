@@ -1,5 +1,6 @@
 //! One reader per kind of data set. A file's kind is told by its content, except for CIFAR's, which has no header.
 
+mod annotated;
 mod arrow;
 mod cifar;
 mod classes;
@@ -17,7 +18,7 @@ use arrow_buffer::Buffer;
 use espalier_support::{Error, Result};
 
 use crate::bytes::Maps;
-use crate::{Column, Options, Source};
+use crate::{Column, Object, Options, Source};
 
 const KINDS: &str = "a folder of class folders, a CIFAR .bin, an IDX images file, .npz, Parquet or Arrow IPC";
 
@@ -26,6 +27,8 @@ pub struct Contents {
     pub columns: Vec<Column>,
     pub warnings: Vec<String>,
     pub files: Vec<PathBuf>,
+    /// By sample.
+    pub boxes: Option<Vec<Vec<Object>>>,
 }
 
 impl Contents {

@@ -58,6 +58,7 @@ impl Editor<'_> {
         let same_rank = before.len() == tensor.shape().len();
         match node.op {
             Op::Constant => self.file.node[id].attribute = vec![Attribute::Tensor(tensor.clone()).to_proto("value")],
+            Op::DequantizeLinear => self.requantize(id, tensor),
             Op::Identity => self.set_input(id, 0, tensor.clone()),
             // Integers cast to floats could not hold new values.
             Op::Cast

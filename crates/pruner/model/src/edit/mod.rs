@@ -1,11 +1,14 @@
 //! Changes to a graph, gathered and then applied together.
 
 mod constants;
+mod quantized;
 mod tidy;
 
 use std::collections::{BTreeMap, HashSet};
 
 use espalier_support::{Error, Result};
+
+pub use quantized::Rounding;
 
 use crate::builder::node_proto;
 use crate::proto::{GraphProto, ModelProto, NodeProto};
@@ -53,6 +56,9 @@ impl<'a> Editor<'a> {
         if self.graph.nodes[node].op == Op::MatMul {
             return self.append_add(node, &tensor);
         }
+        if layer.bias.is_none() && self.add_quantized_bias(layer, &tensor).is_some() {
+            return;
+        }
         if let Some(before) = self.graph.constant_input(node, slot).filter(|before| before.len() == tensor.len()) {
             tensor = tensor.reshaped(before.shape());
         }
@@ -93,6 +99,11 @@ impl<'a> Editor<'a> {
         }
     }
 
+    /// Leaves an optional input out.
+    pub fn remove_input(&mut self, node: NodeId, slot: usize) {
+        self.file.node[node].input[slot].clear();
+    }
+
     pub fn remove_attribute(&mut self, node: NodeId, name: &str) {
         self.file.node[node].attribute.retain(|attribute| attribute.name() != name);
     }
@@ -119,7 +130,7 @@ impl<'a> Editor<'a> {
         tidy::remove_orphans(&mut file, graph);
         tidy::declare_weights(&mut file, graph);
         let proto = ModelProto { graph: Some(file), ..ModelProto::clone(&graph.model.proto) };
-        let edited = Graph::new(&graph.model.with_proto(proto), &graph.input_shapes())?;
+        let edited = Graph::as_it_stands(&graph.model.with_proto(proto), &graph.input_shapes())?;
         Ok(tidy::redeclare_shapes(edited, graph))
     }
 

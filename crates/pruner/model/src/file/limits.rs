@@ -10,6 +10,7 @@ const DEEPEST_GRAPH: usize = 24;
 #[derive(Clone, Copy, PartialEq)]
 enum Message {
     Model,
+    Function,
     Graph,
     Node,
     Attribute,
@@ -27,8 +28,9 @@ impl Message {
         use Message::*;
         match (self, tag) {
             (Model, 7) | (Attribute, 6 | 11) => Some(Graph),
-            (Graph, 1) => Some(Node),
-            (Node, 5) => Some(Attribute),
+            (Model, 25) => Some(Function),
+            (Graph, 1) | (Function, 7) => Some(Node),
+            (Node, 5) | (Function, 11) => Some(Attribute),
             (Graph, 15) | (Attribute, 22 | 23) => Some(SparseTensor),
             (Graph, 11..=13) => Some(ValueInfo),
             (ValueInfo, 2) => Some(Type),

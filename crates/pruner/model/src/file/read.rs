@@ -16,6 +16,7 @@ const MOST_ELEMENTS: usize = 1 << 34;
 /// Decodes a model. Afterwards each tensor of a computable type has all its data, of the right size, in `raw_data`.
 pub fn parse(bytes: Bytes, path: Option<&Path>, backing: &mut Backing) -> Result<ModelProto> {
     let mut proto = decode(bytes)?;
+    crate::rewrite::functions::inline(&mut proto)?;
     let mut external = ExternalData { model: path, backing, opened: HashMap::new() };
     let graph = proto.graph.as_mut().expect("decode checks for the graph");
     order::sort_nodes(graph);

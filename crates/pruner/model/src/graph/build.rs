@@ -6,7 +6,7 @@ use espalier_support::{Error, Result};
 
 use super::{Certainty, Graph, Value};
 use crate::file::checked_len;
-use crate::ops::{self, Elements, Fault, Type};
+use crate::ops::{Elements, Fault, Type};
 use crate::proto::{NodeProto, TensorProto, ValueInfoProto};
 use crate::{Attributes, DType, InputShapes, Model, Node, Op, Tensor, ValueId, layer};
 
@@ -24,6 +24,7 @@ pub fn build(model: &Model, shapes: &InputShapes) -> Result<Graph> {
             inputs: Vec::new(),
             outputs: Vec::new(),
             layers: Vec::new(),
+            pins: shapes.pins.clone(),
             value_ids: HashMap::new(),
             node_ids: HashMap::new(),
         },
@@ -112,6 +113,7 @@ impl GraphBuilder<'_> {
                 self.assume_outputs(&node);
             }
         }
+        self.graph.apply_pin(&mut node);
         self.graph.nodes.push(node);
         Ok(())
     }
@@ -158,14 +160,14 @@ impl GraphBuilder<'_> {
         let broadcasts_by_axis = op == Op::PRelu || proto.attribute.iter().any(|known| known.name() == "broadcast");
         let unsupported = match op {
             Op::Unknown => Some(op_name.clone()),
+            Op::Gelu if proto.input.get(1).is_some_and(|bias| !bias.is_empty()) => Some(op_name.clone()),
             _ if opset < OLDEST_OPSET && broadcasts_by_axis => {
                 Some(format!("{op_name} with the broadcasting of opset {opset}"))
             }
             _ => None,
         };
         let mut inputs = Vec::new();
-        let passed = ops::passed_value(proto).filter(|name| self.graph.value_named(name).is_some());
-        for (slot, input) in passed.into_iter().chain(proto.input.iter().map(String::as_str)).enumerate() {
+        for (slot, input) in proto.input.iter().enumerate() {
             let value = self.graph.value_named(input).filter(|_| !input.is_empty());
             match value {
                 Some(value) => self.graph.values[value].uses.push((id, slot)),
@@ -217,7 +219,9 @@ impl GraphBuilder<'_> {
         let growth = if node.inputs.is_empty() { 0 } else { made.saturating_sub(given) };
         let known = if measures { certainty == Certainty::Exact } else { inputs().all(|x| x.constant.is_some()) };
         let mut constants = Vec::new().into_iter();
-        if let Some(call) = self.graph.call(node).filter(|_| known && growth <= self.folding_budget) {
+        if let Some(call) =
+            self.graph.call(node).filter(|_| known && !node.op.is_random() && growth <= self.folding_budget)
+        {
             constants = call.evaluate(&types).map_err(|fault| node.error(fault))?.into_iter();
             self.folding_budget -= growth;
             node.folded = true;

@@ -1,9 +1,12 @@
-mod build;
+pub(crate) mod build;
+mod pins;
 mod run;
 
 use std::collections::HashMap;
 
 use espalier_support::{Error, Result};
+
+pub use pins::Pins;
 
 use crate::flow::Flow;
 use crate::ops::{self, Call, Operand, Window};
@@ -22,6 +25,7 @@ pub struct Graph {
     pub inputs: Vec<ValueId>,
     pub outputs: Vec<ValueId>,
     pub(crate) layers: Vec<Layer>,
+    pins: Pins,
     value_ids: HashMap<String, ValueId>,
     node_ids: HashMap<String, NodeId>,
 }
@@ -54,6 +58,12 @@ pub enum Certainty {
 
 impl Graph {
     pub fn new(model: &Model, shapes: &InputShapes) -> Result<Self> {
+        let graph = crate::rewrite::build_spelt_out(model, shapes).map_err(|error| error.at(model.label()));
+        model.check_files().and(graph)
+    }
+
+    /// For a model that another graph has spelt out.
+    pub(crate) fn as_it_stands(model: &Model, shapes: &InputShapes) -> Result<Self> {
         let graph = build::build(model, shapes).map_err(|error| error.at(model.label()));
         model.check_files().and(graph)
     }
@@ -61,12 +71,15 @@ impl Graph {
     /// The shapes that this view was made for.
     pub fn input_shapes(&self) -> InputShapes {
         InputShapes::named(self.inputs.iter().map(|&id| (self.values[id].name.clone(), self.shape(id).to_vec())))
+            .with_pins(self.pins.clone())
     }
 
-    /// Whether the file leaves any dimension of an input free.
+    /// Whether the file leaves any dimension of an input free, or the data decides one.
     pub fn has_free_dimensions(&self) -> bool {
         let mut declared = self.model.graph().input.iter();
-        declared.any(|input| input.dimensions().is_none_or(|sizes| sizes.iter().any(|size| size.size().is_none())))
+        !self.pins.sizes.is_empty()
+            || declared
+                .any(|input| input.dimensions().is_none_or(|sizes| sizes.iter().any(|size| size.size().is_none())))
     }
 
     /// The size that the file fixes for an axis of an input.
@@ -81,6 +94,8 @@ impl Graph {
             !self.is_exact(output) || self.shape(output).iter().any(|size| size.is_multiple_of(samples))
         };
         match self.inputs.first().map(|&input| self.shape(input)) {
+            // The first input may be a state, which has its layers first.
+            _ if self.inputs.iter().any(|&input| matches!(self.shape(input), [1, _, ..])) => 1,
             // A lone picture starts with its colours, which no output has.
             Some(&[first, _, _]) if !self.outputs.iter().any(|&output| may_hold(output, first)) => 1,
             Some([samples @ (1..), _, ..]) => *samples,
@@ -162,6 +177,27 @@ impl Graph {
     /// Multiply-accumulates of convolutions and matrix products, for one sample.
     pub fn macs(&self) -> u64 {
         self.steps().map(|(id, _)| self.node_macs(id)).fold(0, u64::saturating_add)
+    }
+
+    /// Whether the MACs are a guess, or those of one sample or branch where others may differ.
+    pub fn is_estimate(&self) -> bool {
+        !self.pins.sizes.is_empty() || self.undecided_branch().is_some() || self.is_guess()
+    }
+
+    /// Whether the MACs rest on assumed shapes, or may miss some: in weights that cannot run, a subgraph or a long Einsum.
+    pub fn is_guess(&self) -> bool {
+        let is_uncounted = |(id, node): (NodeId, &Node)| {
+            let mut inputs = node.inputs.iter().flatten();
+            match &node.unsupported {
+                Some(_) => {
+                    node.has_subgraphs()
+                        || inputs.any(|&input| self.constant(input).is_some_and(|x| x.shape().len() > 1))
+                }
+                None if node.op == Op::Einsum && node.inputs.len() > 2 => true,
+                None => self.node_macs(id) > 0 && !self.is_exact(node.output()),
+            }
+        };
+        self.steps().any(is_uncounted)
     }
 
     /// A node's multiply-accumulates for one sample.

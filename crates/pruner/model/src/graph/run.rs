@@ -17,7 +17,7 @@ impl Graph {
         self.model.check_files().and(outputs)
     }
 
-    fn interpret(&self, inputs: &[Tensor], wanted: &[usize], job: &Job) -> Result<Vec<Tensor>> {
+    pub(super) fn interpret(&self, inputs: &[Tensor], wanted: &[usize], job: &Job) -> Result<Vec<Tensor>> {
         if inputs.len() != self.inputs.len() {
             return Err(Error::invalid_argument(format!(
                 "it takes {} inputs, not {}",
@@ -34,7 +34,10 @@ impl Graph {
             }
             tensors[id] = Some(tensor.cast(value.dtype));
         }
-        for (id, node) in self.steps() {
+        // Only a whole run goes on to the end, where each If checks its branch.
+        let last = wanted.iter().filter_map(|&id| self.values[id].producer).max();
+        let end = if wanted == self.outputs { self.nodes.len() } else { last.map_or(0, |last| last + 1) };
+        for (id, node) in self.steps().take_while(|&(id, _)| id < end) {
             job.check()?;
             let operands: Vec<_> = node.inputs.iter().map(|input| tensors[(*input)?].as_ref()).collect();
             for (output, tensor) in node.outputs.iter().zip(node.run(&operands)?) {

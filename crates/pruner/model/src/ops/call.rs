@@ -59,7 +59,9 @@ impl<'a> Call<'a> {
         for output in &types {
             checked_len(&output.shape).map_err(|error| Fault::Invalid(error.message))?;
         }
-        if self.node.outputs[0].is_none() || self.node.outputs.iter().skip(types.len()).any(Option::is_some) {
+        if self.node.outputs[0].is_none() && !self.node.op.is_recurrent()
+            || self.node.outputs.iter().skip(types.len()).any(Option::is_some)
+        {
             return Err(Fault::Unsupported(format!("{} outputs", self.node.outputs.len())));
         }
         Ok(types)

@@ -1,14 +1,19 @@
 //! Operators that pick or place elements by index.
 
+use super::call::resolve_axis;
+use super::reduce::{doubles, numbers};
 use super::{Call, Elements, Fault, Operator, Outcome, Type, ensure, floats, integers, like_input};
 use crate::flow::Flow;
-use crate::tensor::{Offsets, strides_of};
+use crate::tensor::{Offsets, around, strides_of};
 use crate::{DType, Tensor};
 
 pub const Gather: Operator = Operator::new(infer_gather, gather).channels(gather_channels).elements(Elements::Moved);
 pub const GatherElements: Operator = Operator::new(infer_elements, gather_elements);
 pub const GatherND: Operator = Operator::new(infer_slices, gather_slices);
 pub const ScatterND: Operator = Operator::new(infer_scatter, scatter_slices);
+pub const ScatterElements: Operator = Operator::new(infer_scattered, scatter_elements);
+pub const OneHot: Operator = Operator::new(infer_one_hot, one_hot);
+pub const Compress: Operator = Operator::new(infer_compress, compress);
 pub const Trilu: Operator = Operator::new(infer_triangle, triangle);
 pub const NonZero: Operator = Operator::new(infer_nonzero, nonzero);
 
@@ -47,12 +52,77 @@ fn infer_elements(call: &Call) -> Outcome<Vec<Type>> {
 }
 
 fn gather_elements(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
-    let (input, axis, shape) = (call.tensor(0)?, call.axis()?, &outputs[0].shape);
+    Ok(vec![call.tensor(0)?.copy_runs(&outputs[0].shape, 1, &mut indexed_elements(call)?.into_iter())])
+}
+
+/// The offset in the first input that each of the indices stands for.
+fn indexed_elements(call: &Call) -> Outcome<Vec<usize>> {
+    let (input, axis, shape) = (call.tensor(0)?, call.axis()?, call.shape(1)?);
     let mut strides = strides_of(input.shape());
     let stride = std::mem::take(&mut strides[axis]) as usize;
     let source = |(offset, &index): (usize, &i64)| Ok(offset + resolve_index(index, input.shape()[axis])? * stride);
-    let sources: Outcome<Vec<_>> = Offsets::new(shape, 0, &strides).zip(call.integers(1)?.iter()).map(source).collect();
-    Ok(vec![input.copy_runs(shape, 1, &mut sources?.into_iter())])
+    Offsets::new(shape, 0, &strides).zip(call.integers(1)?.iter()).map(source).collect()
+}
+
+fn infer_scattered(call: &Call) -> Outcome<Vec<Type>> {
+    ensure!(
+        infer_elements(call)?[0].shape == call.shape(2)?,
+        "its updates {:?} do not fit its indices",
+        call.shape(2)?
+    );
+    like_input(call)
+}
+
+fn scatter_elements(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
+    let combine: fn(f64, f64) -> f64 = match call.node.text("reduction", "none") {
+        "add" => |old, new| old + new,
+        "mul" => |old, new| old * new,
+        "max" => f64::max,
+        "min" => f64::min,
+        _ => |_, new| new,
+    };
+    let mut values = doubles(call.tensor(0)?);
+    for (at, update) in indexed_elements(call)?.into_iter().zip(doubles(call.tensor(2)?)) {
+        values[at] = combine(values[at], update);
+    }
+    numbers(outputs, values.into_iter())
+}
+
+fn infer_one_hot(call: &Call) -> Outcome<Vec<Type>> {
+    let depth = call.scalar(1)?.map_or(0, |depth| depth.i64s()[0]);
+    ensure!(depth > 0 && call.len(2)? == 2, "it needs a depth and two values");
+    let mut shape = call.shape(0)?.to_vec();
+    shape.insert(resolve_axis(call.node.attributes.axis, shape.len() + 1)?, depth as usize);
+    Ok(vec![Type { dtype: call.dtype(2)?, shape }])
+}
+
+fn one_hot(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
+    let (shape, indices) = (&outputs[0].shape, call.integers(0)?);
+    let (_, depth, inner) = around(shape, resolve_axis(call.node.attributes.axis, shape.len())?);
+    let is_hot = |at: usize| {
+        resolve_index(indices[at / inner / depth * inner + at % inner], depth).ok() == Some(at / inner % depth)
+    };
+    Ok(vec![call.tensor(2)?.copy_runs(shape, 1, &mut (0..outputs[0].len()).map(|at| is_hot(at).into()))])
+}
+
+/// The shape that a Compress picks from, its axis, and the indices that stay.
+fn compressed(call: &Call) -> Outcome<(Vec<usize>, usize, Vec<usize>)> {
+    let (shape, axis) =
+        if call.node.has("axis") { (call.shape(0)?.to_vec(), call.axis()?) } else { (vec![call.len(0)?], 0) };
+    let kept =
+        (0..shape[axis]).zip(call.integers(1)?.iter()).filter(|(_, flag)| **flag != 0).map(|(at, _)| at).collect();
+    Ok((shape, axis, kept))
+}
+
+fn infer_compress(call: &Call) -> Outcome<Vec<Type>> {
+    let (mut shape, axis, kept) = compressed(call)?;
+    shape[axis] = kept.len();
+    call.output(shape)
+}
+
+fn compress(call: &Call, _: &[Type]) -> Outcome<Vec<Tensor>> {
+    let (shape, axis, kept) = compressed(call)?;
+    Ok(vec![call.tensor(0)?.reshaped(&shape).select(axis, &kept)])
 }
 
 /// The batch axes, and the axes that each row of the indices addresses.

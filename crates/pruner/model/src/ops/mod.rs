@@ -18,6 +18,7 @@ mod normalize;
 mod pieces;
 mod pool;
 mod quantize;
+mod random;
 mod recurrent;
 mod reduce;
 mod reshape;
@@ -25,8 +26,8 @@ mod resize;
 mod unary;
 mod window;
 
-pub use branch::passed_value;
 pub use call::{Call, Fault, Operand, Outcome, Type};
+pub use quantize::integer_range;
 pub use reshape::{permutation, unsqueezed_axes};
 pub use unary::clip_bounds;
 pub use window::Window;
@@ -51,6 +52,12 @@ macro_rules! operators {
             pub(crate) fn named(name: &str) -> Self {
                 match name {
                     $($(stringify!($name) => Self::$name,)+)+
+                    // onnxruntime's names for the same.
+                    "SimplifiedLayerNormalization" => Self::RMSNormalization,
+                    "com.microsoft.Gelu" | "com.microsoft.FastGelu" => Self::Gelu,
+                    "com.microsoft.QuickGelu" => Self::Swish,
+                    "com.microsoft.QuantizeLinear" => Self::QuantizeLinear,
+                    "com.microsoft.DequantizeLinear" => Self::DequantizeLinear,
                     _ => Self::Unknown,
                 }
             }
@@ -74,15 +81,16 @@ operators! {
     dense: Gemm, MatMul;
     detection: NonMaxSuppression, GridSample;
     einsum: Einsum;
-    gather: Gather, GatherElements, GatherND, ScatterND, Trilu, NonZero;
+    gather: Gather, GatherElements, GatherND, ScatterND, ScatterElements, OneHot, Compress, Trilu, NonZero;
     generate: Constant, ConstantOfShape, Range, Shape, Size;
     normalize: BatchNormalization, InstanceNormalization, GroupNormalization, LayerNormalization, RMSNormalization,
         LRN, LpNormalization, Softmax, Hardmax, LogSoftmax;
     pieces: Concat, Split, Slice, Pad;
     pool: MaxPool, GlobalMaxPool, AveragePool, GlobalAveragePool;
     quantize: QuantizeLinear, DequantizeLinear;
+    random: RandomNormal, RandomNormalLike, RandomUniform, RandomUniformLike;
     recurrent: LSTM, GRU, RNN;
-    reduce: ReduceSum, ReduceMean, ReduceProd, ReduceMax, ReduceMin, ReduceL1, ReduceL2, ReduceSumSquare,
+    reduce: ReduceSum, ReduceMean, ReduceProd, ReduceMax, ReduceMin, ReduceL1, ReduceL2, ReduceSumSquare, ReduceLogSum,
         ReduceLogSumExp, ArgMax, ArgMin, CumSum, TopK;
     reshape: Reshape, Flatten, Squeeze, Unsqueeze, Transpose, Expand, Tile, DepthToSpace, SpaceToDepth;
     resize: Resize, Upsample;
@@ -94,6 +102,14 @@ operators! {
 impl Op {
     pub fn is_global_pool(self) -> bool {
         matches!(self, Self::GlobalAveragePool | Self::GlobalMaxPool)
+    }
+
+    pub fn is_recurrent(self) -> bool {
+        matches!(self, Self::LSTM | Self::GRU | Self::RNN)
+    }
+
+    pub fn is_random(self) -> bool {
+        matches!(self, Self::RandomNormal | Self::RandomNormalLike | Self::RandomUniform | Self::RandomUniformLike)
     }
 
     pub fn is_reduction(self) -> bool {
@@ -108,6 +124,7 @@ impl Op {
                 | ReduceL1
                 | ReduceL2
                 | ReduceSumSquare
+                | ReduceLogSum
                 | ReduceLogSumExp
         )
     }

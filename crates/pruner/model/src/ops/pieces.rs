@@ -211,7 +211,15 @@ fn pad(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
     let given = if call.has(2) && call.len(2)? > 0 { call.scalar(2)? } else { None };
     let filler = given.map_or(Tensor::from_f32(&[], vec![call.node.float("value", 0.0)]), |value| value.reshaped(&[]));
     let mut padded = call.tensor(0)?.clone();
-    for (axis, (before, _)) in paddings(call)?.into_iter().enumerate().filter(|(_, padding)| *padding != (0, 0)) {
+    for (axis, (before, after)) in paddings(call)?.into_iter().enumerate().filter(|(_, padding)| *padding != (0, 0)) {
+        // Cropping comes first, so what it takes away is never mirrored or wrapped round.
+        let (start, end) = (-before.min(0), padded.shape()[axis] as i64 + after.min(0));
+        let crops = mode != Mode::Constant && before.min(after) < 0;
+        if crops {
+            ensure!(start < end, "it crops all of axis {axis}, and has nothing to pad with");
+            padded = padded.select(axis, &(start as usize..end as usize).collect::<Vec<_>>());
+        }
+        let before = if crops { before.max(0) } else { before };
         let size = padded.shape()[axis] as i64;
         if mode == Mode::Constant {
             // The filler becomes one more index of the axis.

@@ -1,16 +1,33 @@
 //! Linear quantisation, per tensor or per axis.
 
 use super::binary::zip;
-use super::{Call, Fault, Operator, Outcome, Type, ensure, floats};
-use crate::flow::Flow;
+use super::{Call, Elements, Fault, Operator, Outcome, Type, ensure, floats};
+use crate::flow::{Flow, Sparse};
 use crate::{DType, Tensor};
 
-pub const QuantizeLinear: Operator = Operator::new(infer_quantize, quantize).channels(refuse);
-pub const DequantizeLinear: Operator = Operator::new(|call| infer(call, call.dtype(1)?), dequantize).channels(refuse);
+pub const QuantizeLinear: Operator =
+    Operator::new(infer_quantize, quantize).channels(channels).elements(Elements::Pointwise);
+pub const DequantizeLinear: Operator =
+    Operator::new(|call| infer(call, call.dtype(1)?), dequantize).channels(channels).elements(Elements::Pointwise);
 
-fn refuse(_: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
-    flow.otherwise("is quantised: prune the float model, then quantise it");
+fn channels(call: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
+    flow.pass_all(0..call.shape(0)?.len());
+    if let Some(lane) = if call.len(1)? > 1 { flow.peek(0, call.axis()?) } else { None } {
+        [1, 2].into_iter().for_each(|slot| flow.follow(slot, 0, &lane, Sparse::Unchanged));
+    }
     Ok(())
+}
+
+pub fn integer_range(dtype: DType) -> Option<(f32, f32)> {
+    Some(match dtype {
+        DType::I8 => (i8::MIN.into(), i8::MAX.into()),
+        DType::U8 => (0.0, u8::MAX.into()),
+        DType::I16 => (i16::MIN.into(), i16::MAX.into()),
+        DType::U16 => (0.0, u16::MAX.into()),
+        // The nearest floats within its range.
+        DType::I32 => (i32::MIN as f32, (i32::MAX as f32).next_down()),
+        _ => return None,
+    })
 }
 
 /// The shape in which the scale and the zero point broadcast over the input.
@@ -48,13 +65,8 @@ fn apply(call: &Call, values: &[f32], slot: usize, function: &dyn Fn(f32, f32) -
 }
 
 fn quantize(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
-    let (low, high) = match outputs[0].dtype {
-        DType::I8 => (i8::MIN.into(), i8::MAX.into()),
-        DType::U8 => (0.0, u8::MAX.into()),
-        DType::I16 => (i16::MIN.into(), i16::MAX.into()),
-        DType::U16 => (0.0, u16::MAX.into()),
-        other => return Err(Fault::Unsupported(format!("an output of {other}"))),
-    };
+    let dtype = outputs[0].dtype;
+    let (low, high) = integer_range(dtype).ok_or_else(|| Fault::Unsupported(format!("an output of {dtype}")))?;
     let steps = apply(call, &call.floats(0)?, 1, &|x, scale| (x / scale).round_ties_even())?;
     floats(outputs, apply(call, &steps, 2, &|step, zero| (step + zero).clamp(low, high))?)
 }

@@ -1,12 +1,13 @@
-//! Recurrent layers, with their usual activations. They have no channel rule, so their inputs and states stay whole.
+//! Recurrent layers, with their usual activations.
 
 use super::unary::sigmoid;
 use super::{Call, Fault, Operator, Outcome, Type, ensure};
+use crate::flow::{Flow, Holder, Lane, Size, Sparse};
 use crate::{Node, Op, Tensor};
 
-pub const LSTM: Operator = Operator::new(infer, evaluate).macs(macs);
-pub const GRU: Operator = Operator::new(infer, evaluate).macs(macs);
-pub const RNN: Operator = Operator::new(infer, evaluate).macs(macs);
+pub const LSTM: Operator = Operator::new(infer, evaluate).channels(channels).macs(macs);
+pub const GRU: Operator = Operator::new(infer, evaluate).channels(channels).macs(macs);
+pub const RNN: Operator = Operator::new(infer, evaluate).channels(channels).macs(macs);
 
 const BIAS: usize = 3;
 const LENGTHS: usize = 4;
@@ -75,7 +76,14 @@ fn infer(call: &Call) -> Outcome<Vec<Type>> {
 
 /// `weights * vector + bias`, with a row of the weights for each number of the bias.
 fn affine(weights: &[f32], vector: &[f32], bias: &[f32]) -> Vec<f32> {
-    let row = |(row, bias): (&[f32], &f32)| bias + row.iter().zip(vector).map(|(a, b)| a * b).sum::<f32>();
+    let row = |(row, bias): (&[f32], &f32)| {
+        // Independent sums, so that the compiler may use vectors.
+        let (mut lanes, (whole, rest), (others, tail)) = ([0.0; 16], row.as_chunks::<16>(), vector.as_chunks::<16>());
+        for (row, others) in whole.iter().zip(others) {
+            (0..lanes.len()).for_each(|lane| lanes[lane] += row[lane] * others[lane]);
+        }
+        bias + lanes.iter().sum::<f32>() + rest.iter().zip(tail).map(|(a, b)| a * b).sum::<f32>()
+    };
     weights.chunks_exact(vector.len()).zip(bias).map(row).collect()
 }
 
@@ -134,4 +142,30 @@ fn evaluate(call: &Call, outputs: &[Type]) -> Outcome<Vec<Tensor>> {
         .zip([all, states, cells])
         .map(|(output, values)| Tensor::from_f32(&output.shape, values))
         .collect())
+}
+
+/// A unit is a row of each gate, in both directions, and the column through which it feeds back.
+fn channels(call: &Call, outputs: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
+    flow.otherwise("steps along these channels");
+    if let Some(input) = flow.take(0, 2) {
+        flow.follow(1, 2, &input, Sparse::Zeroed);
+    }
+    let units = flow.make(sizes(call)?.hidden);
+    let rows: Lane = units.repeat(gates(call.node)).into();
+    for (slot, axis, lane) in [(1, 1, &rows), (2, 1, &rows), (2, 2, &units), (BIAS, 1, &rows.repeat(2).into())] {
+        flow.follow(slot, axis, lane, Sparse::Zeroed);
+    }
+    for slot in INITIAL_STATES {
+        match flow.take(slot, 2) {
+            Some(state) => state.iter().zip(units.iter()).for_each(|(&first, &second)| flow.tie(first, second)),
+            // Exporters spell out the default, in a shape that they compute.
+            None if call.floats(slot).is_ok_and(|state| state.iter().all(|&x| x == 0.0)) => {
+                flow.resize(Holder::Zeros(slot), vec![Size::of(&units)], None);
+            }
+            None => flow.follow(slot, 2, &units, Sparse::Zeroed),
+        }
+    }
+    flow.resize(Holder::Count("hidden_size"), vec![Size::of(&units)], None);
+    outputs.iter().enumerate().for_each(|(index, output)| flow.put(index, output.shape.len() - 1, units.clone()));
+    Ok(())
 }

@@ -16,6 +16,7 @@ pub const ReduceMin: Operator =
 pub const ReduceL1: Operator = reduction(|call, out| reduce(call, out, |line| line.iter().map(|x| x.abs()).sum()));
 pub const ReduceL2: Operator = reduction(|call, out| reduce(call, out, |line| sum_of_squares(line).sqrt()));
 pub const ReduceSumSquare: Operator = reduction(|call, out| reduce(call, out, sum_of_squares));
+pub const ReduceLogSum: Operator = reduction(|call, out| reduce(call, out, |line| line.iter().sum::<f64>().ln()));
 pub const ReduceLogSumExp: Operator = reduction(|call, out| {
     reduce(call, out, |line| {
         let shift = maximum(line);
@@ -71,14 +72,14 @@ fn pass_others(call: &Call, _: &[Type], flow: &mut dyn Flow) -> Outcome<()> {
 }
 
 /// Doubles hold every float, and every integer that shapes and token ids reach.
-fn doubles(tensor: &Tensor) -> Vec<f64> {
+pub fn doubles(tensor: &Tensor) -> Vec<f64> {
     match tensor.dtype().is_float() {
         true => tensor.f32s().iter().map(|&x| x.into()).collect(),
         false => tensor.i64s().iter().map(|&x| x as f64).collect(),
     }
 }
 
-fn numbers(outputs: &[Type], values: impl Iterator<Item = f64>) -> Outcome<Vec<Tensor>> {
+pub fn numbers(outputs: &[Type], values: impl Iterator<Item = f64>) -> Outcome<Vec<Tensor>> {
     match outputs[0].dtype {
         DType::Bool => integers(outputs, values.map(|x| (x > 0.0).into()).collect()),
         dtype if dtype.is_float() => floats(outputs, values.map(|x| x as f32).collect()),

@@ -8,8 +8,12 @@ use espalier_support::{Code, Error, Result};
 
 use crate::support::{initializer, onnx_tests, small_network, test_tensors, view, with_constant_inputs};
 
-/// Operators whose tests are newer than Debian's package, or of refused variants. test/pruner/model compares them with onnxruntime.
-const NEWER: [&str; 11] = [
+/// Operators whose tests are newer than Debian's package, of refused variants, or random. test/pruner checks them.
+const NEWER: [&str; 15] = [
+    "RandomNormal",
+    "RandomNormalLike",
+    "RandomUniform",
+    "RandomUniformLike",
     "Attention",
     "Gelu",
     "GroupNormalization",

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use espalier_channels::Channels;
-use espalier_evaluate::{Samples, Walk, names};
+use espalier_evaluate::{Focus, Samples, Walk, names};
 use espalier_model::{Graph, Layer};
 use espalier_support::{Job, Result};
 use rayon::prelude::*;
@@ -32,7 +32,7 @@ pub struct PartStatistics {
 }
 
 impl Statistics {
-    pub fn gather(channels: &Channels, samples: &Samples, memory: usize, job: &Job) -> Result<Self> {
+    pub fn gather(channels: &Channels, samples: &Samples, focus: &Focus, memory: usize, job: &Job) -> Result<Self> {
         let graph = channels.graph();
         let mut readers: Vec<_> =
             channels.groups().iter().flat_map(|group| &group.consumers).map(|member| member.layer).collect();
@@ -44,7 +44,7 @@ impl Statistics {
         let mut walk = Walk::settled(samples, memory / 2);
         for index in readers {
             let layer = &graph.layers()[index];
-            layers[index] = Some(measure(graph, layer, samples, &mut walk, memory / 3, job)?);
+            layers[index] = Some(measure(graph, layer, samples, focus, &mut walk, memory / 3, job)?);
             job.advance(1)?;
         }
         Ok(Self(layers))
@@ -55,6 +55,7 @@ fn measure(
     graph: &Arc<Graph>,
     layer: &Layer,
     samples: &Samples,
+    focus: &Focus,
     walk: &mut Walk,
     memory: usize,
     job: &Job,
@@ -69,7 +70,7 @@ fn measure(
     let output_rows = outputs.data.par_chunks_mut(patches.rows_per_chunk * layer.outputs);
     (held, input_rows, output_rows).into_par_iter().enumerate().try_for_each(|(chunk, (held, inputs, outputs))| {
         job.check()?;
-        let (values, chosen) = (stride.take(chunk, held)?, patches.choose(samples.indices_of(chunk)));
+        let (values, chosen) = (stride.take(chunk, held)?, patches.choose(samples.indices_of(chunk), focus));
         patches.gather(&values[0], &chosen, inputs);
         gather_outputs(&values[1], junction.axis, &every_output, &chosen, outputs);
         Result::<()>::Ok(())

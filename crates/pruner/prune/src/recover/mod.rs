@@ -4,6 +4,7 @@ mod compensate;
 mod least_squares;
 mod moments;
 mod refit;
+mod tune;
 mod validation;
 
 use espalier_evaluate::downstream;
@@ -14,6 +15,7 @@ use ts_rs::TS;
 pub(crate) use compensate::compensate;
 pub(crate) use moments::{Targets, restate_normalizations, restore_moments};
 pub(crate) use refit::refit;
+pub(crate) use tune::{Tuning, tune};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, TS)]
 #[serde(rename_all = "lowercase")]
@@ -35,8 +37,13 @@ fn lost_inputs(original: &Layer, slim: &Layer) -> bool {
 /// The indices of the layers whose outputs pruning has changed.
 fn disturbed(original: &Graph, slim: &Graph) -> Vec<usize> {
     let pairs = original.layers().iter().zip(slim.layers());
-    let reached =
-        downstream(slim, pairs.filter(|(original, slim)| lost_inputs(original, slim)).map(|(_, slim)| slim.node));
+    let narrowed = pairs.filter(|(original, slim)| lost_inputs(original, slim)).map(|(_, slim)| slim.node);
+    let weights =
+        |graph: &Graph, name: &str| Some(graph.shape(graph.nodes[graph.node_named(name)?].input(1)?).to_vec());
+    let recurrent = slim
+        .steps()
+        .filter(|(_, node)| node.op.is_recurrent() && weights(slim, &node.name) != weights(original, &node.name));
+    let reached = downstream(slim, narrowed.chain(recurrent.map(|(id, _)| id)));
     (0..slim.layers().len()).filter(|&index| reached[slim.layers()[index].node]).collect()
 }
 

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use espalier_channels::{Channels, Kept};
-use espalier_evaluate::{Samples, Walk, names};
+use espalier_evaluate::{Focus, Samples, Walk, names};
 use espalier_model::{Graph, Layer};
 use espalier_support::{Job, Result};
 use rayon::prelude::*;
@@ -24,6 +24,7 @@ pub fn refit(
     kept: &Kept,
     mut slim: Arc<Graph>,
     samples: &Samples,
+    focus: &Focus,
     memory: usize,
     job: &Job,
 ) -> Result<Arc<Graph>> {
@@ -51,7 +52,7 @@ pub fn refit(
         (teacher_held, student_held, inputs, present, target).into_par_iter().enumerate().try_for_each(
             |(chunk, (teacher_held, student_held, inputs, present, target))| {
                 job.check()?;
-                let chosen = patches.choose(samples.indices_of(chunk));
+                let chosen = patches.choose(samples.indices_of(chunk), focus);
                 let taught = teacher_stride.take(chunk, teacher_held)?;
                 gather_outputs(&taught[0], junction.axis, &kept_outputs, &chosen, target);
                 let own = student_stride.take(chunk, student_held)?;

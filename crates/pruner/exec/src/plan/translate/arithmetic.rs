@@ -1,7 +1,7 @@
 //! Element-wise operators and reductions. They keep whichever layout their input has.
 
-use espalier_model::Op;
-use espalier_tensor::{Axis, Binary, Pooling, Unary, Window};
+use espalier_model::{Op, Rounding};
+use espalier_tensor::{Axis, Binary, Bounds, Pooling, Unary, Window};
 
 use super::{Translation, resolve_axis};
 use crate::plan::{Kernel, View};
@@ -42,6 +42,20 @@ impl Translation<'_> {
         }
         let factor = self.scalar(factor);
         self.binary(Binary::Mul, &view, &factor)
+    }
+
+    /// Quantises and dequantises. The gradient passes straight through.
+    pub(super) fn round(&mut self) -> Option<View> {
+        /// Added to a float of up to 22 bits, it leaves no room for a fraction.
+        const WHOLE: f32 = (3 << 22) as f32;
+        let Rounding { input, scale, steps: (min, max) } = self.graph.rounding(self.current)?;
+        let (input, [scale, whole]) =
+            (self.views.get(&input)?.clone(), [scale, WHOLE].map(|number| self.scalar(number)));
+        let steps = self.binary(Binary::Div, &input, &scale);
+        let steps = self.emit_like(Kernel::Unary(Unary::Clamp(Bounds { min, max })), vec![steps]);
+        let raised = self.binary(Binary::Add, &steps, &whole);
+        let steps = self.binary(Binary::Sub, &raised, &whole);
+        Some(self.binary(Binary::Mul, &steps, &scale))
     }
 
     pub(super) fn power(&mut self, shape: &[usize]) -> Option<View> {

@@ -53,7 +53,9 @@ pub(super) fn translate(
         let wanted: Vec<_> = outputs.filter_map(|(index, value)| Some((index, (*value)?))).collect();
         for (index, value) in wanted.into_iter().filter(|(_, value)| needed.contains(value) && !inputs.contains(value))
         {
-            let view = translation.fast(index, value).unwrap_or_else(|| translation.general(index, value));
+            let rounded = rounded_input(graph, id, &inputs).and_then(|_| translation.round());
+            let view =
+                rounded.or_else(|| translation.fast(index, value)).unwrap_or_else(|| translation.general(index, value));
             translation.views.insert(value, view);
             watch(&mut translation, value)?;
         }
@@ -87,7 +89,10 @@ fn needed_between(
             _ if inputs.contains(&id) => {}
             Some(node) => {
                 nodes.insert(node);
-                pending.extend(graph.nodes[node].inputs.iter().flatten());
+                match rounded_input(graph, node, inputs) {
+                    Some(input) => pending.push(input),
+                    None => pending.extend(graph.nodes[node].inputs.iter().flatten()),
+                }
             }
             None => {
                 return Err(Error::invalid_argument(format!("{} is needed, but is not among the inputs", value.name)));
@@ -95,6 +100,12 @@ fn needed_between(
         }
     }
     Ok((nodes, values))
+}
+
+/// The floats that a DequantizeLinear rounds, where the integers between are not worth making.
+fn rounded_input(graph: &Graph, node: NodeId, inputs: &[ValueId]) -> Option<ValueId> {
+    let is_given = graph.nodes[node].input(0).is_some_and(|integers| inputs.contains(&integers));
+    graph.rounding(node).map(|rounding| rounding.input).filter(|_| !is_given)
 }
 
 struct Translation<'a> {
@@ -199,7 +210,8 @@ impl<'a> Translation<'a> {
             | RNN | ReduceProd | ReduceMin | ReduceL1 | ReduceL2 | ReduceSumSquare | ReduceLogSumExp
             | ArgMax | ArgMin | CumSum | TopK | Tile | SpaceToDepth | Sign | Floor | Ceil | Round | Sin
             | Cos | Tan | Atan | Sinh | Cosh | Asinh | Asin | Acos | Acosh | Atanh | Log | Softplus
-            | Softsign | Mish | ThresholdedRelu | Celu | Selu | Not | IsNaN | IsInf | Unknown => None,
+            | Softsign | Mish | ThresholdedRelu | Celu | Selu | Not | IsNaN | IsInf | ScatterElements |
+            OneHot | Compress | ReduceLogSum | RandomNormal | RandomNormalLike | RandomUniform | RandomUniformLike | Unknown => None,
         }
     }
 
