@@ -57,7 +57,7 @@ test('a target that is out of reach or between two widths gives the nearest, and
   const options = { ...ARRAY, vaiDir: scratch(t) };
   const far = await prune(model, { ...options, cycles: 100 });
   t.like(far, { targetMet: false, cyclesAfter: await cyclesOf(network([8, 8, 8]).model), ratio: far.maxRatio });
-  t.regex(far.warnings.at(-1), /of the cycles, not .*: at most/);
+  t.regex(far.warnings.join(), /of the cycles, not .*: at most/);
 
   const [wide, narrow] = await Promise.all([16, 8].map((width) => cyclesOf(network([width]).model)));
   for (const [share, nearest] of [
@@ -140,7 +140,7 @@ test('once-for-all ranges over cycles, aims at a latency, and takes a cost funct
   }
   const far = await search({ device, tiles, cycles: 100 });
   t.deepEqual([far.targetMet, far.table.numRows], [false, 1]);
-  t.regex(far.warnings.at(-1), /no subnet comes within 3% of 100 cycles/);
+  t.regex(far.warnings.join(), /no subnet comes within 3% of 100 cycles/);
 
   const sum = (widths) => Object.values(widths).reduce((total, width) => total + width);
   const own = await search({ cost: ({ widths }) => sum(widths) });

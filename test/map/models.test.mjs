@@ -100,7 +100,7 @@ withShared('detectors with shuffles, resizing and several outputs follow their f
     ['yunet-n-320', 'raw'],
     ['mtcnn-rnet', 'unit'],
   ]) {
-    const { score } = await mapModel(model(name), { ...PICTURES, normalize, verify: 1, threads: 1 });
+    const { score } = await mapModel(model(name), { ...PICTURES, normalize, read: ['values'], verify: 1, threads: 1 });
     t.true(score > 0.8, `${name}: ${score}`);
   }
 });

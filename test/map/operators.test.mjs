@@ -13,7 +13,13 @@ async function check(t, net, outputs, { arrays = ARRAYS, samples = 6, fidelity =
   const model = net.model(...[outputs].flat());
   const results = [];
   for (const array of arrays) {
-    const result = await mapModel(model, { ...array, data: net.data(samples), read: ['values'], verify: 1, threads: 1 });
+    const result = await mapModel(model, {
+      ...array,
+      data: net.data(samples),
+      read: ['values'],
+      verify: 1,
+      threads: 1,
+    });
     const label = JSON.stringify(array);
     t.like(result, { verified: 1, metric: 'fidelity', quantized: true }, label);
     t.true(result.score > fidelity, `${label}: fidelity ${result.score}`);

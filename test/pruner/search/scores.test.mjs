@@ -129,8 +129,8 @@ test('wide groups keep multiples of 16 unless a divisor is given', async (t) => 
   t.deepEqual([await isInSteps({}), await isInSteps({ divisor: 2 })], [true, false]);
 });
 
-test('tuning brings a refitted model nearer to the original', async (t) => {
-  const options = { ratio: 0.6, method: 'uniform', calib: { x: inputs }, ...quiet(t) };
+test('tuning brings a pruned model nearer to the original', async (t) => {
+  const options = { ratio: 0.6, method: 'uniform', recover: 'none', calib: { x: inputs }, ...quiet(t) };
   const [plain, tuned] = [await prune(classifier(), options), await prune(classifier(), { ...options, tune: 0.1 })];
   const [before, after] = [await logitsOf(plain.model), await logitsOf(tuned.model)];
   t.true(tuned.tuned);

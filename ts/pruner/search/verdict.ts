@@ -8,7 +8,10 @@ import { choiceOf, type Plan, ratioOf } from './plan';
 import type { PruneReport } from './results';
 import { measureModel } from './scoring';
 import { narrowest, type Space } from './space';
-import type { Study } from './study';
+import { at, type Group, type Study } from './study';
+
+/** A group with no more than this share of its channels seldom works without recovery. */
+const CRIPPLED = 0.25;
 
 const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
 
@@ -72,7 +75,9 @@ export async function scores(
 > {
   if (!study.canScore) {
     const least = narrowest(space);
-    const collapsed = least.some((level) => level > 0) && String(choiceOf(study, candidate)) === String(least);
+    const isCrippled = ({ levels }: Group, group: number): boolean =>
+      at(levels, at(least, group)).channels <= CRIPPLED * at(levels, 0).channels;
+    const collapsed = study.groups.some(isCrippled) && String(choiceOf(study, candidate)) === String(least);
     if (collapsed) study.warnings.push('every group is as narrow as it can be, so the model has most likely collapsed');
     return { collapsed };
   }

@@ -38,7 +38,7 @@ pub fn obstacle_to_top1(graph: &Graph, dataset: &Dataset) -> Option<String> {
 pub enum Labelled {
     Classes,
     Masks(usize),
-    Boxes(Decoder),
+    Boxes(Box<Decoder>),
 }
 
 #[derive(Clone, Default)]
@@ -75,7 +75,7 @@ impl Labelled {
         if dataset.has_boxes() {
             let cause =
                 format!("{label}: its outputs are not decoded boxes with scores, so the labelled boxes are not used");
-            return Decoder::of(readings, dataset).map(Self::Boxes).ok_or(cause);
+            return Decoder::of(readings, dataset).map(Box::new).map(Self::Boxes).ok_or(cause);
         }
         obstacle_to_top1(graph, dataset).map_or(Ok(()), Err)?;
         // A vector is one list of classes, along whichever axis the graph seemed to have them.

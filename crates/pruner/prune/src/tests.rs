@@ -159,7 +159,8 @@ fn a_class_token_gets_its_share_of_the_rows() {
         };
         let graph = Graph::new(&builder.finish(&[&output]).unwrap(), &InputShapes::default()).unwrap();
         let samples = Samples::new(&graph, noise_for(&graph), vec![0], 0).unwrap();
-        let chosen = Patches::new(&graph, &graph.layers()[0], &samples, 1, 1 << 30).unwrap().choose(&[0]);
+        let chosen =
+            Patches::new(&graph, &graph.layers()[0], &samples, 1, 1 << 30).unwrap().choose(&[0], &Default::default());
         assert_eq!(chosen.iter().filter(|&&token| token == picked.start as usize).count(), rows, "{picked:?}");
         let may_overfit = |indices| {
             let samples = Samples::new(&graph, noise_for(&graph), indices, 0).unwrap();

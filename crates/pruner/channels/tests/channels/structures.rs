@@ -229,7 +229,7 @@ fn dense_layers_behind_an_unknown_operator_are_pruned() {
 }
 
 #[test]
-fn quantised_weights_are_left_alone() {
+fn quantised_weights_freeze_nothing() {
     let mut net = Net::new(17, &[1, 3, 4, 4], 1);
     let x = net.conv("x", 3, 4);
     let weights = net.builder.constant(&Tensor::from_i64(&[4, 4, 1, 1], vec![3; 16]).cast(DType::I8));
@@ -237,5 +237,5 @@ fn quantised_weights_are_left_alone() {
     let x = net.op("Conv", &[&x, &weights]);
     let y = net.conv(&x, 4, 2);
     let channels = analyse(&net.finish(&y));
-    assert_eq!((channels.groups().len(), channels.frozen().len()), (0, 3));
+    assert_eq!((channels.groups().len(), channels.frozen().len()), (2, 1));
 }

@@ -26,7 +26,7 @@ fn pictures() -> Dataset {
         Column::new("x", Element::Uint8, &[96, 3, 8, 8], pixels.collect()).unwrap(),
         Column::new("y", Element::Uint8, &[96], (0..96).map(|sample| sample % 3).collect()).unwrap(),
     ];
-    let input = InputSpec { name: "x".into(), shape: vec![1, 3, 8, 8], integer: false };
+    let input = InputSpec { name: "x".into(), shape: vec![1, 3, 8, 8], integer: false, is_batch_added: false };
     Dataset::open(Source::Columns(columns), &[input], &Options::default()).unwrap()
 }
 
