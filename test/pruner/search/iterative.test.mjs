@@ -15,13 +15,13 @@ test('each recovery comes nearer to the original than the one before, and scores
   const { model, options } = project(t);
   const errors = [];
   for (const recover of ['none', 'stats', 'refit']) {
-    const result = await prune(model, { ...options, ratio: 0.4, method: 'uniform', recover });
+    const result = await prune(model, { ...options, ratio: 0.4, divisor: 2, method: 'uniform', recover });
     t.like(result, { targetMet: true, scoreBefore: 1, heldOut: false });
     t.is((await evaluate(result.model, { data: options.data })).score, result.scoreAfter);
     t.is((await result.model.inspect()).macs, result.macsAfter);
     errors.push(relativeError(await logitsOf(result.model)));
   }
-  const best = await prune(model, { ...options, ratio: 0.4 });
+  const best = await prune(model, { ...options, ratio: 0.4, divisor: 2 });
   errors.push(relativeError(await logitsOf(best.model)));
   t.true(errors[0] >= errors[1] && errors[1] > errors[2] && errors[2] > errors[3], String(errors));
 });
