@@ -5,6 +5,7 @@ export * from './pruner/search';
 export * from './pruner/train';
 export type { WorkerOptions } from './queue/worker';
 export * from './simulator/batch';
+export * from './simulator/calibrate';
 export * from './simulator/graph';
 export * from './simulator/project';
 export { type ReportOptions, type ReportResult, writeReport } from './simulator/report';

@@ -39,6 +39,7 @@ const FOLDER_MAY_USE = {
   system: ['toolchain', 'traffic'],
   project: ['system', 'toolchain', 'trace'],
   batch: ['project', 'queue', 'system', 'toolchain', 'trace'],
+  calibrate: ['batch', 'project'],
   vendor: ['project', 'report', 'system', 'toolchain', 'trace', 'traffic'],
   model: [],
   data: ['model'],

@@ -45,6 +45,7 @@ fn main() {
     all.visit::<(espalier_prune::Recovery, espalier_prune::Scope, espalier_prune::Settings)>();
     all.visit::<(espalier_train::Finetuned, espalier_train::Settings)>();
     all.visit::<(espalier_symbols::LibrarySymbols, espalier_symbols::Symbols)>();
+    all.visit::<(espalier_timing::LoopReport, espalier_timing::Questions)>();
     print!("{ALIASES}");
     for (comment, declared) in all.found.into_values() {
         println!("\n{}export {declared}", comment.unwrap_or_default());

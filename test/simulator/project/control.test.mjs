@@ -33,8 +33,8 @@ test('timed control, events, FIFOs, and the order of reads', async (t) => {
   const shown = Object.fromEntries(stderr.split('\n').map((line) => [line.split(' ')[0], Number(line.split(' ')[1])]));
   const near = (name, value, slack) => t.true(Math.abs(shown[name] - value) <= slack, `${name} is ${shown[name]}`);
   t.is(shown.third, -1);
-  near('latency', 595 + 40, 40);
-  near('busy', 64 * 5, 5);
+  near('latency', 40, 40);
+  near('busy', 63 * 5, 5);
   near('span', 64 * 5, 5);
   near('paused', 1000 / 5 + 24, 32);
   t.is(shown.still, shown.paused);

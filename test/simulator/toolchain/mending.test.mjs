@@ -1,6 +1,7 @@
 import test from 'ava';
 import { addLoopNotes } from '../../../dist/simulator/toolchain/loop-hints.js';
 import { orderReads } from '../../../dist/simulator/toolchain/read-order.js';
+import { restrictNotes } from '../../../dist/simulator/toolchain/restrict-notes.js';
 import { parse, spell } from '../../../dist/simulator/toolchain/syntax.js';
 import { checkVectorCasts } from '../../../dist/simulator/toolchain/vector-casts.js';
 import { seeded } from '../project/support.mjs';
@@ -52,11 +53,30 @@ test('operands get variables only where their order is open and matters', (t) =>
 });
 
 test('pragmas and attributes before a loop become notes in it', (t) => {
-  const notes = (text) => addLoopNotes(text).match(/(?<=\) +if \(::espalier::cost::)\w+(<\d+>)?/g) ?? [];
-  t.deepEqual(notes('#pragma unroll(4)\n# 7 "a"\nfor (i = f(0);;) x;'), ['note_unrolling<4>']);
-  t.deepEqual(notes('#pragma clang loop unroll(full)\nwhile (i) x;'), ['note_unrolling<0>']);
-  t.deepEqual(notes('[[using chess: prepare_for_pipelining, min_loop_count(4)]] for (;;) x;'), ['note_pipelining']);
-  t.deepEqual(notes('#pragma clang loop unroll(disable)\nfor (;;) x;'), []);
+  const noted = (text) =>
+    addLoopNotes(
+      text,
+      () => true,
+      (number) => number,
+    );
+  const notes = (text) =>
+    [...noted(text).matchAll(/Note::(?!LoopAhead)(\w+)>\((?:static_cast<int>\(+(\w+))?/g)].map(
+      ([, kind, number = '']) => kind + number,
+    );
+  t.deepEqual(notes('#pragma unroll(4)\n# 7 "a"\nfor (i = f(0);;) x;'), ['Unroll4']);
+  t.deepEqual(notes('#pragma clang loop unroll(full)\nwhile (i) x;'), ['Unroll']);
+  t.deepEqual(notes('[[using chess: prepare_for_pipelining, min_loop_count(4)]] for (;;) x;'), [
+    'Pipeline',
+    'LeastTrips4',
+  ]);
+  t.deepEqual(notes('#pragma clang loop unroll(disable)\nfor (;;) x;'), ['NoUnroll']);
+});
+
+test('a helper that steps an iterator of its caller is called in order', (t) => {
+  const calls = (helper) => mend(`${helper} d = sub(next(it), next(it));`).text.match(/operand_\d+ =/g)?.length ?? 0;
+  t.is(calls('auto next = [&](int) { return *it++; };'), 2);
+  t.is(calls('auto next = [](auto& from) { return *from++; };'), 2);
+  t.is(calls('auto next = [&](auto from) { for (int i = 0; i < 2; ++i) from++; return *from; };'), 0);
 });
 
 test('any jumble of tokens keeps its lines, and its text unless something was fixed', (t) => {
@@ -86,4 +106,11 @@ test('pointer casts are checked, and rounded only where they are accessed at onc
     'void (*g)(V *) noexcept; f(V *) x; sizeof(V *) * 2; (int8 *)p; (V **)p; (a * b)(c);': [],
   };
   for (const [body, expected] of Object.entries(cases)) t.deepEqual(checked(body), expected, body);
+});
+
+test('restrict is noted on parameters and locals, also after a long table', (t) => {
+  const table = `const int table[][2] = {${'{1, 2}, '.repeat(50_000)}};`;
+  const source = `${MARKER}${table} void f(int* __restrict a, int* b) { int* __restrict c = b; }`;
+  const notes = restrictNotes(parse(source, () => true)).map(([, text]) => /\((\w)\)/.exec(text)[1]);
+  t.deepEqual(notes.sort(), ['a', 'c']);
 });

@@ -29,7 +29,7 @@ function checkCallees(t, read) {
     /^ +100 +(\d+) +[\d.]+% +([\d.]+) +\w+ +\S*kernels\.cpp:19 in remember$/m.exec(loops) ?? t.fail(loops);
   t.deepEqual(
     [growing.max - growing.min, growing.min + growing.max, Number(cycles)],
-    [30 * interval, growing.total / 2, 100 * interval],
+    [30 * interval, growing.total / 2, 100 * interval].map(Math.round),
   );
 }
 

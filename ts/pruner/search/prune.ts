@@ -152,7 +152,7 @@ async function tuned(study: Study, fitted: Model, seconds: number): Promise<Mode
   } finally {
     for (const model of [fitted, tried]) if (model !== best) model?.release();
   }
-  return best;
+  return best ?? fitted;
 }
 
 function prunedGroups(study: Study, kept: Kept): PrunedGroup[] {

@@ -17,10 +17,10 @@ import { contentOf, from, inputsOf, placesOf, withPaths } from './paths';
 import { type BatchRow, type Outcome, rowOfFailure, wasStopped } from './row';
 import { Snapshot } from './snapshot';
 
-const DEFAULT_TIMEOUT_SECONDS = 600;
+export const DEFAULT_TIMEOUT_SECONDS = 600;
 const DEFAULT_MEMORY_MEGABYTES = 4096;
 
-const jobList = kind<Exclude<JobSource, string>>(
+export const jobList = kind<Exclude<JobSource, string>>(
   'a list of jobs',
   (value) => typeof value === 'object' && (Symbol.iterator in Object(value) || Symbol.asyncIterator in Object(value)),
 );

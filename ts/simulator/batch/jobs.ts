@@ -114,7 +114,7 @@ export class JobList {
   }
 }
 
-async function* located(source: JobSource): AsyncGenerator<[job: unknown, place: string]> {
+export async function* located(source: JobSource): AsyncGenerator<[job: unknown, place: string]> {
   let number = 0;
   if (typeof source !== 'string') {
     for await (const job of source) yield [job, `job ${++number}`];

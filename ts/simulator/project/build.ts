@@ -2,7 +2,7 @@
 
 import { copyFile, mkdir, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import type { Checked, PortSummary, RunnerRequest, TextFile } from '../../support/border';
+import type { Checked, LoopReport, PortSummary, RunnerRequest, TextFile } from '../../support/border';
 import { listOf } from '../../support/checks';
 import { EspalierError, fileError } from '../../support/errors';
 import { readText } from '../../support/files';
@@ -15,7 +15,7 @@ import { graphFlavor, kernelFlavor, precompiledFlags, type Target } from '../too
 import { linkGroups, linkKernelLibraries } from '../toolchain/kernel-library';
 import { compileKernelSource, type KernelObject } from '../toolchain/kernel-object';
 import { groupBySource, type KernelCode, kernelName } from '../toolchain/kernel-sources';
-import type { LoopReport } from '../toolchain/kernel-timing';
+import { timeKernel } from '../toolchain/kernel-timing';
 import { withSuitableCompiler } from '../toolchain/other-compiler';
 import { type Compiler, together } from '../toolchain/tools';
 import { findDevice } from './device';
@@ -91,19 +91,15 @@ async function buildWith(compiler: Compiler, settings: BuildSettings): Promise<B
   const definesOf = (kernel: KernelCode): string[] => definesFor(kernelName(kernel), settings.kernelDefines);
   const folders = [resolve(home), dirname(graphFile), ...project.include];
   const sources = await groupBySource(contents.kernels, folders, definesOf, graphFile);
-  const kernelBuild = {
-    project,
-    flavor,
-    target,
-    device,
-    deviceOverrides: deviceOverrides?.text,
-    salt,
-  };
+  const kernelBuild = { project, flavor, target };
+  const { xlopt, fastFloats } = settings;
+  const model = { device, deviceOverrides: deviceOverrides?.text, xlopt, fastFloats, salt };
   const objects = await together(
     settings.signal,
-    sources.map(
-      (source) => (signal) => compileKernelSource(source, kernelBuild, { signal, onCompile: compiling(source.path) }),
-    ),
+    sources.map((source) => async (signal): Promise<KernelObject> => {
+      const object = await compileKernelSource(source, kernelBuild, { signal, onCompile: compiling(source.path) });
+      return target.timed ? { ...object, timing: await timeKernel(object, model, signal) } : object;
+    }),
   );
   const link = async (groups: KernelObject[][]): Promise<Design['entries']> => {
     const libraries = await linkKernelLibraries(groups, kernelBuild, contents.tables, settings.signal);
@@ -149,7 +145,7 @@ async function buildWith(compiler: Compiler, settings: BuildSettings): Promise<B
     design,
     sources: read,
     ports,
-    loops: objects.flatMap(({ value }) => value.loops),
+    loops: objects.flatMap(({ timing }) => timing?.loops ?? []),
     warnings: [...new Set(objects.flatMap(({ value }) => value.warnings)), ...(checksCount ? [CHECKS_COUNT] : [])],
     placed,
   };

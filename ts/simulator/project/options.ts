@@ -21,6 +21,13 @@ export const BUILD_OPTIONS = {
   plFreq: flag(positive, '<MHz>', 'the clock of PLIOs that state none, in MHz'),
   stackSize: flag(whole(), '<bytes>', 'the stack of kernels that state none, in bytes'),
   heapSize: flag(whole(), '<bytes>', 'the heap of kernels that state none, in bytes'),
+  xlopt: flag(
+    whole(),
+    '<level>',
+    "time the kernels as the vendor's compiler builds them at this level, from 0 to 2",
+    '1',
+  ),
+  fastFloats: flag(boolean, '', "time scalar floats as the vendor's compiler builds them with this flag"),
   enableMemoryCheck: flag(boolean, '', 'stop at the first access of a kernel outside its buffers or arrays'),
 };
 

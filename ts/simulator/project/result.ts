@@ -1,5 +1,4 @@
-import type { Report } from '../../support/border';
-import type { LoopReport } from '../toolchain/kernel-timing';
+import type { LoopReport, Report } from '../../support/border';
 
 export type SimulationStatus = Report['status'];
 
@@ -21,11 +20,12 @@ export function hasFailed({ status, exitCode, ports }: SimulationResult): boolea
 }
 
 export function summarize(result: SimulationResult): string {
-  const kernels = result.kernels.map(({ name, tile, calls, cycles }) => [
+  const kernels = result.kernels.map(({ name, tile, calls, cycles, cyclesRange }) => [
     name,
     `(${tile.column},${tile.row})`,
     calls,
     cycles,
+    cyclesRange.join('-'),
   ]);
   const ports = result.ports.map(({ name, direction, bytes, throughputMBps }) => [
     name,
@@ -35,9 +35,11 @@ export function summarize(result: SimulationResult): string {
   ]);
   const timed = result.cycles > 0;
   const columns = (rows: (string | number)[][]): (string | number)[][] =>
-    rows.map((row) => row.slice(0, timed ? 4 : 3));
+    rows.map((row) => (timed ? row : row.slice(0, 3)));
+  const guesses = [...new Set(result.kernels.flatMap(({ estimates }) => estimates))];
   return [
-    table(columns([['kernel', 'tile', 'calls', 'cycles'], ...kernels])),
+    table(columns([['kernel', 'tile', 'calls', 'cycles', 'likely'], ...kernels])),
+    guesses.map((guess) => `estimated: ${guess}`).join('\n'),
     table(columns([['port', 'direction', 'bytes', 'MB/s'], ...ports])),
     `${result.status}${timed ? ` after ${result.cycles} cycles` : ''}`,
   ]
@@ -46,7 +48,7 @@ export function summarize(result: SimulationResult): string {
 }
 
 /** Names to the left, figures to the right. A heading alone gives nothing. */
-function table(rows: (string | number)[][]): string {
+export function table(rows: (string | number)[][]): string {
   if (rows.length < 2) return '';
   const width = (column: number): number => rows.reduce((most, row) => Math.max(most, String(row[column]).length), 0);
   const widths = rows[0]?.map((_, column) => width(column)) ?? [];

@@ -25,12 +25,23 @@ export function linkKernelLibraries(
 ): Promise<string[]> {
   const { project, target } = build;
   const link = (group: KernelObject[]) => async (signal: AbortSignal) => {
-    const { folder } = await cached(['link', group.map(({ key }) => key), tables], signal, async (staged) => {
-      const flags = [...linkFlags(), ...(target.memoryCheck ? MEMORY_CHECK_LINK_FLAGS : [])];
-      const files = [...group.map(({ path }) => path), ...(await privateTables(tables, staged))];
-      await runCompiler(project.compiler, [...flags, '-o', join(staged, LIBRARY), ...files], signal);
-      return { value: null };
-    });
+    const { folder } = await cached(
+      ['link', group.map(({ key, timing }) => [key, timing?.key]), tables],
+      signal,
+      async (staged) => {
+        const flags = [...linkFlags(), ...(target.memoryCheck ? MEMORY_CHECK_LINK_FLAGS : [])];
+        const sources = [
+          ...group.flatMap(({ timing }) => timing?.weights ?? []),
+          ...(await privateTables(tables, staged)),
+        ];
+        const files = [
+          ...group.map(({ path }) => path),
+          ...(sources.length > 0 ? ['-fPIC', '-pipe', '-x', 'c', ...sources] : []),
+        ];
+        await runCompiler(project.compiler, [...flags, '-o', join(staged, LIBRARY), ...files], signal);
+        return { value: null };
+      },
+    );
     return join(folder, LIBRARY);
   };
   return together(outer, groups.map(link));
@@ -73,5 +84,5 @@ async function privateTables(tables: GlobalTable[], folder: string): Promise<str
     `__attribute__((weak, aligned(64), visibility("hidden"))) = "${hex.replace(/../g, '\\x$&')}";\n`;
   const path = join(folder, 'tables.c');
   await writeFile(path, tables.map(define).join(''));
-  return ['-x', 'c', path];
+  return [path];
 }

@@ -1,32 +1,27 @@
 // Compiles one kernel source, with a table of entries that instantiates and binds its kernels.
 import { readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { version } from '../../support/installation';
 import { cached, type Entry, hashOf } from './cache';
 import { defineFlags, dependencyFlags, inputsOf, type Project, runCompiler, searchFlags } from './compile';
 import { CompileError, displayPath, isUsersFile, lacksName } from './diagnostics';
 import { type Flavor, precompiledFlags, type Target } from './flavor';
 import type { KernelCode } from './kernel-sources';
 import { type KernelSource, kernelName } from './kernel-sources';
-import { compileTimed, type LoopReport } from './kernel-timing';
-import { addLoopNotes } from './loop-hints';
-import { addTemplateKeywords, mayLackTemplateKeywords } from './member-templates';
-import { orderReads } from './read-order';
+import { compileTimed, type KernelTiming } from './kernel-timing';
+import { pragmaNumbers } from './loop-hints';
+import { addTemplateKeywords } from './member-templates';
+import { type Mended, mendings } from './mending';
 import { type Symbols, symbolsOf } from './symbols';
-import { parse, spell, type Token } from './syntax';
-import { checkVectorCasts } from './vector-casts';
+import type { Token } from './syntax';
 
 export interface KernelBuild {
   project: Project;
   flavor: Flavor;
   target: Target;
-  device: string;
-  deviceOverrides: string | undefined;
-  /** Changes with the code that analyses timing. */
-  salt: string;
 }
 
 interface Compiled {
-  loops: LoopReport[];
   warnings: string[];
 }
 
@@ -35,12 +30,15 @@ export interface KernelObject extends Entry<Compiled & { symbols: Symbols }> {
   source: string;
   /** The symbol of its table of entries. */
   table: string;
+  /** In timed mode. */
+  timing?: KernelTiming;
 }
 
 interface Job {
   source: KernelSource;
   build: KernelBuild;
   folder: string;
+  table: string;
   signal: AbortSignal;
 }
 
@@ -48,8 +46,9 @@ const OBJECT = 'kernel.o';
 const TABLE = 'entries.cpp';
 const DEPENDENCIES = 'kernel.d';
 const PREPROCESSED = 'kernel.ii';
-/** Raised when the same source and headers would now be mended in another way. */
-const MENDING_VERSION = 2;
+/** Raised when the same source and headers would now be mended or counted in another way. */
+const MENDING_VERSION = 3;
+const NUMBER_MARK = 'espalier_number';
 
 export async function compileKernelSource(
   source: KernelSource,
@@ -59,11 +58,11 @@ export async function compileKernelSource(
   const { signal } = work;
   const table = `espalier_entries_${hashOf([source.path, source.define])}`;
   const entries = entryTable(source.kernels, table);
-  const step = ['kernel', source.path, source.define, source.headers, entries, build, MENDING_VERSION];
+  const step = ['kernel', source.path, source.define, source.headers, entries, build, version, MENDING_VERSION];
   const entry = await cached(step, signal, async (folder) => {
     work.onCompile();
     await writeFile(join(folder, TABLE), entries);
-    const compiled = await withNeededHeaders({ source, build, folder, signal }).catch((error) =>
+    const compiled = await withNeededHeaders({ source, build, folder, table, signal }).catch((error) =>
       Promise.reject(inUsersTerms(error, source)),
     );
     await rm(join(folder, PREPROCESSED), { force: true });
@@ -94,56 +93,72 @@ async function compileAfter(headers: string[], job: Job): Promise<Compiled> {
   const { source, folder, signal } = job;
   const { project, flavor, target } = job.build;
   const including = (paths: string[]): string[] => paths.flatMap((path) => ['-include', path]);
+  const precompiled = await precompiledFlags(project.compiler, flavor, signal);
   const input = [
-    ...(await precompiledFlags(project.compiler, flavor, signal)),
+    ...precompiled,
     ...including(headers.slice(0, 1)),
     ...(await defineFlags([...project.define, ...source.define], folder)),
     ...[...searchFlags(project), ...dependencyFlags(join(folder, DEPENDENCIES))],
     ...[...including([...headers.slice(1), source.path]), join(folder, TABLE)],
   ];
   const preprocessed = join(folder, PREPROCESSED);
-  const preprocess = async (...flags: string[]): Promise<string> => {
-    await runCompiler(project.compiler, [...input, ...flags, '-E', '-o', preprocessed], signal);
-    return addTemplateKeywords(await readFile(preprocessed, 'latin1'));
-  };
-  const compileText = async (text: string, unordered: Token[] = [], isUnchecked = false): Promise<Compiled> => {
-    await writeFile(preprocessed, text, 'latin1');
-    const warnings = [...unordered.map(orderWarning), ...(isUnchecked ? [castWarning(source)] : [])];
-    return { loops: await compile([...flavor.flags, preprocessed], job), warnings };
-  };
-  const failed = (error: unknown): error is CompileError => error instanceof CompileError;
-
   const isGcc = project.compiler.family === 'gcc';
-  // clang++ cannot use its precompiled header with a preprocessed source, which makes mending slow.
-  if (!isGcc && !target.memoryCheck) {
-    return compile(input, job).then(
-      (loops) => ({ loops, warnings: [] }),
-      async (error) =>
-        failed(error) && mayLackTemplateKeywords(error.message)
-          ? compileText(await preprocess())
-          : Promise.reject(error),
-    );
+  const preprocess = async (): Promise<string> => {
+    // g++ names the precompiled header in a string, in which it escapes nothing.
+    const flags = isGcc && !/["\\]/.test(folder) ? ['-fpch-preprocess'] : [];
+    await runCompiler(project.compiler, [...input, ...flags, '-E', '-o', preprocessed], signal);
+    const text = await readFile(preprocessed, 'latin1');
+    return isGcc ? text : text.replace(/^# 1 ".*prelude\.h" 1\n[\s\S]*?^# \d+ "<built-in>" 2\n/m, '');
+  };
+  const plain = addTemplateKeywords(await preprocess());
+  const expanded = await expandMacros(target.timed ? pragmaNumbers(plain) : [], join(folder, TABLE), preprocess);
+  // clang++ takes its precompiled header only with a source that it is to preprocess.
+  const mendedInput = isGcc ? flavor.flags : [...precompiled, '-x', 'c++'];
+  let failure: unknown;
+  for (const mended of mendings(plain, { isTimed: target.timed, keepsOrder: !isGcc, expanded })) {
+    await writeFile(preprocessed, mended.text, 'latin1');
+    try {
+      await compile([...mendedInput, preprocessed], job);
+      return { warnings: warningsOf(mended, source) };
+    } catch (error) {
+      if (!(error instanceof CompileError)) throw error;
+      failure = error;
+    }
   }
-  // g++ names the precompiled header in a string, in which it escapes nothing.
-  const plain = await preprocess(...(isGcc && !/["\\]/.test(folder) ? ['-fpch-preprocess'] : []));
-  const text = isGcc && target.timed ? addLoopNotes(plain) : plain;
-  const items = parse(text, isUsersFile);
-  const hasCasts = checkVectorCasts(items);
-  const { fixed, open } = isGcc ? orderReads(items) : { fixed: [], open: [] };
-  if (fixed.length === 0 && !hasCasts) return compileText(text, open);
-  // Errors are reported in the user's own words, and a source that we misread still compiles.
-  return compileText(spell(text, items), open).catch((error) =>
-    failed(error) ? compileText(text, [...open, ...fixed], hasCasts) : Promise.reject(error),
-  );
+  throw failure;
 }
 
-async function compile(input: string[], { build, folder, signal }: Job): Promise<LoopReport[]> {
-  const { project, target, device, deviceOverrides } = build;
+/** Has the preprocessor go over some expressions at the end of the source, which is the file `last`. */
+async function expandMacros(
+  expressions: string[],
+  last: string,
+  preprocess: () => Promise<string>,
+): Promise<Map<string, string>> {
+  if (expressions.length === 0) return new Map();
+  const original = await readFile(last, 'latin1');
+  await writeFile(last, expressions.map((expression) => `${NUMBER_MARK} ${expression}\n`).join(''), 'latin1');
+  const text = await preprocess().catch((error) => (error instanceof CompileError ? '' : Promise.reject(error)));
+  await writeFile(last, original, 'latin1');
+  const results = text.split(NUMBER_MARK).slice(1);
+  return new Map(results.map((result, index) => [expressions[index] ?? '', result.replace(/^#.*|\s+/gm, ' ').trim()]));
+}
+
+async function compile(input: string[], { build, folder, signal, table }: Job): Promise<void> {
+  const { project, target } = build;
   const output = join(folder, OBJECT);
   const run = (args: string[]): Promise<void> => runCompiler(project.compiler, args, signal);
   const compile = (extra: string[]): Promise<void> => run([...input, ...extra]);
-  if (!target.timed) return compile(['-c', '-o', output]).then(() => []);
-  return compileTimed({ family: project.compiler.family, device, deviceOverrides, output, compile, run });
+  if (!target.timed) return compile(['-c', '-o', output]);
+  return compileTimed({ family: project.compiler.family, unit: hashOf(table), output, compile, run });
+}
+
+function warningsOf({ unordered, hasUncheckedCasts, lacksNotes }: Mended, source: KernelSource): string[] {
+  const notes = `${displayPath(source.path)}: its loop hints or restrict declarations could not all be read, so its cycles may be too many`;
+  return [
+    ...unordered.map(orderWarning),
+    ...(hasUncheckedCasts ? [castWarning(source)] : []),
+    ...(lacksNotes ? [notes] : []),
+  ];
 }
 
 function orderWarning({ file, line }: Token): string {

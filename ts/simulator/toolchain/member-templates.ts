@@ -13,13 +13,6 @@ const STRING = /"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)'/.source;
 const CALL = `(\\.|->)(?=\\s*(?:${MEMBERS.join('|')})\\s*<[^;{}&|]*>\\s*\\()`;
 const STRING_OR_CALL = new RegExp(`${STRING}|${CALL}`, 'g');
 
-/** What clang++ says when it has taken the `<` for a comparison. */
-const SYMPTOMS = /'template' keyword|non-static member function/;
-
-export function mayLackTemplateKeywords(compilerMessage: string): boolean {
-  return SYMPTOMS.test(compilerMessage);
-}
-
 export function addTemplateKeywords(preprocessed: string): string {
   return preprocessed.replace(STRING_OR_CALL, (match, access?: string) => (access ? `${access}template ` : match));
 }

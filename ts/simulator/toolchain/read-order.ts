@@ -103,13 +103,31 @@ function blocksIn(items: Item[]): Group[] {
   return items.filter(isGroup).flatMap((group) => (isBlock(group) ? [group] : blocksIn(group.items)));
 }
 
-/** Adds the functions and lambdas that read a port. Returns whether the items do. */
+/** Whether a function steps a variable of its caller: one that it takes or captures by reference. */
+function stepsCallers(statement: Item[], body: Group): boolean {
+  const brackets = statement.slice(0, statement.indexOf(body)).filter(isGroup);
+  const captures = brackets.some(({ text, items }) => text === '[' && items.some((item) => item.text === '&'));
+  const parameters = brackets.flatMap(({ text, items }) => (text === '(' ? items : []));
+  const tokens = tokensOf(body.items);
+  const follows = (items: Item[], name: string, before: (item: Item) => boolean): boolean =>
+    items.some((item, index) => items[index + 1]?.text === name && before(item));
+  const isOwn = (name: string): boolean =>
+    parameters.some(({ text }) => text === name) ||
+    follows(tokens, name, (item) => isName(item) && item.text !== 'return');
+  return tokens.some((token, index) => {
+    const stepped = STEP.test(token.text) ? [tokens[index - 1], tokens[index + 1]].findLast(isName)?.text : undefined;
+    return stepped && (follows(parameters, stepped, ({ text }) => text === '&') || (captures && !isOwn(stepped)));
+  });
+}
+
+/** Adds the functions and lambdas that read a port or step an iterator. Returns whether the items read a port. */
 function findHelpers(items: Item[], helpers: Set<string>): boolean {
   let reads = false;
   for (const statement of statementsOf(items)) {
     for (const item of statement) {
       const inside = isGroup(item) && findHelpers(item.items, helpers);
-      const name = inside && isBlock(item) ? nameDefinedBy(statement) : undefined;
+      const isHelper = isGroup(item) && isBlock(item) && (inside || stepsCallers(statement, item));
+      const name = isHelper ? nameDefinedBy(statement) : undefined;
       if (name) helpers.add(name);
       reads ||= inside || TAKES.test(item.text) || helpers.has(item.text);
     }

@@ -49,10 +49,11 @@ impl NativeSimulation {
         let (answer, answered) = channel();
         let data = data.iter().map(|bytes| bytes.to_vec()).collect();
         // A request that cannot be sent drops its sender, which the promise then reports.
-        _ = self
-            .requests
-            .as_ref()
-            .map(|requests| requests.send(Request { command: command.0, data, job: job.handle(), answer }));
+        if let Some(requests) = &self.requests {
+            _ = requests.send(Request { command: command.0, data, job: job.handle(), answer });
+        } else {
+            drop(answer);
+        }
         spawn(env, move || {
             let lost = || Error::new(Code::Internal, "a fault in Espalier: the simulation's thread has ended");
             let Answer { reply, outputs } = answered.recv().map_err(|_| lost())??;

@@ -33,6 +33,11 @@ impl Images {
         Ok(unsafe { *table.cast::<Row>().add(entry.row) })
     }
 
+    /// That of an entry which has been asked for.
+    pub fn library(&self, tile: Tile, entry: &Entry) -> Library {
+        self.loaded[&(tile, entry.library.clone())]
+    }
+
     pub fn libraries(&self) -> impl Iterator<Item = (Tile, Library)> {
         self.loaded.iter().map(|((tile, _), library)| (*tile, *library))
     }

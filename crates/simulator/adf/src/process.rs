@@ -211,11 +211,14 @@ impl Process {
     fn send(&self, report: Result<Option<Report>>, main_result: Option<i32>) {
         // The run is over, so the timeout no longer applies.
         set_timer(0.0, 0);
-        let report = self
+        let mut report = self
             .flush_outputs()
             .and_then(|()| self.global_memory().write_dump(&self.request))
             .and(report)
             .unwrap_or_else(|error| refuse(&error));
+        if let (Some(report), Some(doubts)) = (&mut report, self.run().and_then(|run| run.exits.doubts.get())) {
+            doubts.add_to(report);
+        }
         let mut report = report.map_or(json!({ "status": Status::Finished }), |report| json!(report));
         if let Some((status, message)) = self.notices.interruption.get() {
             (report["status"], report["message"]) = (json!(status), json!(message));

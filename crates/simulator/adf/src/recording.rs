@@ -1,7 +1,6 @@
 //! Starts the trace, and adds what only the C++ side knows: source files, and the cycles of each function.
 
 use std::collections::BTreeMap;
-use std::ffi::{CStr, c_char, c_void};
 use std::path::Path;
 use std::sync::OnceLock;
 
@@ -11,27 +10,15 @@ use espalier_trace::{
     ActorKind, Design, Ending, Event, FunctionCycles, LoopCycles, Observer, RecorderOptions, start_recording,
 };
 
+use crate::doubts::DOUBT;
 use crate::elaborate::Handles;
 use crate::images::Images;
 use crate::library::function_name;
+use crate::parts::{PartTotals, Parts};
 use crate::protocol::Request;
-
-/// The mirror of `espalier::cost::PartTotals`: a function, or one of its loops.
-#[repr(C)]
-#[derive(Clone, Copy)]
-struct PartTotals {
-    passes: i64,
-    cycles: f64,
-    /// Of one call, or negative where that is not known.
-    min: f64,
-    max: f64,
-}
 
 /// By function, and for a loop by its line, limit and file too.
 type Tally = BTreeMap<(String, String), PartTotals>;
-type AddPart = unsafe extern "C" fn(tally: *mut c_void, label: *const c_char, totals: *const PartTotals);
-/// `espalier_profile`, which each timed library exports.
-type ListFunctions = unsafe extern "C" fn(add: AddPart, tally: *mut c_void);
 
 /// Why the run was cut short from outside the engine, if it was.
 pub type Interruption = OnceLock<(Status, String)>;
@@ -39,7 +26,7 @@ pub type Interruption = OnceLock<(Status, String)>;
 struct WithFunctions {
     recorder: Box<dyn Observer + Send>,
     /// Each with the actor of its core.
-    libraries: Vec<(u32, ListFunctions)>,
+    libraries: Vec<(u32, Parts)>,
     /// These are profiled from their events.
     kernels: Vec<String>,
     interruption: &'static Interruption,
@@ -63,12 +50,9 @@ pub fn start(
         let on_tile = |actor: &espalier_trace::Actor| {
             actor.kind == ActorKind::Core && (actor.tile.column, actor.tile.row) == (tile.column, tile.row)
         };
-        let list = library.symbol(c"espalier_profile")?;
-        // SAFETY: our headers define it with this signature.
-        let list = unsafe { std::mem::transmute::<*mut c_void, ListFunctions>(list) };
-        Some((design.actors.iter().position(on_tile)? as u32, list))
+        Some((design.actors.iter().position(on_tile)? as u32, Parts::of(library)?))
     });
-    let libraries: Vec<(u32, ListFunctions)> = libraries.collect();
+    let libraries: Vec<(u32, Parts)> = libraries.collect();
     let kernels = request.entries.values().map(|entry| entry.name.clone()).collect();
     Ok(Box::new(WithFunctions { recorder: start_recording(options, design)?, libraries, kernels, interruption }))
 }
@@ -88,9 +72,10 @@ impl Observer for WithFunctions {
 
     fn finish(&mut self, ending: &Ending) -> Result<()> {
         let mut tallies: BTreeMap<u32, Tally> = BTreeMap::new();
-        for &(actor, list) in &self.libraries {
-            // SAFETY: `add` gets back the tally that it expects.
-            unsafe { list(add, std::ptr::from_mut(tallies.entry(actor).or_default()).cast()) };
+        for &(actor, parts) in &self.libraries {
+            for (label, totals) in parts.totals().into_iter().filter(|(label, _)| !label.starts_with(DOUBT)) {
+                add(tallies.entry(actor).or_default(), &label, totals);
+            }
         }
         let mut ending = ending.clone();
         for (actor, tally) in tallies {
@@ -121,11 +106,8 @@ fn shown(file: &str) -> String {
 }
 
 /// Overloads and instances of a template count as one function.
-unsafe extern "C" fn add(tally: *mut c_void, label: *const c_char, totals: *const PartTotals) {
-    // SAFETY: `finish` passed a tally, and the library passes a C string and its totals.
-    let (tally, label, more) = unsafe { (&mut *tally.cast::<Tally>(), CStr::from_ptr(label), *totals) };
-    let label = label.to_string_lossy();
-    let (symbol, place) = label.split_once('\t').unwrap_or((&label, ""));
+fn add(tally: &mut Tally, label: &str, more: PartTotals) {
+    let (symbol, place) = label.split_once('\t').unwrap_or((label, ""));
     let join = |sums: &mut PartTotals| {
         (sums.passes, sums.cycles) = (sums.passes + more.passes, sums.cycles + more.cycles);
         (sums.min, sums.max) = (sums.min.min(more.min), sums.max.max(more.max));

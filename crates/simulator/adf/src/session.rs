@@ -10,10 +10,12 @@ use espalier_fabric::{Fabric, Run};
 use espalier_support::{Job, Result};
 
 use crate::declarations::Declarations;
+use crate::doubts::Doubts;
 use crate::elaborate::Handles;
 use crate::files::Outputs;
 use crate::images::Images;
 use crate::kernel::CompiledKernel;
+use crate::parts::Parts;
 use crate::protocol::Request;
 use crate::recording::Interruption;
 use crate::warnings::Warnings;
@@ -45,6 +47,7 @@ pub struct Exits {
     pub outputs: Outputs,
     pub fabric: OnceCell<Fabric>,
     pub monitor: OnceCell<Monitor>,
+    pub doubts: OnceCell<Doubts>,
 }
 
 pub fn start(
@@ -55,10 +58,12 @@ pub fn start(
 ) -> Result<Session> {
     let (design, handles) = design::place(request, declarations, &notices.warnings)?;
     let mut bindings = Bindings::default();
-    let mut images = Images::default();
+    let (mut images, mut doubts) = (Images::default(), Doubts::default());
     for kernel in &handles.kernels {
         let (node, tile) = (&design.graph.nodes[kernel.node], design.tiles[kernel.node]);
-        let row = images.entry(tile, &request.entries[&kernel.key])?;
+        let entry = &request.entries[&kernel.key];
+        let row = images.entry(tile, entry)?;
+        Parts::of(images.library(tile, entry)).into_iter().for_each(|parts| doubts.watch(&node.name, parts));
         let body = CompiledKernel::new(node, kernel, row, images.state(tile), request.memory_check);
         bindings.kernel(kernel.node, Box::new(body));
     }
@@ -85,6 +90,7 @@ pub fn start(
             None => observer,
         });
     }
+    _ = exits.doubts.set(doubts);
     _ = exits.monitor.set(simulation.monitor());
     Ok(Session { simulation, design, handles, last_iterations: HashMap::new(), fabric, pl_runs: Vec::new() })
 }

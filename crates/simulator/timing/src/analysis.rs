@@ -1,67 +1,118 @@
-//! From a compiler's output for one source file to code that can tell its own time.
+//! From a compiler's output for one source file to code that counts, and from that to the weights of its counters.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use espalier_support::Result;
+use serde::{Deserialize, Serialize};
 
-use crate::flow::Flow;
-use crate::ir::Function;
-use crate::model::{self, LoopReport};
-use crate::table::{self, WeightedFunction};
-use crate::{CoreTiming, dump, profile};
+use crate::emit::{counters, profile, table};
+use crate::form::{Flow, Form};
+use crate::read::gimple::{Dump, Questions};
+use crate::read::llvm;
+use crate::schedule::{self, LoopLimit};
+use crate::select::Slot;
+use crate::{CoreTiming, build};
 
-#[derive(Clone, Copy, Debug)]
-pub enum Compiled<'a> {
-    Gcc { dump: &'a str, assembly: &'a str },
-    Clang { module: &'a str },
+/// What is kept of a compiled source in order to time it. It depends on no figure of the device.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Compiled {
+    /// Tells its symbols from those of the other sources in a library.
+    unit: String,
+    /// Files below these folders are not the user's.
+    foreign: Vec<String>,
+    output: Output,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum Output {
+    Gcc(Dump),
+    Clang(String),
 }
 
 pub struct Analysis {
-    /// The assembly or the LLVM module, with the table of weights.
-    pub code: String,
+    /// C, to be linked with the compiled source.
+    pub weights: String,
     pub loops: Vec<LoopReport>,
 }
 
-/// `read_source` gives the text of a file that the compiler names.
-pub fn analyse(
-    core: &CoreTiming,
-    compiled: Compiled,
-    read_source: impl Fn(&str) -> Option<String>,
-) -> Result<Analysis> {
-    let functions = match compiled {
-        Compiled::Gcc { dump, assembly } => dump::gimple::parse(dump, assembly)?,
-        Compiled::Clang { module } => dump::llvm::parse(module),
-    };
-    let (mut weighted, mut loops) = (Vec::new(), Vec::new());
-    let mut restricting_files = HashMap::new();
-    for mut function in functions.into_iter().filter(|function| !is_glue(&function.symbol)) {
-        let flow = Flow::of(&mut function);
-        // Compilers drop `restrict` from local pointers before the dump, so the source has to tell.
-        let mentions_restrict = |file: &String| read_source(file).is_some_and(|text| text.contains("restrict"));
-        let is_restricted = function.has_restrict_parameter
-            || own_files(&function, &flow)
-                .any(|file| *restricting_files.entry(file).or_insert_with_key(mentions_restrict));
-        let (ticks, reports) = model::costs(core, &function, &flow, !is_restricted);
-        let parts = profile::parts(&function, &flow, &ticks, &reports);
-        weighted.push(WeightedFunction { symbol: function.symbol, parts });
-        loops.extend(reports);
+/// How an innermost loop was scheduled. All figures are for one iteration.
+#[derive(Clone, Debug, PartialEq, Serialize, ts_rs::TS)]
+#[serde(rename_all = "camelCase")]
+#[ts(optional_fields)]
+pub struct LoopReport {
+    pub file: String,
+    pub line: u32,
+    /// The cycles between the starts of two iterations.
+    pub interval: f64,
+    pub limit: LoopLimit,
+    /// The slot, recurrence or registers that set the interval, in words.
+    pub cause: String,
+    pub interval_without_limit: f64,
+    /// The instructions in each slot.
+    pub issues: BTreeMap<Slot, f64>,
+    /// Where constants give them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trips: Option<u64>,
+}
+
+impl Compiled {
+    pub fn by_gcc(unit: String, foreign: Vec<String>, dump: &str, assembly: &str) -> Result<Self> {
+        Ok(Self { unit, foreign, output: Output::Gcc(Dump::new(dump, assembly)?) })
     }
-    let code = match compiled {
-        Compiled::Gcc { assembly, .. } => table::after_assembly(assembly, &weighted),
-        Compiled::Clang { module } => table::into_llvm(module, &weighted),
-    };
-    Ok(Analysis { code, loops })
-}
 
-/// What passes a kernel its arguments stands for the core's `main`, whose time the engine charges.
-fn is_glue(symbol: &str) -> bool {
-    let name = symbol.strip_prefix("_ZThn").and_then(|thunk| thunk.split_once('_')).map_or(symbol, |parts| parts.1);
-    name.trim_start_matches(['_', 'Z', 'N', 'K']).starts_with("8espalier5entry")
-}
+    pub fn by_clang(unit: String, foreign: Vec<String>, module: String) -> Self {
+        Self { unit, foreign, output: Output::Clang(module) }
+    }
 
-/// The files that hold a function's loops and its returns.
-fn own_files<'a>(function: &'a Function, flow: &'a Flow) -> impl Iterator<Item = String> + 'a {
-    let exits = flow.loops.iter().flat_map(|found| &found.exits).map(|exit| &function.blocks[exit.0]);
-    let blocks = exits.chain(function.blocks.iter().filter(|block| block.returns));
-    blocks.filter_map(|block| Some(block.source.as_ref()?.file.clone()))
+    fn read(&self) -> (Form, Questions) {
+        match &self.output {
+            Output::Gcc(dump) => dump.read(&self.foreign),
+            Output::Clang(module) => (llvm::read(module, &self.foreign), Questions::default()),
+        }
+    }
+
+    /// The assembly or the LLVM module that the compiler wrote, ready to be linked with the weights, and what a second
+    /// run of g++ should tell.
+    pub fn counting(&self, code: &str) -> (String, Questions) {
+        let (form, questions) = self.read();
+        let add = if let Output::Gcc(_) = self.output { counters::in_assembly } else { counters::in_module };
+        (add(code, &form, &self.unit), questions)
+    }
+
+    /// Takes what a second run of g++ has written: its raw trees, and assembly in which it has unrolled nothing.
+    pub fn learn(&mut self, trees: Option<&str>, assembly: Option<&str>) {
+        if let Output::Gcc(dump) = &mut self.output {
+            trees.into_iter().for_each(|trees| dump.learn_typedefs(trees));
+            assembly.into_iter().for_each(|assembly| dump.learn_tables(assembly));
+        }
+    }
+
+    pub fn analyse(&self, core: &CoreTiming) -> Analysis {
+        let (mut form, _) = self.read();
+        let flows: Vec<Flow> = form.functions.iter_mut().map(Flow::of).collect();
+        let (mut parts, mut loops) = (Vec::new(), Vec::new());
+        for (function, flow) in form.functions.iter().zip(&flows) {
+            let (code, aliases) = build::build(core, &form, function, flow);
+            let timing = schedule::time(core, function, flow, &code, &aliases);
+            // g++ numbers its counters by their places, and ours for clang++ are numbered by their lines.
+            let lines = if let Output::Clang(_) = self.output { counters::counters_of(function) } else { Vec::new() };
+            parts.push(profile::parts(&form, function, flow, &timing, |counter| {
+                lines.binary_search(&counter).unwrap_or(counter)
+            }));
+            for found in timing.loops {
+                let report = found.source.map(|source| LoopReport {
+                    file: form.files[source.file].clone(),
+                    line: source.line,
+                    interval: found.interval,
+                    limit: found.limit,
+                    cause: found.cause,
+                    interval_without_limit: found.unlimited,
+                    issues: found.issues,
+                    trips: found.trips,
+                });
+                loops.extend(report.filter(|report| !loops.contains(report)));
+            }
+        }
+        Analysis { weights: table::source(&self.unit, &parts), loops }
+    }
 }

@@ -24,7 +24,7 @@ export function costingOf(study: Study, space: SearchSpace, options: EvolutionOp
   });
   const counts = choiceCounts(space);
   const shares = counts.map((count) => Array.from({ length: count }, (_, index) => index / count));
-  const common = { shares, widest: counts.map(() => 0), macs };
+  const common = { shares, widest: counts.map(() => 0), macs, counts: 'macs' as const };
   const { cost, minMacs, maxMacs, macsStep } = options;
   const isTimed = hasLatencyTarget(options) || namesArray(options);
   if (!isTimed && !cost) return { ...common, name: 'macs', unit: 1e6, cost: macs };

@@ -24,6 +24,7 @@ class accum : public detail::accum_storage_t<Tag, Elems> {
   static constexpr detail::kind operand_kind = detail::kind::accum;
   using value_type = Tag;
   using storage_t = detail::accum_storage_t<Tag, Elems>;
+  ESPALIER_DESCRIBE(accum, storage_t::espalier_register)
 
   static constexpr AccumClass value_class() { return AccumClass(2 * Tag::is_floating + Tag::is_complex); }
   static constexpr unsigned accum_min_bits() { return Tag::min_bits; }

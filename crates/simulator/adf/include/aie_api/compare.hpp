@@ -51,7 +51,7 @@ namespace aie {
   template <ElemBaseType T>                                                                  \
     requires detail::is_floating<T>                                                          \
   ESPALIER_INLINE bool name(T a, T b) {                                                      \
-    return detail::op<detail::Unit::FloatVector>([](T x, T y) { return x symbol y; }, a, b); \
+    return detail::op<detail::Unit::Compare>([](T x, T y) { return x symbol y; }, a, b); \
   }
 ESPALIER_COMPARISON(lt, <)
 ESPALIER_COMPARISON(le, <=)
@@ -104,13 +104,13 @@ ESPALIER_INLINE vector<T, N> min(const vector<T, N>& a, const vector<T, N>& b) {
 template <ElemBaseType T>
   requires detail::is_floating<T>
 ESPALIER_INLINE T max(T a, T b) {
-  return detail::op<detail::Unit::FloatVector>(detail::lane_max{}, a, b);
+  return detail::op<detail::Unit::Compare>(detail::lane_max{}, a, b);
 }
 
 template <ElemBaseType T>
   requires detail::is_floating<T>
 ESPALIER_INLINE T min(T a, T b) {
-  return detail::op<detail::Unit::FloatVector>(detail::lane_min{}, a, b);
+  return detail::op<detail::Unit::Compare>(detail::lane_min{}, a, b);
 }
 
 /// The greater lanes, and a mask of those that came from `b`.
@@ -148,7 +148,7 @@ template <class A, class B, unsigned N>
 ESPALIER_INLINE auto select(const A& a, const B& b, const mask<N>& take_b) {
   using V = vector<detail::lane_t<std::conditional_t<Vector<B>, B, A>>, N>;
   constexpr auto body = [](const V& a, const V& b, const mask<N>& take_b) { return detail::blend(a, b, take_b); };
-  return detail::op<detail::Unit::Vector>(body, detail::as_vector<V>(a), detail::as_vector<V>(b), take_b);
+  return detail::op<detail::Unit::Compare>(body, detail::as_vector<V>(a), detail::as_vector<V>(b), take_b);
 }
 
 }  // namespace aie

@@ -26,12 +26,9 @@ ESPALIER_INLINE Out lane_to_float(In value, int shift) {
   }
 }
 
-/// AIE1 converts a lane at a time on its scalar unit; AIE-ML does it with a few vector additions.
 template <class Out, class Lane, class T, unsigned N>
 ESPALIER_INLINE aie::vector<Out, N> convert_lanes(Lane lane, const aie::vector<T, N>& v, int shift) {
-  constexpr unsigned count = N * parts_of<T>;
-  if constexpr (is_aie1) return map_lanes<Unit::Elementary, aie::vector<Out, N>, count>(lane, v, shift);
-  else return map_lanes<Unit::FloatMultiply, aie::vector<Out, N>, 4 * ((count + 15) / 16)>(lane, v, shift);
+  return map_lanes<Unit::Conversion, aie::vector<Out, N>>(lane, v, shift);
 }
 
 /// `Asked`, or where the caller named no type, the one with these parts that is complex if `In` is.
@@ -106,7 +103,7 @@ ESPALIER_INLINE auto to_fixed(const E& element, int shift = 0) {
     using Direct = std::conditional_t<detail::is_aie1 && RealElem<E>, int32, Out>;
     return Out(detail::lane_to_fixed<Direct>(value, shift));
   };
-  return detail::op<detail::Unit::Elementary>(body, detail::convert<In>(detail::scalar_of(element)), shift);
+  return detail::op<detail::Unit::Conversion>(body, detail::convert<In>(detail::scalar_of(element)), shift);
 }
 
 /// `shift` is the number of fraction bits of the input.
@@ -122,7 +119,7 @@ ESPALIER_INLINE auto to_float(const E& element, int shift = 0) {
   using In = detail::maybe_complex<int32, ComplexElem<E>>;
   using Out = detail::result_or_default_t<To, float, In>;
   constexpr auto body = [](In value, int shift) { return detail::lane_to_float<Out>(value, shift); };
-  return detail::op<detail::Unit::Elementary>(body, detail::convert<In>(detail::scalar_of(element)), shift);
+  return detail::op<detail::Unit::Conversion>(body, detail::convert<In>(detail::scalar_of(element)), shift);
 }
 
 template <class To = float, class Tag, unsigned N>

@@ -38,7 +38,18 @@ struct fft_stage {
   struct input_data {
     std::array<typename Butterflies::Inputs, Radix> samples;
     std::array<typename Butterflies::Twiddles, Radix - 1> twiddles;
+    unsigned vectorization;
   };
+
+  ESPALIER_INLINE static output_data butterflies_of(const input_data& data, fft_scaling scaling) {
+    constexpr auto body = [](const auto& samples, const auto& twiddles, unsigned twiddle_shift, unsigned output_shift,
+                             bool inverse, unsigned /* vectorization */) {
+      return Butterflies{{twiddle_shift, output_shift, inverse}}(samples, twiddles);
+    };
+    return op<Unit::Butterfly, 0, Radix, out_vector_size, cost::element_of<Input>, cost::element_of<Twiddle>>(
+        body, data.samples, data.twiddles, scaling.twiddle_shift, scaling.output_shift, scaling.inverse,
+        data.vectorization);
+  }
 
   /// Gives the operands of `out_vector_size` butterflies at a time.
   struct stage_iterator {
@@ -58,12 +69,13 @@ struct fft_stage {
         return generate<typename Butterflies::Twiddles>([&](unsigned i) { return from[(first + i) / run]; });
       };
       input_data data;
-      ESPALIER_UNROLL
-      for (unsigned q = 0; q < Radix; ++q)
+      data.vectorization = vectorization;
+      for_each_constant<Radix>([&](auto q) __aie_inline {
         data.samples[q] = op<Unit::Load>(load_samples, samples + q * vectorization, butterfly, vectorization);
-      ESPALIER_UNROLL
-      for (unsigned q = 0; q < twiddles_read; ++q)
+      });
+      for_each_constant<twiddles_read>([&](auto q) __aie_inline {
         data.twiddles[q] = op<Unit::Load, 1>(load_twiddles, twiddles[q], butterfly, vectorization);
+      });
       return data;
     }
 
@@ -81,7 +93,7 @@ struct fft_stage {
 
   static constexpr int block_size(unsigned points) { return points / min_point_size; }
 
-  ESPALIER_INLINE static void run(stage_iterator input, unsigned points, fft_scaling scaling, Output* out) {
+  ESPALIER_INLINE static void run(stage_iterator input, unsigned points, fft_scaling scaling, Output* out, int line) {
     constexpr auto check = [](unsigned points, unsigned vectorization) {
       if (points % min_point_size != 0 || vectorization == 0 || points % (Radix * vectorization) != 0) {
         espalier_fail(
@@ -90,11 +102,14 @@ struct fft_stage {
       }
     };
     effect<Unit::Free>(check, points, input.vectorization);
+    cost::note_restrict(out);
+    cost::note<cost::Note::LoopAhead>();
     for (; input.butterfly < points / Radix; ++input) {
-      const input_data data = *input;
-      const output_data results = Butterflies{scaling}(data.samples, data.twiddles);
-      ESPALIER_UNROLL
-      for (unsigned q = 0; q < Radix; ++q) results[q].store(out + q * (points / Radix) + input.butterfly);
+      cost::note<cost::Note::Site>(line);
+      cost::note<cost::Note::Pipeline>();
+      const output_data results = butterflies_of(*input, scaling);
+      for_each_constant<Radix>(
+          [&](auto q) __aie_inline { results[q].store(out + q * (points / Radix) + input.butterfly); });
     }
   }
 
@@ -126,7 +141,7 @@ struct fft_dit : detail::fft_stage<Radix, Input, Output, Twiddle> {
   }
 
   ESPALIER_INLINE auto dit(const typename Stage::input_data& data) const {
-    return typename Stage::Butterflies{scaling}(data.samples, data.twiddles);
+    return Stage::butterflies_of(data, scaling);
   }
 
   template <class... Scaling>
@@ -142,25 +157,27 @@ struct fft_dit : detail::fft_stage<Radix, Input, Output, Twiddle> {
   template <class Input, class Output, class Twiddle>                                                                \
   ESPALIER_INLINE void fft_dit_r##radix##_stage(const Input* x, ESPALIER_LIST parameters, unsigned n,                \
                                                 unsigned vectorization, unsigned shift_tw, unsigned shift, bool inv, \
-                                                Output* out) {                                                       \
+                                                Output* out, int line = __builtin_LINE()) {                          \
     using Stage = detail::fft_stage<radix, Input, Output, Twiddle>;                                                  \
-    Stage::run({x, {ESPALIER_LIST twiddles}, vectorization}, n, {shift_tw, shift, inv}, out);                        \
+    Stage::run({x, {ESPALIER_LIST twiddles}, vectorization}, n, {shift_tw, shift, inv}, out, line);                  \
   }                                                                                                                  \
   template <class Input, class Output, class Twiddle>                                                                \
   ESPALIER_INLINE void fft_dit_r##radix##_stage(const Input* x, ESPALIER_LIST parameters, unsigned n,                \
-                                                unsigned vectorization, bool inv, Output* out) {                     \
+                                                unsigned vectorization, bool inv, Output* out,                       \
+                                                int line = __builtin_LINE()) {                                       \
     static_assert(detail::is_floating<Input>, "an FFT stage of integers needs its two shifts");                      \
-    fft_dit_r##radix##_stage(x, ESPALIER_LIST twiddles, n, vectorization, 0, 0, inv, out);                           \
+    fft_dit_r##radix##_stage(x, ESPALIER_LIST twiddles, n, vectorization, 0, 0, inv, out, line);                     \
   }                                                                                                                  \
   template <unsigned Vectorization, class Input, class Output, class Twiddle>                                        \
   ESPALIER_INLINE void fft_dit_r##radix##_stage(const Input* x, ESPALIER_LIST parameters, unsigned n,                \
-                                                unsigned shift_tw, unsigned shift, bool inv, Output* out) {          \
-    fft_dit_r##radix##_stage(x, ESPALIER_LIST twiddles, n, Vectorization, shift_tw, shift, inv, out);                \
+                                                unsigned shift_tw, unsigned shift, bool inv, Output* out,            \
+                                                int line = __builtin_LINE()) {                                       \
+    fft_dit_r##radix##_stage(x, ESPALIER_LIST twiddles, n, Vectorization, shift_tw, shift, inv, out, line);          \
   }                                                                                                                  \
   template <unsigned Vectorization, class Input, class Output, class Twiddle>                                        \
   ESPALIER_INLINE void fft_dit_r##radix##_stage(const Input* x, ESPALIER_LIST parameters, unsigned n, bool inv,      \
-                                                Output* out) {                                                       \
-    fft_dit_r##radix##_stage(x, ESPALIER_LIST twiddles, n, Vectorization, inv, out);                                 \
+                                                Output* out, int line = __builtin_LINE()) {                          \
+    fft_dit_r##radix##_stage(x, ESPALIER_LIST twiddles, n, Vectorization, inv, out, line);                           \
   }
 ESPALIER_FFT_STAGE(2, (const Twiddle* tw0), (tw0))
 ESPALIER_FFT_STAGE(3, (const Twiddle* tw0, const Twiddle* tw1), (tw0, tw1))

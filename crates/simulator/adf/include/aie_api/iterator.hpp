@@ -1,4 +1,4 @@
-// Iterators and streams over arrays in memory. The memory resource and `restrict` only guide the device's compiler.
+// Iterators and streams over arrays in memory. The memory resource only guides the device's compiler.
 #pragma once
 
 #include "detail/iterators.hpp"
@@ -8,22 +8,24 @@ namespace aie {
 #define ESPALIER_RESOURCE aie_dm_resource = aie_dm_resource::none
 
 // For each kind: its type and the functions that make it, then the same for reading only.
-#define ESPALIER_LINEAR_KIND(type, maker, access)                               \
+#define ESPALIER_LINEAR_KIND(type, maker, access, is_restricted)                \
   template <class T, unsigned Elems, ESPALIER_RESOURCE>                         \
   using type = detail::iterator<detail::access<T, Elems>, detail::linear_walk>; \
   template <class T, unsigned Elems, ESPALIER_RESOURCE>                         \
   using const_##type = type<const T, Elems>;                                    \
   template <unsigned Elems, ESPALIER_RESOURCE, class T>                         \
   ESPALIER_INLINE type<T, Elems> maker(T* start) {                              \
+    if constexpr (is_restricted) espalier::cost::note_restrict(start);          \
     return start;                                                               \
   }                                                                             \
   template <unsigned Elems, ESPALIER_RESOURCE, class T>                         \
   ESPALIER_INLINE const_##type<T, Elems> c##maker(const T* start) {             \
+    if constexpr (is_restricted) espalier::cost::note_restrict(start);          \
     return start;                                                               \
   }
-ESPALIER_LINEAR_KIND(vector_iterator, begin_vector, vector_access)
-ESPALIER_LINEAR_KIND(restrict_vector_iterator, begin_restrict_vector, vector_access)
-ESPALIER_LINEAR_KIND(unaligned_vector_iterator, begin_unaligned_vector, unaligned_access)
+ESPALIER_LINEAR_KIND(vector_iterator, begin_vector, vector_access, false)
+ESPALIER_LINEAR_KIND(restrict_vector_iterator, begin_restrict_vector, vector_access, true)
+ESPALIER_LINEAR_KIND(unaligned_vector_iterator, begin_unaligned_vector, unaligned_access, false)
 #undef ESPALIER_LINEAR_KIND
 
 // The size of the ring is an argument, a template argument, or that of the array.

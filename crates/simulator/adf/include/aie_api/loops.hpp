@@ -59,8 +59,15 @@ struct LoopOptions {
 
 /// Peeling changes only the device's schedule.
 template <unsigned MinIterations, LoopOptions = LoopOptions{}, class Body>
-ESPALIER_INLINE void pipelined_loop(unsigned count, Body&& body) {
-  for (unsigned i = 0; i < count; ++i) body(i);
+ESPALIER_INLINE void pipelined_loop(unsigned count, Body&& body, int line = __builtin_LINE()) {
+  using espalier::cost::Note, espalier::cost::note;
+  note<Note::LoopAhead>();
+  for (unsigned i = 0; i < count; ++i) {
+    note<Note::Site>(line);
+    note<Note::Pipeline>();
+    note<Note::LeastTrips>(MinIterations);
+    body(i);
+  }
 }
 
 /// The body that is peeled more at the front runs that many iterations ahead of the other.

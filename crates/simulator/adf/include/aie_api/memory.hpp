@@ -74,14 +74,14 @@ template <Elem E, unsigned Elems = native_vector_length_v<detail::lane_t<E>>>
 ESPALIER_INLINE vector<detail::lane_t<E>, Elems> broadcast(E element) {
   using T = detail::lane_t<E>;
   constexpr auto body = [](T value) { return detail::generate<vector<T, Elems>>([&](unsigned) { return value; }); };
-  return detail::op<detail::Unit::Shuffle>(body, detail::scalar_of(element));
+  return detail::op<detail::Unit::Broadcast>(body, detail::scalar_of(element));
 }
 
 /// A vector or an accumulator, by whether T is an element type or a tag.
 template <class T, unsigned Elems = native_vector_length_v<T>>
 ESPALIER_INLINE auto zeros() {
   using Out = std::conditional_t<detail::AccumTag<T>, accum<T, Elems>, vector<T, Elems>>;
-  return detail::op<detail::Unit::Shuffle>([] { return Out(); });
+  return detail::op<detail::Unit::Zeros>([] { return Out(); });
 }
 
 template <ElemBaseType T>

@@ -62,11 +62,12 @@ struct mmul {
                   "the vectors must have the element types that the mmul names");
     using Body = detail::matrix_body<M, K, N, detail::form_of<false, Start, A, B>>;
     if constexpr (VectorOrOp<B>) {
-      return detail::multiplication<TypeA, TypeB, K>(Body{}, start, detail::factor(a), detail::factor(b));
+      return detail::multiplication<TypeA, TypeB, K, detail::Unit::MatrixProduct>(
+          Body{}, start, detail::factor(a), detail::factor(b));
     } else {
       // The device skips half of a sparse matrix.
-      return detail::multiplication<TypeA, TypeB, K / 2>(Body{}, start, detail::factor(a),
-                                                         detail::factor(row_major(b)));
+      return detail::multiplication<TypeA, TypeB, K / 2, detail::Unit::MatrixProduct>(
+          Body{}, start, detail::factor(a), detail::factor(row_major(b)));
     }
   }
 

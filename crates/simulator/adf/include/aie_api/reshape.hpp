@@ -5,6 +5,12 @@
 
 namespace espalier::api {
 
+template <class Source>
+constexpr Unit unit_of() {
+  if constexpr (requires { Source::unit; }) return Source::unit;
+  else return Unit::Shuffle;
+}
+
 /// Lane i of the result is lane `Source{}(i, parameters...)` of the input. `i` may be a SIMD register of lane numbers.
 template <unsigned Elems, class Source, class T, unsigned N, class... Parameters>
 ESPALIER_INLINE aie::vector<T, Elems> permute(Source, const aie::vector<T, N>& v, Parameters... parameters) {
@@ -12,7 +18,7 @@ ESPALIER_INLINE aie::vector<T, Elems> permute(Source, const aie::vector<T, N>& v
     return gather_lanes<aie::vector<T, Elems>>(
         v, [&]<class Index>(auto i, Index) { return Source{}(i, Index(parameters)...); });
   };
-  return op<Unit::Shuffle>(body, v, parameters...);
+  return op<unit_of<Source>()>(body, v, parameters...);
 }
 
 /// The same from `low` followed by `high`.
@@ -22,10 +28,11 @@ ESPALIER_INLINE aie::vector<T, N> permute_two(Source, const aie::vector<T, N>& l
   constexpr auto body = [](const aie::vector<T, N>& low, const aie::vector<T, N>& high, Parameters... parameters) {
     return permute<N>(Source{}, joined<aie::vector<T, 2 * N>>(low, high), parameters...);
   };
-  return op<Unit::Shuffle>(body, low, high, parameters...);
+  return op<unit_of<Source>()>(body, low, high, parameters...);
 }
 
 struct lanes_from {
+  static constexpr Unit unit = Unit::Shift;
   template <class Lane, class Index>
   ESPALIER_INLINE Lane operator()(Lane lane, Index first) const {
     return lane + first;
@@ -34,6 +41,7 @@ struct lanes_from {
 
 /// Every other chunk, from chunk `odd` on. Chunk sizes are powers of two.
 struct alternate_chunks {
+  static constexpr Unit unit = Unit::Filter;
   template <class Lane, class Index>
   ESPALIER_INLINE Lane operator()(Lane lane, Index chunk, Index odd) const {
     return lane + (lane & Index(-chunk)) + Index(odd * chunk);
@@ -43,6 +51,7 @@ struct alternate_chunks {
 /// One half of the chunks of two vectors of N lanes, taken in turn.
 template <unsigned N>
 struct zipped_chunks {
+  static constexpr Unit unit = Unit::Interleave;
   template <class Lane, class Index>
   ESPALIER_INLINE Lane operator()(Lane lane, Index chunk, Index upper) const {
     lane += Index(upper * N);
@@ -52,9 +61,13 @@ struct zipped_chunks {
 };
 
 template <class Source, class T, unsigned N>
-ESPALIER_INLINE auto both_halves(Source source, const aie::vector<T, N>& a, const aie::vector<T, N>& b,
-                                 unsigned chunk) {
-  return std::pair(permute_two(source, a, b, chunk, false), permute_two(source, a, b, chunk, true));
+ESPALIER_INLINE auto both_halves(Source, const aie::vector<T, N>& a, const aie::vector<T, N>& b, unsigned chunk) {
+  constexpr auto body = [](const aie::vector<T, N>& a, const aie::vector<T, N>& b, unsigned chunk) {
+    return joined<aie::vector<T, 2 * N>>(permute_two(Source{}, a, b, chunk, false),
+                                         permute_two(Source{}, a, b, chunk, true));
+  };
+  const auto both = op<unit_of<Source>()>(body, a, b, chunk);
+  return std::pair(both.template extract<N>(0), both.template extract<N>(1));
 }
 
 struct chunk_size {
@@ -228,7 +241,7 @@ ESPALIER_INLINE std::pair<accum<acc64, N>, accum<acc64, N>> unzip_complex(const 
     for (unsigned i = 0; i < N; ++i) half.lane[i] = imaginary ? whole.lane[i].imag : whole.lane[i].real;
     return half;
   };
-  return {op<Unit::Regroup>(body, whole, false), op<Unit::Regroup>(body, whole, true)};
+  return {op<Unit::Filter>(body, whole, false), op<Unit::Filter>(body, whole, true)};
 }
 
 template <unsigned N>
@@ -238,7 +251,7 @@ ESPALIER_INLINE accum<cacc64, N> combine_into_complex(const accum<acc64, N>& rea
     for (unsigned i = 0; i < N; ++i) whole.lane[i] = {real.lane[i], imag.lane[i]};
     return whole;
   };
-  return op<Unit::Regroup>(body, real, imag);
+  return op<Unit::Interleave>(body, real, imag);
 }
 
 }  // namespace detail

@@ -149,6 +149,7 @@ ESPALIER_INLINE detail::tensor_stream<T, Layout> make_tensor_buffer_stream(T* st
 
 template <aie_dm_resource = aie_dm_resource::none, class T, class Layout>
 ESPALIER_INLINE detail::tensor_stream<T, Layout> make_restrict_tensor_buffer_stream(T* start, const Layout& layout) {
+  espalier::cost::note_restrict(start);
   return {start, layout};
 }
 

@@ -61,7 +61,7 @@ class tile {
   /// Rows count from the interface row.
   ESPALIER_INLINE tile_id global_id() const { return {uint16_t(id().row + (detail::is_aie1 ? 1 : 3)), id().col}; }
   ESPALIER_INLINE uint64_t cycles() const {
-    return detail::effect<detail::Unit::Scalar>([] { return detail::core_cycles(); });
+    return detail::effect<detail::Unit::Clock>([] { return detail::core_cycles(); });
   }
 
   ESPALIER_INLINE void set_saturation(saturation_mode mode) const { aie::set_saturation(mode); }

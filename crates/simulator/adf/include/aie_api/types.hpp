@@ -1,6 +1,7 @@
 // The names that the rest of the aie:: API is written in.
 #pragma once
 
+#include <espalier/cost/notes.h>
 #include <espalier/cost/op.h>
 #include <espalier/core.hpp>
 

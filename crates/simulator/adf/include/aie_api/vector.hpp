@@ -37,6 +37,7 @@ class vector : public detail::native_vector<T, Elems> {
   using value_type = T;
   using native_type = detail::native_vector<T, Elems>;
   using storage_t = native_type;
+  ESPALIER_DESCRIBE(vector, native_type::espalier_register)
 
   static constexpr unsigned type_bits() { return detail::bits_of<T>; }
   static constexpr unsigned size() { return Elems; }
@@ -139,7 +140,7 @@ class vector : public detail::native_vector<T, Elems> {
     constexpr auto body = [](const vector& v) {
       return detail::generate<vector<Wider, Elems>>([&](unsigned i) { return detail::convert<Wider>(v.at(i)); });
     };
-    return detail::op<detail::Unit::Shuffle>(body, *this);
+    return detail::op<detail::Unit::Unpack>(body, *this);
   }
 
   template <class Wider = detail::unpacked_t<T>>
@@ -148,7 +149,7 @@ class vector : public detail::native_vector<T, Elems> {
       return detail::generate<vector<Wider, Elems>>(
           [&](unsigned i) { return Wider(detail::with_sign(v.at(i), sign)); });
     };
-    return detail::op<detail::Unit::Shuffle>(body, *this, sign);
+    return detail::op<detail::Unit::Unpack>(body, *this, sign);
   }
 
   /// Follows the saturation mode.
@@ -159,7 +160,7 @@ class vector : public detail::native_vector<T, Elems> {
       return detail::generate<vector<Narrower, Elems>>(
           [&](unsigned i) { return detail::saturate_parts<Narrower>(v.at(i), saturation); });
     };
-    return detail::op<detail::Unit::Shuffle>(body, *this);
+    return detail::op<detail::Unit::Pack>(body, *this);
   }
 
   template <class Narrower = detail::packed_t<T>>
@@ -169,7 +170,7 @@ class vector : public detail::native_vector<T, Elems> {
       if (sign) return v.cast_to<detail::int_t<from>>().template pack<detail::int_t<to>>().template cast_to<Narrower>();
       return v.cast_to<detail::uint_t<from>>().template pack<detail::uint_t<to>>().template cast_to<Narrower>();
     };
-    return detail::op<detail::Unit::Shuffle>(body, *this, sign);
+    return detail::op<detail::Unit::Pack>(body, *this, sign);
   }
 
   template <aie_dm_resource = aie_dm_resource::none>

@@ -42,7 +42,7 @@ ESPALIER_INLINE void set_symsat() { set_satmode(espalier::core_modes::saturate |
 #endif
 
 ESPALIER_INLINE unsigned long long get_cycles() {
-  return espalier::cost::effect<espalier::cost::Unit::Scalar>([] { return espalier::core_cycles(); });
+  return espalier::cost::effect<espalier::cost::Unit::Clock>([] { return espalier::core_cycles(); });
 }
 
 /// The column in the high half and the row in the low half. Rows count from the interface row.

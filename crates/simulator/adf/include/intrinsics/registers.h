@@ -131,7 +131,7 @@ ESPALIER_INLINE auto unpack(const espalier::native_vector<T, N>& vector) {
     for (unsigned i = 0; i < N; ++i) wide.lane[i] = Wide(vector.at(i));
     return wide;
   };
-  return cost::op<cost::Unit::Shuffle>(body, vector);
+  return cost::op<cost::Unit::Unpack>(body, vector);
 }
 
 namespace espalier::intrinsics {
@@ -143,7 +143,7 @@ ESPALIER_INLINE auto pack(const native_vector<T, N>& vector) {
     for (unsigned i = 0; i < N; ++i) narrow.put(i, saturate<Narrow>(int(vector.lane[i]), tile_modes.saturation));
     return narrow;
   };
-  return cost::op<Unit::Shuffle>(body, vector);
+  return cost::op<Unit::Pack>(body, vector);
 }
 
 }  // namespace espalier::intrinsics

@@ -61,9 +61,10 @@ impl Simulation {
         proceed!(self.pay_for_call());
         unpause(&world, state);
         if world.started_at.get().is_none() {
+            // The streams from the PL open with the cores, so no buffer fills while those start.
+            proceed!(self.sleep(world.design.device.timing.start_cycles.into()));
             world.started_at.set(Some(self.now()));
             self.wake_where(|role| feeds_from_pl(&world, role));
-            proceed!(self.sleep(world.design.device.timing.start_cycles.into()));
         }
         state.started_at.set(self.now());
         if iterations != Some(0) {

@@ -55,6 +55,7 @@ pub struct Report {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
+#[serde(rename_all = "camelCase")]
 pub struct KernelReport {
     pub name: String,
     pub function: String,
@@ -62,6 +63,12 @@ pub struct KernelReport {
     pub calls: u64,
     /// Over all calls, with stream stalls and without the waits for buffers.
     pub cycles: u64,
+    /// Where the device's `cycles` probably lie.
+    #[serde(default)]
+    pub cycles_range: [u64; 2],
+    /// What its time rests on that is only guessed.
+    #[serde(default)]
+    pub estimates: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]

@@ -11,12 +11,15 @@ use crate::world::World;
 pub(crate) fn report(world: &World, verdict: Verdict, end: u64) -> Report {
     let design = &world.design;
     let is_timed = world.mode == Mode::Timed;
+    let cycles = |node: NodeId| if is_timed { world.kernels[node].cycles.get() } else { 0 };
     let kernels = design.graph.kernels().map(|(node, kernel)| KernelReport {
         name: world.node_name(node).into(),
         function: kernel.function.clone(),
         tile: design.tiles[node],
         calls: world.kernels[node].calls.get(),
-        cycles: if is_timed { world.kernels[node].cycles.get() } else { 0 },
+        cycles: cycles(node),
+        cycles_range: [cycles(node); 2],
+        estimates: Vec::new(),
     });
     let has_run = matches!(verdict.status, Status::Finished | Status::Starved | Status::Timeout);
     Report {

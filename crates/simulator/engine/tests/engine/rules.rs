@@ -192,7 +192,7 @@ fn the_cycle_timeout_is_exact() {
 }
 
 #[test]
-fn inputs_fill_the_first_buffers_before_the_cores_start() {
+fn inputs_start_with_the_cores() {
     let first_call = |start_cycles| {
         let (mut rig, log) = (Rig::new(), Log::default());
         rig.device.timing.start_cycles = start_cycles;
@@ -202,7 +202,6 @@ fn inputs_fill_the_first_buffers_before_the_cores_start() {
         rig.run(Some(1));
         log.borrow()[0]
     };
-    // From the first edge of the PLIO: 63 more edges, the route, and the DMA's last cycle.
-    let filled = 63 * 4 + 16 + 1;
-    assert_eq!([filled - 1, filled, filled + 1].map(first_call), [0, 0, 1].map(|late| first_call(0) + late));
+    // The PLIO has an edge in every fourth cycle.
+    assert_eq!([4, 400].map(first_call), [4, 400].map(|late| first_call(0) + late));
 }

@@ -60,7 +60,7 @@ ESPALIER_PORT_INLINE void buffer_release(uint32_t port) {
 }
 
 ESPALIER_PORT_INLINE uint64_t core_cycles() {
-  return cost::effect<cost::Unit::Scalar>([] { return espalier_core_cycles(cost::unreported()); });
+  return cost::effect<cost::Unit::Clock>([] { return espalier_core_cycles(cost::unreported()); });
 }
 
 inline uint32_t core_column() { return espalier_core_tile() >> 16; }

@@ -30,7 +30,7 @@ template <typename Value, int Step> ESPALIER_PORT_INLINE Value window_take(windo
     window_load(&at, &value, sizeof value);
     return value;
   };
-  const Value value = cost::op<cost::Unit::Load>(load, window);
+  const Value value = cost::op<cost::Unit::CursorLoad>(load, window);
   if constexpr (Step != 0) window_step(window, Step * int64_t(sizeof value));
   return value;
 }
@@ -40,7 +40,7 @@ template <int Step, typename Value> ESPALIER_PORT_INLINE void window_put(window_
     window_cursor at = window_for<Value>(window);
     window_store(&at, &value, sizeof value);
   };
-  cost::effect<cost::Unit::Store>(store, window, value);
+  cost::effect<cost::Unit::CursorStore>(store, window, value);
   if constexpr (Step != 0) window_step(window, Step * int64_t(sizeof value));
 }
 

@@ -17,7 +17,9 @@ namespace aie {
   ESPALIER_ON_BUFFER(begin##_circular) { return aie::begin##_circular(buffer.data(), buffer.size_incl_margin()); } \
   ESPALIER_ON_BUFFER(begin##_random_circular) { return aie::begin##_circular(buffer); }                            \
   ESPALIER_ON_BUFFER(begin##_vector, unsigned Elems) { return aie::begin##_vector<Elems>(buffer.data()); }         \
-  ESPALIER_ON_BUFFER(begin##_restrict_vector, unsigned Elems) { return aie::begin##_vector<Elems>(buffer); }       \
+  ESPALIER_ON_BUFFER(begin##_restrict_vector, unsigned Elems) {                                                    \
+    return aie::begin##_restrict_vector<Elems>(buffer.data());                                                     \
+  }                                                                                                                \
   ESPALIER_ON_BUFFER(begin##_unaligned_vector, unsigned Elems) {                                                   \
     return aie::begin##_unaligned_vector<Elems>(buffer.data());                                                    \
   }                                                                                                                \

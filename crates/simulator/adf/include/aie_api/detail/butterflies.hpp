@@ -40,8 +40,8 @@ struct butterflies {
       return {finish(y0), finish(y1), finish(y2), finish(y3)};
     } else {
       const Sums b = twiddled(x[1], w[1]), d = twiddled(x[3], w[2]);
-      const auto [y0, y2] = spread<false>(even_sum, op<Unit::Free>(sum_or_difference<false>{}, b, d));
-      const auto [y1, y3] = spread<true>(even_difference, op<Unit::Free>(sum_or_difference<true>{}, b, d));
+      const auto [y0, y2] = spread<false>(even_sum, aie::add(b, d));
+      const auto [y1, y3] = spread<true>(even_difference, aie::sub(b, d));
       return {finish(y0), finish(y1), finish(y2), finish(y3)};
     }
   }
@@ -69,11 +69,6 @@ struct butterflies {
   }
 
  private:
-  template <bool Subtract>
-  struct sum_or_difference {
-    ESPALIER_INLINE Sums operator()(const Sums& a, const Sums& b) const { return add_to_accumulator<Subtract>(a, b); }
-  };
-
   ESPALIER_INLINE auto finish(const Sums& sums) const { return sums.template to_vector<Output>(scaling.output_shift); }
   ESPALIER_INLINE auto rounded(const Sums& sums) const {
     return sums.template to_vector<Middle>(scaling.twiddle_shift);
@@ -107,23 +102,13 @@ struct butterflies {
 
   template <bool QuarterTurn>
   ESPALIER_INLINE auto spread(const Sums& a, const Sums& b) const {
-    constexpr auto body = [](const Sums& a, const Sums& b, bool inverse) {
-      return both_signs<QuarterTurn>(a, b, inverse);
-    };
-    return halves(op<multiply_unit<Tag>, 1>(body, a, b, scaling.inverse));
+    return halves(both_signs<QuarterTurn>(a, b, scaling.inverse));
   }
 
   template <bool QuarterTurn, class T>
   ESPALIER_INLINE auto plus_and_minus(const aie::vector<T, Lanes>& a, const aie::vector<T, Lanes>& b,
                                       const Twiddles& w) const {
-    constexpr auto body = [](const aie::vector<T, Lanes>& a, const aie::vector<T, Lanes>& b, const Twiddles& w,
-                             unsigned shift, bool inverse) {
-      return both_signs<QuarterTurn>(Sums(a, shift), twiddled(b, w, inverse), inverse);
-    };
-    // Only AIE1's integer unit gets both signs from one product.
-    constexpr unsigned products = is_aie1 && !Tag::is_floating ? Lanes : 2 * Lanes;
-    constexpr unsigned issues = product_issues<Tag, T, Twiddle, 2 * Lanes, products>();
-    return halves(op<multiply_unit<Tag>, issues>(body, a, b, w, scaling.twiddle_shift, scaling.inverse));
+    return spread<QuarterTurn>(Sums(a, scaling.twiddle_shift), twiddled(b, w, scaling.inverse));
   }
 
   /// Minus the root of unity `power / Radix` of a turn clockwise, cut to the twiddles' precision.

@@ -41,7 +41,8 @@ ESPALIER_INLINE auto zip_lanes(Lane, const A& a, const B& b, Extra... extra) {
   constexpr auto body = [](const V& a, const V& b, Extra... extra) {
     return generate<V>([&](unsigned i) { return Lane{}(a.at(i), b.at(i), extra...); });
   };
-  return op<vector_unit<lane_t<V>>>(body, as_vector<V>(a), as_vector<V>(b), extra...);
+  constexpr Unit unit = requires { Lane::compares; } ? Unit::Compare : vector_unit<lane_t<V>>;
+  return op<unit>(body, as_vector<V>(a), as_vector<V>(b), extra...);
 }
 
 template <class Lane, class A, class B>
@@ -50,7 +51,7 @@ ESPALIER_INLINE auto compare_lanes(Lane, const A& a, const B& b) {
   constexpr auto body = [](const V& a, const V& b) {
     return aie::mask<V::size()>::where([&](unsigned i) { return Lane{}(a.at(i), b.at(i)); });
   };
-  return op<vector_unit<lane_t<V>>>(body, as_vector<V>(a), as_vector<V>(b));
+  return op<Unit::Compare>(body, as_vector<V>(a), as_vector<V>(b));
 }
 
 /// Folds the upper half onto the lower until one lane is left, which fixes the order of a float sum.
@@ -99,6 +100,7 @@ struct lane_product {
   }
 };
 struct lane_max {
+  static constexpr bool compares = true;
   template <class T>
   ESPALIER_INLINE T operator()(T a, T b) const {
     return a < b ? b : a;
@@ -109,6 +111,7 @@ struct lane_max {
   }
 };
 struct lane_min {
+  static constexpr bool compares = true;
   template <class T>
   ESPALIER_INLINE T operator()(T a, T b) const {
     return b < a ? b : a;

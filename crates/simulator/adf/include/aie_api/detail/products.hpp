@@ -1,4 +1,4 @@
-// What all multiplications share: the type pairs that a device has, their accumulators and their cost.
+// What all multiplications share: the type pairs that a device has, and their accumulators.
 #pragma once
 
 #include <espalier/core/multiply.hpp>
@@ -38,23 +38,6 @@ template <class Tag, class A, class B>
 inline constexpr bool accumulator_holds =
     Tag::is_floating == is_floating<A> && Tag::is_complex == (is_complex<A> || is_complex<B>);
 
-/// The instructions that the device needs for `Products` products, summed into `Lanes` lanes.
-template <class Tag, class A, class B, unsigned Lanes, unsigned Products>
-constexpr unsigned product_issues() {
-  static_assert(device_multiplies<A, B>, "this device cannot multiply these two element types");
-  static_assert(!device_multiplies<A, B> || accumulator_holds<Tag, A, B>,
-                "this accumulator cannot hold products of these two element types");
-  constexpr unsigned result_bits = Lanes * accum_bits<Tag> * (Tag::is_complex ? 2 : 1);
-  constexpr unsigned bits_per_issue = is_aie1 ? (Tag::is_floating ? 256 : 768) : (Tag::is_floating ? 512 : 1024);
-  constexpr unsigned by_lanes = (result_bits + bits_per_issue - 1) / bits_per_issue;
-  if (is_aie_ml && Tag::is_floating) {
-    // A float product is put together from six bfloat16 ones.
-    const unsigned pieces = parts_of<A> * parts_of<B> * (std::is_same_v<part_t<A>, float> ? 6 : 1);
-    return pieces * std::max(by_lanes / (Tag::is_complex ? 2 : 1), (Products + 127) / 128);
-  }
-  return std::max(by_lanes, cost::multiply_issues(Products, bits_of<A>, bits_of<B>));
-}
-
 /// What a multiplication starts from when it is given no accumulator.
 template <class Acc>
 struct fresh {};
@@ -73,17 +56,19 @@ ESPALIER_INLINE Acc starting_sums(fresh<Acc>) {
 
 /// Runs `Body{}(sums, operands...)` as one timed multiplication. `start` is an accumulator, a modifier of one, or
 /// `fresh`.
-template <class A, class B, unsigned ProductsPerLane, class Body, class Start, class... Operands>
+template <class A, class B, unsigned ProductsPerLane, Unit U = Unit::LaneProduct, class Body, class Start, class... Operands>
 ESPALIER_INLINE auto multiplication(Body, const Start& start, const Operands&... operands) {
   using First = evaluated_t<Start>;
   using Acc = decltype(starting_sums(evaluate(start)));
-  constexpr unsigned issues = product_issues<lane_t<Acc>, A, B, Acc::size(), Acc::size() * ProductsPerLane>();
+  static_assert(device_multiplies<A, B>, "this device cannot multiply these two element types");
+  static_assert(!device_multiplies<A, B> || accumulator_holds<lane_t<Acc>, A, B>,
+                "this accumulator cannot hold products of these two element types");
   constexpr auto body = [](const First& first, const Operands&... operands) {
     Acc sums = starting_sums(first);
     if constexpr (device_multiplies<A, B> && accumulator_holds<lane_t<Acc>, A, B>) Body{}(sums.lane, operands...);
     return sums;
   };
-  return op<multiply_unit<lane_t<Acc>>, issues>(body, evaluate(start), operands...);
+  return op<U, 0, cost::element_of<A>, cost::element_of<B>, ProductsPerLane>(body, evaluate(start), operands...);
 }
 
 /// The signs that the modifiers on these operands ask for.

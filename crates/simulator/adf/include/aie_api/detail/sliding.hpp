@@ -201,7 +201,7 @@ struct sliding_ops_base {
 
   template <unsigned Products, class Body, class Start, class... Operands>
   ESPALIER_INLINE static accum_type run(Body body, const Start& start, const Operands&... operands) {
-    return multiplication<Coeff, Data, Products>(body, start, factor(operands)...);
+    return multiplication<Coeff, Data, Products, Unit::SlidingProduct>(body, start, factor(operands)...);
   }
 };
 

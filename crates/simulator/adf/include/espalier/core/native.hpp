@@ -3,7 +3,15 @@
 #pragma once
 
 #include "accum_tags.hpp"
+#include "described.hpp"
 #include "scalars.hpp"
+
+namespace espalier::cost {
+
+template <class T>
+inline constexpr unsigned element_of = element_word(part_bits<T>, is_complex<T>, is_floating<T>);
+
+}  // namespace espalier::cost
 
 namespace espalier::types {
 
@@ -29,6 +37,9 @@ template <class T, unsigned N>
 struct alignas(access_alignment(bits_of<T> / 8 * N)) native_vector {
   using value_type = T;
   static constexpr unsigned lanes = N;
+  static constexpr unsigned espalier_register = cost::shape_word(
+      N * sizeof(T), cost::Class::Vector, cost::element_of<T>);
+  ESPALIER_DESCRIBE(native_vector, espalier_register)
 
   // In a union, so that g++ does not take a copied register apart into scalars.
   union {
@@ -47,6 +58,9 @@ template <bool Signed, unsigned N>
 struct alignas(access_alignment(N / 2)) native_vector<nibble<Signed>, N> {
   using value_type = nibble<Signed>;
   static constexpr unsigned lanes = N;
+  static constexpr unsigned espalier_register = cost::shape_word(
+      N / 2, cost::Class::Vector, cost::element_word(4, false, false));
+  ESPALIER_DESCRIBE(native_vector, espalier_register)
 
   uint8 pairs[N / 2];
 
@@ -63,6 +77,9 @@ template <class Tag, unsigned N>
 struct alignas(access_alignment(N * sizeof(accum_lane_t<Tag>))) native_accum {
   using value_type = Tag;
   static constexpr unsigned lanes = N;
+  static constexpr unsigned espalier_register = cost::shape_word(
+      N * sizeof(accum_lane_t<Tag>), cost::Class::Accumulator, cost::element_word(accum_bits<Tag>, Tag::is_complex, Tag::is_floating));
+  ESPALIER_DESCRIBE(native_accum, espalier_register)
 
   union {
     accum_lane_t<Tag> lane[N];

@@ -8,6 +8,7 @@
 #include <type_traits>
 
 #include "config.hpp"
+#include "described.hpp"
 
 using int8 = int8_t;
 using int16 = int16_t;
@@ -25,6 +26,7 @@ template <class Part>
 struct complex {
   Part real;
   Part imag;
+  ESPALIER_DESCRIBE(complex, cost::shape_word(2 * sizeof(Part), cost::Class::Structure))
 
   friend constexpr bool operator==(complex a, complex b) { return a.real == b.real && a.imag == b.imag; }
   friend constexpr complex operator-(complex a) { return {Part(-a.real), Part(-a.imag)}; }

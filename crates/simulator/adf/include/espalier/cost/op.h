@@ -7,7 +7,7 @@
 
 #include <type_traits>
 
-#include "../core/accum_tags.hpp"
+#include "../core/native.hpp"
 #include "unit.h"
 
 #if defined(__clang__) || __GNUC__ < 12
@@ -17,78 +17,80 @@
 #define ESPALIER_OPAQUE gnu::no_profile_instrument_function, gnu::flatten
 #endif
 
-namespace espalier::types {
-template <class Tag, unsigned N>
-struct native_accum;
-}
-
 namespace espalier::cost {
 namespace detail {
 
 template <class T>
 using Passed = std::conditional_t<std::is_scalar_v<T>, T, const T&>;
 
-template <class Tag, unsigned N>
-constexpr unsigned accumulator_words(const types::native_accum<Tag, N>*) {
-  return (accum_bits<Tag> * N * (Tag::is_complex ? 2 : 1) + 63) / 64;
-}
-constexpr unsigned accumulator_words(const void*) { return 0; }
-
-// Ten bits for one operand or result: its size in 64-bit words, and whether it is an accumulator.
-// Whatever fits a scalar register is 0.
 template <class T>
-constexpr unsigned long long shape() {
-  if constexpr (!std::is_class_v<T>) return 0;
-  else if constexpr (constexpr unsigned words = accumulator_words(static_cast<T*>(nullptr)))
-    return 0x200 | (words & 0x1ff);
-  else return sizeof(T) < 16 ? 0 : sizeof(T) / 8 & 0x1ff;
+constexpr unsigned shape() {
+  if constexpr (std::is_void_v<T>) return 0;
+  else if constexpr (requires { T::espalier_register; }) return T::espalier_register;
+  else if constexpr (std::is_scalar_v<T>)
+    return shape_word(sizeof(T), Class::Scalar, element_word(0, false, std::is_floating_point_v<T>));
+  else return shape_word(std::is_empty_v<T> ? 0 : sizeof(T), Class::Structure);
 }
 
-// The shapes of the first six operands that are passed by reference, the first in the lowest bits.
-template <class... Args>
-constexpr unsigned long long shapes() {
-  unsigned long long packed = 0;
-  [[maybe_unused]] unsigned count = 0;
-  ((packed |= !std::is_scalar_v<Args> && count < 6 ? shape<Args>() << 10 * count++ : 0), ...);
-  return packed;
-}
+template <unsigned...>
+struct words;
 
-// From the lowest bit: the unit (8), the result's shape (10), the issues (14), and which arguments are references.
-template <Unit U, unsigned Issues, class Result, class... Args>
-constexpr unsigned long long operation() {
-  unsigned long long packed = static_cast<unsigned>(U) | shape<Result>() << 8 | (Issues & 0x3fffull) << 18;
-  [[maybe_unused]] unsigned position = 32;
-  ((packed |= (std::is_scalar_v<Args> ? 0ull : 1ull) << position++), ...);
-  return packed;
-}
+// The unit, the issues and the details after their number, then the shapes of the result and of each argument.
+template <Unit U, unsigned Issues, unsigned... Details>
+struct description {
+  template <class... Types>
+  using of = words<static_cast<unsigned>(U), Issues, sizeof...(Details), Details..., shape<Types>()...>;
+};
+
+// clang++ would return a register of 16 bytes as two numbers. This makes it return all of them alike, in memory.
+template <class T>
+struct in_memory {
+  T value;
+  ESPALIER_INLINE ~in_memory() {}
+};
+
+#ifdef __clang__
+template <class T>
+inline constexpr bool is_split = shape<T>() >> 12 == 16;
+#else
+template <class T>
+inline constexpr bool is_split = false;
+#endif
 
 template <class Body, class... Args>
 [[gnu::flatten]] inline auto run(Passed<Args>... args) {
-  return Body{}(args...);
+#ifdef __clang__
+  using Result = decltype(Body{}(args...));
+  if constexpr (is_split<Result>) return in_memory<Result>{Body{}(args...)};
+  else
+#endif
+    return Body{}(args...);
 }
 
-template <unsigned long long Operation, unsigned long long Shapes, class Body, class... Args>
+template <class Words, class Body, class... Args>
 [[ESPALIER_OPAQUE, gnu::pure]] inline auto pure_hook(Passed<Args>... args) noexcept {
   return run<Body, Args...>(args...);
 }
 
-template <unsigned long long Operation, unsigned long long Shapes, class Body, class... Args>
+template <class Words, class Body, class... Args>
 [[ESPALIER_OPAQUE]] inline auto effect_hook(Passed<Args>... args) {
   return run<Body, Args...>(args...);
 }
 
 }  // namespace detail
 
-// Returns `body(args...)`, timed as `Issues` instructions of `U`; 0 derives them from the widths.
+// Returns `body(args...)`, timed as an operation of `U`. With `Issues` at 0, the widths give their number.
 // The body captures nothing and changes nothing, though it may read memory and the tile's modes.
 // Whatever it calls is free, other hooks included.
-template <Unit U, unsigned Issues = 0, class Body, class... Args>
+template <Unit U, unsigned Issues = 0, unsigned... Details, class Body, class... Args>
 ESPALIER_INLINE constexpr auto op(Body body, const Args&... args) {
   static_assert(std::is_empty_v<Body>, "an operation's inputs are its arguments: capture nothing");
 #if ESPALIER_COUNTED
   if (!__builtin_is_constant_evaluated()) {
-    constexpr auto operation = detail::operation<U, Issues, decltype(body(args...)), Args...>();
-    return detail::pure_hook<operation, detail::shapes<Args...>(), Body, Args...>(args...);
+    using Result = decltype(body(args...));
+    using Words = typename detail::description<U, Issues, Details...>::template of<Result, Args...>;
+    if constexpr (detail::is_split<Result>) return detail::pure_hook<Words, Body, Args...>(args...).value;
+    else return detail::pure_hook<Words, Body, Args...>(args...);
   }
 #endif
   return body(args...);
@@ -96,12 +98,14 @@ ESPALIER_INLINE constexpr auto op(Body body, const Args&... args) {
 
 // The same for a body with side effects: a store, a port operation, a change of mode.
 // What it changes is passed by pointer.
-template <Unit U, unsigned Issues = 0, class Body, class... Args>
+template <Unit U, unsigned Issues = 0, unsigned... Details, class Body, class... Args>
 ESPALIER_INLINE auto effect([[maybe_unused]] Body body, const Args&... args) {
   static_assert(std::is_empty_v<Body>, "an operation's inputs are its arguments: capture nothing");
 #if ESPALIER_COUNTED
-  constexpr auto operation = detail::operation<U, Issues, decltype(body(args...)), Args...>();
-  return detail::effect_hook<operation, detail::shapes<Args...>(), Body, Args...>(args...);
+  using Result = decltype(body(args...));
+  using Words = typename detail::description<U, Issues, Details...>::template of<Result, Args...>;
+  if constexpr (detail::is_split<Result>) return detail::effect_hook<Words, Body, Args...>(args...).value;
+  else return detail::effect_hook<Words, Body, Args...>(args...);
 #else
   return body(args...);
 #endif

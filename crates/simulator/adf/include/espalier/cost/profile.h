@@ -8,7 +8,7 @@ struct Term {
   int64_t ticks, begun, ended;  // its weights
 };
 
-// A function without its callees, or a loop. crates/simulator/timing/src/table.rs writes these.
+// A function without its callees, or a loop. crates/simulator/timing/src/emit/table.rs writes these.
 struct Part {
   const char* label;
   const Term* terms;
@@ -17,7 +17,7 @@ struct Part {
   int64_t entries, at_last_entry, min, max;
 };
 
-// crates/simulator/adf/src/recording.rs mirrors this.
+// crates/simulator/adf/src/parts.rs mirrors this.
 struct PartTotals {
   int64_t passes;
   double cycles, min, max;
