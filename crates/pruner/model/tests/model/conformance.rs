@@ -31,6 +31,9 @@ const NEWER: [&str; 15] = [
 const DISPUTED: [&str; 2] =
     ["test_resize_downsample_scales_cubic_align_corners", "test_resize_downsample_scales_linear_align_corners"];
 
+/// These expect one draw of numpy's random numbers.
+const DRAWN: [&str; 3] = ["test_bernoulli_expanded", "test_bernoulli_double_expanded", "test_bernoulli_seed_expanded"];
+
 fn decode(tensors: Vec<Vec<u8>>) -> Result<Vec<Tensor>> {
     let holder = small_network().to_bytes()?;
     let decode = |tensor: &Vec<u8>| {
@@ -91,7 +94,7 @@ fn the_manual_lists_each_operator() {
 fn each_test_of_onnx_passes_or_is_refused_by_name() {
     let (mut passed, mut covered, mut failures) = (0, BTreeSet::new(), Vec::new());
     let tests = onnx_tests();
-    for test in tests.iter().filter(|test| !DISPUTED.iter().any(|name| test.ends_with(name))) {
+    for test in tests.iter().filter(|test| !DISPUTED.iter().chain(&DRAWN).any(|name| test.ends_with(name))) {
         match check(test) {
             Ok(operators) => {
                 passed += 1;
